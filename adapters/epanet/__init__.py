@@ -1,0 +1,1 @@
+"""EPANET 2.3, in process."""

@@ -1,0 +1,79 @@
+"""The model's own controls: taking links out of them, and picking them up part-way through a day."""
+
+from collections.abc import Mapping, Set
+
+from ...models.network import Network
+from ...models.plan import ValveValue
+from ...models.units import DAY_S
+from . import codes as en
+from .project import Project
+
+
+def _controls(project: Project) -> list[tuple[int, int, float, int, float]]:
+    """Each control's type, link, setting, node and level or time."""
+    count = project.integer("getcount", en.CONTROLCOUNT)
+    return [tuple(project.outputs("getcontrol", index + 1, kinds="iidid")) for index in range(count)]
+
+
+def release(project: Project, network: Network, links: Set[int]) -> None:
+    """Take these links (numbered from 1) out of the controls, rules and speed patterns."""
+    for index, control in reversed(list(enumerate(_controls(project), 1))):
+        if control[1] in links:
+            project.call("deletecontrol", index)
+    for rule in range(project.integer("getcount", en.RULECOUNT), 0, -1):
+        _, thens, elses, _ = project.outputs("getrule", rule, kinds="iiid")
+        actions = {
+            (branch, n): project.outputs(f"get{branch}action", rule, n, kinds="iid")[0]
+            for branch, count in (("then", thens), ("else", elses))
+            for n in range(1, count + 1)
+        }
+        if links >= set(actions.values()):
+            project.call("deleterule", rule)
+            continue
+        for (branch, n), link in actions.items():
+            if link in links:
+                # An action cannot be deleted, but one with no status and no setting does nothing.
+                project.call(f"set{branch}action", rule, n, link, -1, en.SET_CLOSED)
+    for pump in network.pumps:
+        if pump.link + 1 in links:
+            project.call("setlinkvalue", pump.link + 1, en.LINKPATTERN, 0.0)
+
+
+def timed_states(project: Project, network: Network, model_time_s: int, count: int) -> dict[str, ValveValue]:
+    """Where the first `count` controls, if they go by the clock, have left their links by this time."""
+    fired = []
+    for kind, link, setting, _, time_s in _controls(project)[:count] if model_time_s else ():
+        if kind == en.TIMEOFDAY:
+            time_s = model_time_s - (model_time_s + network.timing.start_clock_s - time_s) % DAY_S
+        if kind in (en.TIMER, en.TIMEOFDAY) and time_s < model_time_s:
+            fired.append((time_s, network.link_ids[link - 1], setting))
+    named: dict[float, ValveValue] = {en.SET_OPEN: "open", en.SET_CLOSED: "closed"}
+    return {name: named.get(setting, setting) for _, name, setting in sorted(fired)}
+
+
+def set_states(project: Project, network: Network, states: Mapping[str, ValveValue]) -> None:
+    for name, value in states.items():
+        link = network.link_index[name]
+        kind = network.link_kinds[link]
+        if kind == "check valve":
+            continue
+        if isinstance(value, str) or kind in ("pipe", "GPV"):
+            project.call("setlinkvalue", link + 1, en.STATUS, float(value not in ("closed", 0)))
+        else:
+            project.call("setlinkvalue", link + 1, en.SETTING, float(value))
+
+
+def read_states(project: Project, network: Network) -> dict[str, ValveValue]:
+    """What each pump and controlled link has been told, whatever the hydraulics made of that."""
+    states: dict[str, ValveValue] = {}
+    for link in sorted(network.controlled_links.union(network.pump_links.tolist())):
+        closed = project.number("getlinkvalue", link + 1, en.PUMP_STATE) == en.PUMP_CLOSED
+        setting = project.number("getlinkvalue", link + 1, en.SETTING)
+        name, kind = network.link_ids[link], network.link_kinds[link]
+        if kind == "pump":
+            states[name] = 0.0 if closed else setting
+        elif kind in ("pipe", "check valve", "GPV") or setting <= 0:
+            states[name] = "closed" if closed else "open"
+        else:
+            states[name] = setting
+    return states

@@ -1,0 +1,52 @@
+"""Scales a project's demand zone by zone, and shifts it over a clock change."""
+
+import numpy as np
+
+from ...models.hydraulics import Conditions
+from ...models.network import Network
+from . import codes as en
+from .project import Project
+
+_SAMPLES_PER_PERIOD = 12
+
+
+class DemandPatterns:
+    """Each pair of zone and pattern gets a pattern of its own, when that is first needed."""
+
+    def __init__(self, project: Project, network: Network) -> None:
+        self._project, self._network = project, network
+        self._own: dict[tuple[int, int], int] = {}
+        self._written: tuple[Conditions, int] | None = None
+
+    def follow(self, conditions: Conditions, until_s: int) -> None:
+        if conditions.demand is None and not conditions.clock_changes and not self._own:
+            return
+        if self._written and self._written[0] is conditions and self._written[1] >= until_s:
+            return
+        if not self._own:
+            self._split()
+        network, timing = self._network, self._network.timing
+        begin_s = conditions.model_time_s + timing.pattern_start_s
+        periods = np.arange(
+            begin_s // timing.pattern_step_s, (begin_s + until_s) // timing.pattern_step_s + 1
+        )
+        within_s = np.arange(_SAMPLES_PER_PERIOD) * timing.pattern_step_s // _SAMPLES_PER_PERIOD
+        offset_s = np.maximum((periods[:, None] * timing.pattern_step_s + within_s).ravel() - begin_s, 0)
+        factors = conditions.demand_factors(offset_s, len(network.zones.names))
+        pattern_time_s = conditions.pattern_time_s(offset_s)
+        for (zone, pattern), index in self._own.items():
+            samples = network.multiplier(pattern, pattern_time_s) * factors[:, zone]
+            samples = samples.reshape(len(periods), -1)
+            means = np.where(np.ptp(samples, axis=1) > 0, samples.mean(axis=1), samples[:, 0])
+            self._project.set_pattern(index, np.roll(means, periods[0]))
+        self._written = conditions, until_s
+
+    def _split(self) -> None:
+        demands, zone_of = self._network.demands, self._network.zones.of_node
+        for entry in np.flatnonzero(demands.base_m3s > 0):
+            node = int(demands.node[entry])
+            pair = int(zone_of[node]), int(demands.pattern[entry])
+            if pair not in self._own:
+                self._project.call("addpattern", f"pumphouse~{len(self._own)}".encode())
+                self._own[pair] = self._project.integer("getcount", en.PATCOUNT)
+            self._project.call("setdemandpattern", node + 1, int(demands.category[entry]), self._own[pair])

@@ -1,0 +1,111 @@
+"""Reads an open project into a `Network`."""
+
+from typing import get_args
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...models.network import Demands, LinkKind, Network, NodeKind, Tank, Timing
+from ...models.pump import Curve, Performance, Pump
+from ...models.units import LITRE_M3
+from . import codes as en
+from .project import Project, ToolkitError
+
+
+def describe(project: Project) -> Network:
+    nodes = range(1, project.integer("getcount", en.NODECOUNT) + 1)
+    links = range(1, project.integer("getcount", en.LINKCOUNT) + 1)
+    node_kinds = tuple(get_args(NodeKind)[project.integer("getnodetype", node)] for node in nodes)
+    link_kinds = tuple(get_args(LinkKind)[project.integer("getlinktype", link)] for link in links)
+    pumps = [link for link in links if link_kinds[link - 1] == "pump"]
+    patterned = [link - 1 for link in pumps if project.number("getlinkvalue", link, en.LINKPATTERN)]
+    return Network(
+        node_ids=tuple(project.name("getnodeid", node) for node in nodes),
+        node_kinds=node_kinds,
+        elevation_m=project.node_values(en.ELEVATION),
+        coordinates=np.array([_coordinates(project, node) for node in nodes]),
+        link_ids=tuple(project.name("getlinkid", link) for link in links),
+        link_kinds=link_kinds,
+        link_ends=np.array([project.outputs("getlinknodes", link, kinds="ii") for link in links]) - 1,
+        length_m=project.link_values(en.LENGTH),
+        diameter_m=project.link_values(en.DIAMETER) / 1000,
+        starts_closed=project.link_values(en.INITSTATUS) == 0,
+        initial_setting=project.link_values(en.INITSETTING),
+        controlled_links=frozenset(
+            [*np.flatnonzero(project.link_values(en.LINK_INCONTROL)).tolist(), *patterned]
+        ),
+        tanks=tuple(_tank(project, node) for node in nodes if node_kinds[node - 1] == "tank"),
+        pumps=tuple(_pump(project, link) for link in pumps),
+        demands=_demands(project, [node for node in nodes if node_kinds[node - 1] == "junction"]),
+        patterns=tuple(_pattern(project, i + 1) for i in range(project.integer("getcount", en.PATCOUNT))),
+        timing=Timing(
+            *map(project.time, (en.DURATION, en.HYDSTEP, en.PATTERNSTEP, en.PATTERNSTART, en.STARTTIME))
+        ),
+    )
+
+
+def _coordinates(project: Project, node: int) -> list[float]:
+    try:
+        return project.outputs("getcoord", node, kinds="dd")
+    except ToolkitError:
+        return [np.nan, np.nan]
+
+
+def _pattern(project: Project, index: int) -> Floats:
+    periods = range(1, project.integer("getpatternlen", index) + 1)
+    return np.array([project.number("getpatternvalue", index, period) for period in periods] or [1.0])
+
+
+def _curve(project: Project, index: float, x_scale: float, y_scale: float) -> Curve:
+    count = project.integer("getcurvelen", int(index)) if index else 0
+    points = (project.outputs("getcurvevalue", int(index), n + 1, kinds="dd") for n in range(count))
+    return tuple((x * x_scale, y * y_scale) for x, y in points)
+
+
+def _tank(project: Project, node: int) -> Tank:
+    initial_m, empty_m, full_m, diameter_m, curve = (
+        project.number("getnodevalue", node, quantity)
+        for quantity in (en.TANKLEVEL, en.MINLEVEL, en.MAXLEVEL, en.TANKDIAM, en.VOLCURVE)
+    )
+    cylinder = ((0.0, 0.0), (full_m, np.pi / 4 * diameter_m**2 * full_m))
+    levels_m, volumes_m3 = zip(*(_curve(project, curve, 1, 1) or cylinder), strict=True)
+    return Tank(project.name("getnodeid", node), node - 1, initial_m, empty_m, full_m, levels_m, volumes_m3)
+
+
+def _pump(project: Project, link: int) -> Pump:
+    def value(quantity: int) -> float:
+        return project.number("getlinkvalue", link, quantity)
+
+    def option(code: int) -> float:
+        return project.number("getoption", code)
+
+    head_curve = _curve(project, value(en.PUMP_HCURVE), LITRE_M3, 1)
+    efficiency_curve = _curve(project, value(en.PUMP_ECURVE), LITRE_M3, 0.01)
+    performance = Performance(
+        head_curve=head_curve,
+        water_power_kw=0.0 if head_curve else value(en.PUMP_POWER),
+        efficiency_curve=efficiency_curve or ((0.0, option(en.GLOBALEFFIC) / 100),),
+        specific_gravity=option(en.SP_GRAVITY),
+    )
+    price = value(en.PUMP_ECOST) or option(en.GLOBALPRICE)
+    pattern = int(value(en.PUMP_EPAT) or option(en.GLOBALPATTERN)) - 1
+    return Pump(project.name("getlinkid", link), link - 1, performance, price, pattern)
+
+
+def _demands(project: Project, junctions: list[int]) -> Demands:
+    default = int(project.number("getoption", en.DEMANDPATTERN))
+    scale = project.number("getoption", en.DEMANDMULT) * LITRE_M3
+    entries = [
+        (
+            node - 1,
+            category,
+            (project.integer("getdemandpattern", node, category) or default) - 1,
+            base * scale,
+        )
+        for node in junctions
+        for category in range(1, project.integer("getnumdemands", node) + 1)
+        if (base := project.number("getbasedemand", node, category))
+    ]
+    table = np.array(entries).reshape(-1, 4)
+    node, category, pattern = table[:, :3].astype(np.int64).T
+    return Demands(node, category, pattern, table[:, 3])

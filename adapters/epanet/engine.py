@@ -1,0 +1,87 @@
+"""`Hydraulics` on EPANET: the model is opened once for each lane, and kept in memory."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
+from queue import SimpleQueue
+from typing import Self
+
+import numpy as np
+
+from ...models.arrays import Floats, Ints
+from ...models.hydraulics import LANES, Actuator, Conditions, Trace
+from ...models.network import Network
+from .describe import describe
+from .model_file import ModelFile
+from .project import Project
+from .solver import Solver
+
+# Below this many node solutions, a second thread costs more than it saves.
+_WORTH_SPLITTING = 4_000
+
+
+class Engine:
+    def __init__(self, model: ModelFile, choose_actuators: Callable[[Network], tuple[Actuator, ...]]) -> None:
+        project = Project(model)
+        try:
+            self.network = describe(project)
+            self.actuators = choose_actuators(self.network)
+        except BaseException:
+            project.close()
+            raise
+        self._solvers = [Solver(project, self.network, ())]
+        self._solvers += [Solver(Project(model), self.network, self.actuators) for _ in range(LANES)]
+        self._existing: SimpleQueue[Solver] = SimpleQueue()
+        self._planned: SimpleQueue[Solver] = SimpleQueue()
+        self._existing.put(self._solvers[0])
+        for solver in self._solvers[1:]:
+            self._planned.put(solver)
+        self._threads = ThreadPoolExecutor(LANES, thread_name_prefix="epanet")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._threads.shutdown()
+        while self._solvers:
+            self._solvers.pop().close()
+
+    def run(
+        self, conditions: Conditions, edges_s: Ints, values: Floats | None, step_s: int | None = None
+    ) -> Trace:
+        with self._borrowed(self._existing if values is None else self._planned) as solver:
+            if values is None:
+                values = np.empty((len(edges_s) - 1, 0))
+            step_s = step_s or self.network.timing.hydraulic_step_s
+            return solver.solve(conditions, edges_s[:-1], np.diff(edges_s), None, values, step_s)
+
+    def batch(
+        self, conditions: Conditions, offset_s: Ints, duration_s: Ints, levels_m: Floats, values: Floats
+    ) -> Trace:
+        def solve(part: slice) -> Trace:
+            step_s = self.network.timing.hydraulic_step_s
+            with self._borrowed(self._planned) as solver:
+                trace = solver.solve(
+                    conditions, offset_s[part], duration_s[part], levels_m[part], values[part], step_s
+                )
+            return replace(trace, case=trace.case + part.start)
+
+        count = len(offset_s)
+        if count < LANES or count * len(self.network.node_ids) < _WORTH_SPLITTING:
+            return solve(slice(0, count))
+        parts = [slice(count * lane // LANES, count * (lane + 1) // LANES) for lane in range(LANES)]
+        return Trace.joined(list(self._threads.map(solve, parts)))
+
+    @contextmanager
+    def _borrowed(self, pool: SimpleQueue[Solver]) -> Iterator[Solver]:
+        if not self._solvers:
+            raise RuntimeError("the engine is closed")
+        solver = pool.get()
+        try:
+            yield solver
+        finally:
+            pool.put(solver)

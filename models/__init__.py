@@ -1,0 +1,1 @@
+"""Records, limits, forecasting and planning. No files, sockets or clock."""

@@ -1,0 +1,108 @@
+"""Limits on the network as a whole: a sound solution, pressure and velocity."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..hydraulics import CUT_OFF_M, Trace
+from ..network import Network
+from .limit import Context, Limit, Run
+
+# Two solutions of one state, reached from different starting flows, differ by about this much.
+_SOLVER_NOISE_M = 1e-3
+
+
+def run_failed(network: Network, trace: Trace) -> bool:
+    """Whether the solver failed, or customers who had water at some time were cut off at another."""
+    cut_off = np.abs(trace.pressure_m[:, network.customers]) > CUT_OFF_M
+    return bool(
+        not trace.balanced.all() or (cut_off.any(axis=0) & ~cut_off.all(axis=0)).any() or cut_off.all()
+    )
+
+
+def pressure_limits(context: Context) -> Iterator[Limit]:
+    network, limits = context.network, context.site.limits
+
+    def names(nodes: Ints) -> tuple[str, ...]:
+        return tuple(network.node_ids[node] for node in nodes)
+
+    yield Limit(
+        "balance",
+        ("the network",),
+        lambda run: run.lowest(run.trace.balanced[:, None].astype(float)),
+        np.array([0.5]),
+        "EPANET cannot balance {element}",
+        scale=0.1,
+    )
+    nodes, floor_m, margin_m = _floors(context)
+    yield Limit(
+        "min_pressure_m",
+        names(nodes),
+        lambda run: run.lowest(run.trace.pressure_m[:, nodes]),
+        floor_m,
+        "junction {element} has {value:.2f} m, against at least {bound:.2f} m",
+        noise=_SOLVER_NOISE_M,
+        margin=margin_m,
+    )
+    capped, ceiling_m = _ceilings(context)
+    yield Limit(
+        "max_pressure_m",
+        names(capped),
+        lambda run: run.highest(run.trace.pressure_m[:, capped]),
+        ceiling_m,
+        "junction {element} has {value:.2f} m, against at most {bound:.2f} m",
+        sense=-1,
+        noise=_SOLVER_NOISE_M,
+    )
+    if limits.max_velocity_mps is not None:
+        area_m2 = np.pi / 4 * network.diameter_m[network.pipes] ** 2
+
+        def velocity_mps(run: Run) -> Floats:
+            return run.highest(np.abs(run.trace.flow_m3s[:, network.pipes])) / area_m2
+
+        yield Limit(
+            "max_velocity_mps",
+            tuple(network.link_ids[pipe] for pipe in network.pipes),
+            velocity_mps,
+            np.full(len(area_m2), limits.max_velocity_mps),
+            "pipe {element} runs at {value:.2f} m/s, against at most {bound:.2f} m/s",
+            sense=-1,
+            scale=0.1,
+        )
+
+
+def _floors(context: Context) -> tuple[Ints, Floats, Floats]:
+    """With no limit set, customers must still have pressure wherever existing operation gives them some."""
+    network, limits = context.network, context.site.limits
+    customers, wanted_m = network.customers, limits.min_pressure_m
+    existing_m = context.existing.pressure_m[:, customers]
+    floor_m = np.full(len(network.node_ids), -np.inf)
+    floor_m[customers] = wanted_m or 0.0
+    margin_m = np.full(len(network.node_ids), 0.0 if wanted_m is None else limits.pressure_margin_m)
+    if context.no_worse or wanted_m is None:
+        lowest_m = np.where(existing_m > -CUT_OFF_M, existing_m, np.inf).min(axis=0)
+        never_supplied = np.isinf(lowest_m) & ~np.isinf(lowest_m).all()
+        margin_m[customers] = np.clip(lowest_m - floor_m[customers], 0, margin_m[customers])
+        floor_m[customers] = np.where(never_supplied, -np.inf, np.minimum(floor_m[customers], lowest_m))
+    for name, metres in limits.node_pressure_m.items():
+        floor_m[network.node_index[name]] = metres
+        margin_m[network.node_index[name]] = limits.pressure_margin_m
+    for name, bias_m in context.state.pressure_bias_m.items() if context.state else ():
+        floor_m[network.node_index[name]] -= bias_m
+    nodes = np.flatnonzero(np.isfinite(floor_m))
+    return nodes, floor_m[nodes], margin_m[nodes]
+
+
+def _ceilings(context: Context) -> tuple[Ints, Floats]:
+    """A junction with an inflow is always watched: cut off, it shows an absurd pressure."""
+    network, wanted_m = context.network, context.site.limits.max_pressure_m
+    highest_m = context.existing.pressure_m.max(axis=0)
+    ceiling_m = np.full(len(network.node_ids), np.inf)
+    inflows = network.demands.node[network.demands.base_m3s < 0]
+    ceiling_m[inflows[highest_m[inflows] < CUT_OFF_M]] = CUT_OFF_M
+    if wanted_m is not None:
+        excused_m = np.minimum(highest_m[network.customers], CUT_OFF_M) if context.no_worse else 0.0
+        ceiling_m[network.customers] = np.maximum(wanted_m, excused_m)
+    nodes = np.flatnonzero(np.isfinite(ceiling_m))
+    return nodes, ceiling_m[nodes]

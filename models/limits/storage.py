@@ -1,0 +1,138 @@
+"""Limits on tanks: reserve, top level, levels due by a time, the horizon's targets and turnover."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Floats
+from ..hydraulics import Trace
+from ..network import Network, Tank
+from ..site import Site
+from ..site.equipment import TankRules
+from .limit import Context, Limit, Run
+from .pressure import run_failed
+
+RESERVE, TOP, REQUIRED, FINAL, TOTAL, TURNOVER = (
+    "tank_reserve", "tank_top", "required_level", "final_level", "final_storage", "min_turnover",
+)  # fmt: skip
+# EPANET shuts the pipes of a tank at its edge, so a tank that may not rest there keeps this far off.
+CLEARANCE_M = 1e-3
+
+
+def level_bounds_m(site: Site, network: Network, existing: Trace) -> tuple[Floats, Floats]:
+    """Each tank's lowest and highest allowed level."""
+    levels_m = np.vstack([existing.level_m, existing.end_level_m[-1:]])
+    bounds = [_bounds_m(site, tank, float(levels_m[:, n].min())) for n, tank in enumerate(network.tanks)]
+    lowest_m, highest_m = np.array(bounds).reshape(-1, 2).T
+    return lowest_m, highest_m
+
+
+def _bounds_m(site: Site, tank: Tank, existing_lowest_m: float) -> tuple[float, float]:
+    limits, rules = site.limits, site.tanks.get(tank.id, TankRules())
+    reserve = limits.tank_reserve if rules.reserve is None else rules.reserve
+    lowest_m = max(tank.empty_m + max(reserve * tank.range_m, CLEARANCE_M), rules.min_level_m or 0.0)
+    if limits.existing_shortfalls == "no worse" and existing_lowest_m < lowest_m:
+        lowest_m = max(existing_lowest_m, tank.empty_m + CLEARANCE_M)
+    may_fill = limits.tanks_may_fill if rules.may_fill is None else rules.may_fill
+    highest_m = tank.full_m if may_fill else tank.full_m - CLEARANCE_M
+    return lowest_m, highest_m if rules.max_level_m is None else min(highest_m, rules.max_level_m)
+
+
+def target_levels_m(site: Site, network: Network, existing: Trace) -> Floats:
+    """Where the tanks should stand at the horizon. A run that failed sets no target."""
+    from_existing = site.limits.final_level == "existing" and not run_failed(network, existing)
+    target_m = existing.end_level_m[-1].copy() if from_existing else existing.level_m[0].copy()
+    for n, tank in enumerate(network.tanks):
+        if (own_m := site.tanks.get(tank.id, TankRules()).final_level_m) is not None:
+            target_m[n] = own_m
+    return np.asarray(np.minimum(target_m, level_bounds_m(site, network, existing)[1]))
+
+
+def storage_limits(context: Context) -> Iterator[Limit]:
+    site, network, state = context.site, context.network, context.state
+    if not network.tanks:
+        return
+    names = tuple(tank.id for tank in network.tanks)
+    range_m = np.array([tank.range_m for tank in network.tanks])
+    lowest_m, highest_m = level_bounds_m(site, network, context.existing)
+    target_m = target_levels_m(site, network, context.existing)
+    margin_m = site.limits.level_margin_m + np.array(
+        [state.level_margin_m.get(n, 0.0) if state else 0.0 for n in names]
+    )
+    room_m = np.maximum(highest_m - lowest_m, 0) / 3
+    may_fill = highest_m >= [tank.full_m for tank in network.tanks]
+
+    def at_the_end(bound: Floats) -> Floats:
+        bounds = np.full((context.horizon.step_count, len(bound)), -np.inf)
+        bounds[-1] = bound
+        return bounds
+
+    def end_level_m(run: Run) -> Floats:
+        return run.trace.end_level_m
+
+    yield Limit(
+        RESERVE,
+        names,
+        lambda run: run.lowest(run.trace.level_after_m),
+        lowest_m,
+        "tank {element} falls to {value:.3f} m, against at least {bound:.3f} m",
+        scope="level",
+        margin=np.minimum(margin_m, room_m),
+    )
+    yield Limit(
+        TOP,
+        names,
+        lambda run: run.highest(run.trace.level_after_m),
+        np.where(may_fill, np.inf, highest_m),
+        "tank {element} rises to {value:.3f} m, against at most {bound:.3f} m",
+        sense=-1,
+        scope="level",
+        margin=np.minimum(site.limits.level_margin_m, room_m),
+    )
+    wording = "tank {element} stands at {value:.3f} m, against at least {bound:.3f} m"
+    final_m = target_m - site.limits.final_slack * range_m
+    yield Limit(FINAL, names, end_level_m, at_the_end(final_m), wording, scope="level")
+    if any(rules.required for rules in site.tanks.values()):
+        yield Limit(REQUIRED, names, end_level_m, _required_m(context), wording, scope="level")
+    yield Limit(
+        TOTAL,
+        ("the tanks",),
+        lambda run: network.volumes_m3(run.trace.end_level_m).sum(axis=1, keepdims=True),
+        at_the_end(network.volumes_m3(target_m).sum(keepdims=True)),
+        "{element} hold {value:.0f} m³, against at least {bound:.0f} m³",
+        scope="level",
+        scale=float(np.mean([tank.area_m2 for tank in network.tanks])),
+    )
+    yield from _turnover(context, names, range_m)
+
+
+def _required_m(context: Context) -> Floats:
+    """A level due between two steps' ends is due at both."""
+    horizon = context.horizon
+    required_m = np.full((horizon.step_count, len(context.network.tanks)), -np.inf)
+    for n, tank in enumerate(context.network.tanks):
+        for due in context.site.tanks.get(tank.id, TankRules()).required:
+            offsets_s = horizon.offsets_at_clock(due.at_s)
+            after, before = np.searchsorted(horizon.edges_s, [offsets_s, offsets_s + 1]) - [[1], [2]]
+            steps = np.union1d(after, before[before >= 0])
+            required_m[steps, n] = np.maximum(required_m[steps, n], due.level_m)
+    return required_m
+
+
+def _turnover(context: Context, names: tuple[str, ...], range_m: Floats) -> Iterator[Limit]:
+    """How far each tank's level swings in each whole day of the horizon."""
+    own = [context.site.tanks.get(name, TankRules()).min_turnover for name in names]
+    shares = np.array([context.site.limits.min_turnover if share is None else share for share in own])
+    if not shares.any():
+        return
+    day = context.horizon.day_of_step
+    bound_m = np.full((len(day), len(names)), -np.inf)
+    bound_m[np.flatnonzero(np.diff(day, append=-1))] = np.where(shares > 0, shares * range_m, -np.inf)
+
+    def swing_m(run: Run) -> Floats:
+        both_ends_m = np.stack([run.trace.level_m[run.trace.first_rows], run.trace.end_level_m])
+        swings = [np.ptp(both_ends_m[:, day == number], axis=(0, 1)) for number in range(day[-1] + 1)]
+        return np.array(swings)[day]
+
+    wording = "tank {element} swings by {value:.2f} m, against at least {bound:.2f} m, in the day ending"
+    yield Limit(TURNOVER, names, swing_m, bound_m, wording, scope="day")

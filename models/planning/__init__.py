@@ -1,0 +1,1 @@
+"""Finds plans. `planner.make_plan` is the way in."""

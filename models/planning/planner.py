@@ -1,0 +1,67 @@
+"""From a request to a verified plan."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+
+from ..hydraulics import LANES
+from ..limits.pressure import run_failed
+from ..plan import Effort, Plan
+from ..state import PlanRequest, PricePoint
+from .basis import Basis
+from .methods import choose_method
+from .problem import Evaluation, Problem
+from .search import Budget, Search, spend
+from .verdict import verdict
+from .write_up import outlook_of, steps_of
+
+
+def make_plan(
+    basis: Basis,
+    request: PlanRequest,
+    *,
+    plan_id: str,
+    day: datetime,
+    prices: Sequence[PricePoint],
+    clock: Callable[[], float],
+    watch: Callable[[Evaluation], None] | None = None,
+) -> Plan:
+    began, site = clock(), basis.site
+    method_name, objective = (
+        request.method or site.planning.method,
+        request.objective or site.planning.objective,
+    )
+    seed = site.planning.seed if request.seed is None else request.seed
+    budget = Budget(clock, began + (request.budget_s or site.planning.budget_s), request.work, watch)
+    method = choose_method(basis, method_name, objective)
+    problem = Problem.pose(basis, request.state, day, request.previous, prices)
+    with ThreadPoolExecutor(LANES, thread_name_prefix="search") as lanes:
+        search = Search(problem, seed, lanes)
+        work, converged = spend(budget, search, method(search))
+    if (best := search.best) is None:
+        raise RuntimeError(f"method {method_name} offered no schedule")
+    # The verdict is on the problem as it was posed, whatever the method made of it meanwhile.
+    found = verdict(problem, best)
+    comparable = request.state is None and not run_failed(basis.network, basis.existing)
+    return Plan(
+        id=plan_id,
+        site=site.name,
+        start=problem.horizon.start,
+        status=found.status,
+        reasons=found.reasons,
+        steps=steps_of(problem, best.values),
+        predicted=problem.costs.totals(best.run.trace),
+        currency=site.tariff.currency,
+        existing=problem.costs.totals(basis.existing) if comparable else None,
+        outlook=outlook_of(problem, best),
+        breaches=found.breaches,
+        binding=found.binding,
+        effort=Effort(
+            method=method_name,
+            objective=objective,
+            seed=seed,
+            work=work,
+            seconds=round(clock() - began, 3),
+            converged=converged,
+        ),
+    )

@@ -1,0 +1,174 @@
+"""One planning problem, and the full model's verdict on a schedule for it.
+
+A schedule is an array of values, with a row for each step and a column for each actuator.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..availability import availability
+from ..costs import Costs
+from ..horizon import Horizon
+from ..hydraulics import Conditions
+from ..limits import site_limits
+from ..limits.limit import Context, Limit, Run
+from ..plan import Plan
+from ..prices import Prices
+from ..state import PlantState, PricePoint
+from ..units import DAY_S, HOUR_S
+from .basis import Basis
+
+# A failed solve shows absurd figures; no single shortfall counts for more than this.
+WORST_SLACK = -20.0
+# So that ties go to the lower pressure, each metre of it is charged this share of existing operation's cost.
+_TIE_BREAK = 1e-6
+# Smaller moves of a speed or of a PRV than this share of its range are not a change of setpoint.
+_SAME_SETTING = 0.002
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    values: Floats
+    # One for each hydraulic step that the plan must hold at; the ordinary one first.
+    runs: tuple[Run, ...]
+    # For each of the problem's limits: the least slack in each step and element, over the runs.
+    slacks: tuple[Floats, ...]
+    step_costs: Floats
+    objective: float
+    violation: float
+
+    @property
+    def run(self) -> Run:
+        return self.runs[0]
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.violation, self.objective
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    basis: Basis
+    context: Context
+    conditions: Conditions
+    costs: Costs
+    # The same limits for each hydraulic step; their bounds follow existing operation at that step.
+    limits_at: dict[int, tuple[Limit, ...]]
+    # The last plan on this horizon's steps, and what it costs to change its first ones.
+    previous: Floats | None = None
+    change_cost: float = 0.0
+
+    @staticmethod
+    def pose(
+        basis: Basis,
+        state: PlantState | None,
+        day: datetime,
+        previous: Plan | None,
+        series: Sequence[PricePoint],
+    ) -> "Problem":
+        site, network, actuators = basis.site, basis.network, basis.hydraulics.actuators
+        horizon = Horizon.live(site, state.time) if state else Horizon.repeatable(site, network, day)
+        conditions = basis.conditions(horizon, state)
+        allowed = availability(site, actuators, horizon, state)
+        context = Context(site, network, basis.stations, actuators, horizon, allowed, basis.existing, state)
+        prices = Prices(site, network, horizon, conditions, series)
+        costs = Costs(site, network, horizon, prices, state.billing_peak_kw if state else 0.0)
+        if not network.tanks or any(actuator.kind == "prv" for actuator in actuators):
+            usual_cost = float(
+                np.clip(np.nan_to_num(abs(costs.totals(basis.existing).energy_cost)), 1.0, 1e9)
+            )
+            costs = replace(costs, pressure_price=_TIE_BREAK * usual_cost * HOUR_S / horizon.length_s)
+        limits_at = {
+            s: site_limits(replace(context, existing=trace)) for s, trace in basis.existing_at.items()
+        }
+        problem = Problem(basis, context, conditions, costs, limits_at)
+        if previous is None or previous.predicted is None or not previous.steps:
+            return problem
+        change_cost = site.planning.worthwhile_saving * abs(previous.predicted.cost)
+        return replace(problem, previous=problem.values_of(previous), change_cost=change_cost)
+
+    @property
+    def horizon(self) -> Horizon:
+        return self.context.horizon
+
+    @property
+    def limits(self) -> tuple[Limit, ...]:
+        return next(iter(self.limits_at.values()))
+
+    @cached_property
+    def held_steps(self) -> Bools:
+        """The near-term steps, whose setpoints change only for a saving worth having."""
+        return self.horizon.edges_s[:-1] < (
+            self.basis.site.planning.hold_s if self.previous is not None else 0
+        )
+
+    def evaluate(self, values: Floats) -> Evaluation:
+        """Run a schedule in the full model. Safe to call from several threads."""
+        steps = np.arange(self.horizon.step_count)
+        traces = [
+            self.basis.hydraulics.run(self.conditions, self.horizon.edges_s, values, s)
+            for s in self.limits_at
+        ]
+        return self.judge(tuple(Run(trace, values, steps) for trace in traces))
+
+    def judge(self, runs: tuple[Run, ...]) -> Evaluation:
+        at_each_step = [
+            [bounded(limit.slack(run)) for limit in limits]
+            for run, limits in zip(runs, self.limits_at.values(), strict=True)
+        ]
+        slacks = tuple(np.minimum.reduce(alike) for alike in zip(*at_each_step, strict=True))
+        values, trace = runs[0].values, runs[0].trace
+        step_costs = np.nan_to_num(self.costs.by_case(trace))
+        objective = (
+            step_costs.sum() + self.costs.demand_charge(trace) + self.change_cost * self.changes(values)
+        )
+        violation = -sum(float(np.minimum(slack, 0).sum()) for slack in slacks)
+        return Evaluation(values, runs, slacks, step_costs, float(objective), violation)
+
+    def try_steps(self, steps: Ints, levels_m: Floats, values: Floats, *, instant: bool = False) -> Run:
+        """Run single steps as independent cases; or, if `instant`, solve only their first moments."""
+        duration_s = self.horizon.durations_s[steps] * (not instant)
+        trace = self.basis.hydraulics.batch(
+            self.conditions, self.horizon.edges_s[steps], duration_s, levels_m, values
+        )
+        return Run(trace, values, steps)
+
+    def changes(self, values: Floats) -> bool:
+        if self.previous is None:
+            return False
+        allowed = self.context.availability
+        moved = np.abs(values - self.previous)[self.held_steps]
+        return bool((moved > _SAME_SETTING * (allowed.highest - allowed.lowest)).any())
+
+    def values_of(self, plan: Plan) -> Floats:
+        """Another plan on this horizon's steps. Beyond its end, it repeats from a day earlier."""
+        horizon, allowed = self.horizon, self.context.availability
+        length_s = sum(step.duration_s for step in plan.steps)
+        at_s = horizon.edges_s[:-1] + horizon.durations_s // 2 - horizon.offset_s(plan.start)
+        at_s = np.where(at_s < length_s, at_s, length_s - 1 - (length_s - 1 - at_s) % min(length_s, DAY_S))
+        rows = np.maximum(np.searchsorted([step.offset_s for step in plan.steps], at_s, side="right") - 1, 0)
+        named = [{**step.pumps, **step.valves} for step in plan.steps]
+        table = [
+            [
+                value == "open" if isinstance(value := step.get(actuator.id, top), str) else value
+                for actuator, top in zip(self.context.actuators, allowed.highest, strict=True)
+            ]
+            for step in named
+        ]
+        return self.allowed(np.array(table, dtype=float)[rows])
+
+    def allowed(self, values: Floats) -> Floats:
+        """The nearest schedule that keeps to the actuators' ranges, outages and bypasses."""
+        allowed = self.context.availability
+        on = ((values > 0) | allowed.must) & allowed.may
+        return allowed.with_bypasses(np.where(on, np.clip(values, allowed.lowest, allowed.highest), 0.0))
+
+
+def bounded(slack: Floats) -> Floats:
+    """Slack with a failed solve's NaNs and absurd figures brought to `WORST_SLACK`."""
+    return np.fmax(slack, WORST_SLACK)

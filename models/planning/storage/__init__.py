@@ -1,0 +1,1 @@
+"""The default method for networks with tanks."""

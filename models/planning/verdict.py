@@ -1,0 +1,125 @@
+"""Decides a verified schedule's status, and says why."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..limits.limit import Limit, Run
+from ..limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
+from ..plan import LimitNote, Status
+from ..units import format_duration
+from .problem import Evaluation, Problem
+
+_NOTES_PER_LIMIT = 3
+_BINDS_WITHIN = 0.05
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: Status
+    reasons: tuple[str, ...]
+    breaches: tuple[LimitNote, ...]
+    binding: tuple[LimitNote, ...]
+
+
+def verdict(problem: Problem, evaluation: Evaluation) -> Verdict:
+    """A breach makes a plan `infeasible`, unless a live plan inherits it and is on the way back."""
+    context, horizon = problem.context, problem.horizon
+    breaches: list[LimitNote] = []
+    reasons = _starts_outside(problem, evaluation)
+    infeasible = bool(reasons) and context.state is None
+    for run, (step_s, limits) in zip(evaluation.runs, problem.limits_at.items(), strict=True):
+        where = "" if run is evaluation.run else f" (solved every {format_duration(step_s)})"
+        for limit in limits:
+            known = {note.element for note in breaches if note.limit == limit.name}
+            notes = [note for note in limit.notes(run, horizon) if note.element not in known]
+            breaches += notes[:_NOTES_PER_LIMIT]
+            reasons += [note.text + where for note in notes[:_NOTES_PER_LIMIT]]
+            if len(notes) > _NOTES_PER_LIMIT:
+                reasons.append(f"{limit.name}: {len(notes) - _NOTES_PER_LIMIT} more like these")
+            broken = ~(limit.slack(run, with_margin=False) >= 0)
+            infeasible |= bool((broken & ~inherited(problem, limit, run, broken, with_margin=False)).any())
+    if (offset_s := problem.costs.prices.guessed_from_s) is not None:
+        reasons.append(f"no prices are known from {horizon.local(offset_s):%a %H:%M}, so they are estimated")
+    reasons += context.state.estimates if context.state else ()
+    binding = [
+        note
+        for limit in problem.limits
+        if limit.scope != "schedule" and limit.name != "max_running"
+        for note in list(limit.notes(evaluation.run, horizon, _BINDS_WITHIN + np.max(limit.margin)))[
+            :_NOTES_PER_LIMIT
+        ]
+        if note not in breaches
+    ]
+    status: Status = "infeasible" if infeasible else "degraded" if reasons else "ok"
+    return Verdict(status, tuple(reasons), tuple(breaches), tuple(binding))
+
+
+def _start_slack_m(limit: Limit, run: Run, *, with_margin: bool) -> Floats:
+    bound_m = limit.bound[0] if limit.bound.ndim == 2 else limit.bound
+    return np.asarray(
+        limit.sense * (run.trace.level_m[0] - bound_m)
+        - np.max(np.atleast_2d(limit.margin), axis=0) * with_margin
+    )
+
+
+def _starts_outside(problem: Problem, evaluation: Evaluation) -> list[str]:
+    reasons = []
+    for limit in problem.limits:
+        if limit.name in (RESERVE, TOP):
+            # A tank that starts at its very edge has broken nothing yet.
+            outside = _start_slack_m(limit, evaluation.run, with_margin=False) < -2e-3
+            inside = limit.slack(evaluation.run, with_margin=False) >= 0
+            for n in np.flatnonzero(outside):
+                back = problem.horizon.local(problem.horizon.edges_s[inside[:, n].argmax() + 1])
+                way_back = (
+                    f"has it inside by {back:%a %H:%M}"
+                    if inside[:, n].any()
+                    else "is longer than the horizon"
+                )
+                reasons.append(
+                    f"{limit.name}: tank {limit.elements[n]} starts at "
+                    f"{evaluation.run.trace.level_m[0, n]:.3f} m, "
+                    f"outside its limit of {limit.bound[n]:.3f} m; the quickest way back {way_back}"
+                )
+    return reasons
+
+
+def inherited(problem: Problem, limit: Limit, run: Run, broken: Bools, *, with_margin: bool) -> Bools:
+    """Which of a limit's broken steps come from the state that a live plan was handed: those in an unbroken
+    spell from a start outside the limit, and levels due from tanks that start below them."""
+    from_the_start = np.logical_and.accumulate(broken, axis=0)
+    if limit.name in (RESERVE, TOP):
+        return np.asarray(from_the_start & (_start_slack_m(limit, run, with_margin=with_margin) < 0))
+    if problem.context.state is None:
+        return np.zeros_like(broken)
+    start_m = run.trace.level_m[0]
+    if limit.name in (FINAL, REQUIRED):
+        return np.asarray(broken & (start_m < limit.bound))
+    if limit.name == TOTAL:
+        return np.asarray(broken & (problem.basis.network.volumes_m3(start_m).sum() < limit.bound))
+    if limit.name == "min_pressure_m" and problem.context.no_worse:
+        # Such a floor is only what existing operation gave; lower tanks than it had give less until refilled.
+        existing = problem.basis.existing
+        drawn_down = (start_m < existing.level_m.min(axis=0)).any()
+        return np.asarray(from_the_start & ~from_the_start[-1] & drawn_down)
+    return np.zeros_like(broken)
+
+
+def excusing(problem: Problem, evaluation: Evaluation, names: tuple[str, ...]) -> Problem:
+    """The problem with the inherited breaches of these limits allowed, as far as this schedule needs."""
+
+    def loosened(limit: Limit, run: Run) -> Limit:
+        slack = limit.slack(run)
+        excused = inherited(problem, limit, run, slack < 0, with_margin=True)
+        if limit.name not in names or not excused.any():
+            return limit
+        # The small extra lets the search trade the last millimetres for cost.
+        return replace(limit, margin=limit.margin + np.where(excused, slack - 0.01, 0.0) * limit.scale)
+
+    limits_at = {
+        step_s: tuple(loosened(limit, run) for limit in limits)
+        for run, (step_s, limits) in zip(evaluation.runs, problem.limits_at.items(), strict=True)
+    }
+    return replace(problem, limits_at=limits_at)

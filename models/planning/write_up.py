@@ -1,0 +1,50 @@
+"""Turns a verified schedule into the steps and outlook of a plan."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..limits.storage import level_bounds_m
+from ..plan import Outlook, Step, ValveValue
+from .problem import Evaluation, Problem
+
+
+def steps_of(problem: Problem, values: Floats) -> tuple[Step, ...]:
+    horizon, steps = problem.horizon, []
+    for offset_s, duration_s, row in zip(
+        horizon.edges_s[:-1], horizon.durations_s, values.tolist(), strict=True
+    ):
+        pumps: dict[str, int | float] = {}
+        valves: dict[str, ValveValue] = {}
+        for actuator, value in zip(problem.context.actuators, row, strict=True):
+            if actuator.kind == "pump":
+                pumps[actuator.id] = int(value) if value in (0, 1) else value
+            else:
+                valves[actuator.id] = value if actuator.kind == "prv" else "open" if value else "closed"
+        steps.append(Step(offset_s=int(offset_s), duration_s=int(duration_s), pumps=pumps, valves=valves))
+    return tuple(steps)
+
+
+def outlook_of(problem: Problem, evaluation: Evaluation) -> Outlook:
+    network, horizon, trace = problem.basis.network, problem.horizon, evaluation.run.trace
+
+    def listed(figures: Floats) -> list[float]:
+        return [float(figure) for figure in np.nan_to_num(figures).round(6)]
+
+    def means(rows: Floats) -> Floats:
+        return np.add.reduceat(rows * trace.duration_s, trace.first_rows) / horizon.durations_s
+
+    levels_m = np.vstack([trace.level_m[:1], trace.end_level_m])
+    lowest_m, highest_m = map(listed, level_bounds_m(problem.basis.site, network, problem.basis.existing))
+    demand_m3s = network.zone_demand_m3s(problem.conditions.pattern_time_s(trace.offset_s))
+    demand_m3s *= problem.conditions.demand_factors(trace.offset_s, demand_m3s.shape[1])
+    prices = problem.costs.prices.mean(horizon.edges_s[:-1], horizon.durations_s)
+    watched = network.customers if len(network.customers) else np.arange(len(network.node_ids))
+    return Outlook(
+        levels_m={tank.id: listed(levels_m[:, n]) for n, tank in enumerate(network.tanks)},
+        level_limits_m={tank.id: (lowest_m[n], highest_m[n]) for n, tank in enumerate(network.tanks)},
+        power_kw=listed(means(trace.power_kw.sum(axis=1))),
+        price_per_kwh=listed(prices.sum(axis=1) / max(len(network.pumps), 1)),
+        demand_m3s=listed(means(demand_m3s.sum(axis=1))),
+        lowest_pressure_m=listed(evaluation.run.lowest(trace.pressure_m[:, watched].min(axis=1))),
+        pump_flows_m3s={pump.id: listed(means(trace.flow_m3s[:, pump.link])) for pump in network.pumps},
+    )

@@ -1,0 +1,7 @@
+"""The `[checks]` table."""
+
+from ..record import Record
+
+
+class Checks(Record):
+    pass

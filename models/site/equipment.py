@@ -1,0 +1,84 @@
+"""The `[stations]`, `[pumps]`, `[valves]`, `[tanks]` and `[sources]` tables."""
+
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ..record import Record
+from .fields import Amount, ClockTime, Count, ElementId, Range, Share, WholeDuration
+from .tariff import Bands
+
+
+class StationRules(Record):
+    pumps: Annotated[tuple[ElementId, ...], Field(min_length=1)]
+    head_m: Range | None = None
+    max_running: Count | None = None
+    max_power_kw: Amount | None = None
+    tariff: Bands | None = None
+
+
+class Period(Record):
+    """Between two dates and times, or each day between two clock times. Open where one is left out."""
+
+    begin: ClockTime | datetime | None = Field(default=None, alias="from", union_mode="left_to_right")
+    end: ClockTime | datetime | None = Field(default=None, alias="to", union_mode="left_to_right")
+
+    @model_validator(mode="after")
+    def _ends_agree(self) -> Self:
+        if isinstance(self.begin, int) != isinstance(self.end, int):
+            raise ValueError("give both `from` and `to` as clock times, or neither.")
+        dated = [t.replace(tzinfo=None) for t in (self.begin, self.end) if isinstance(t, datetime)]
+        if dated != sorted(dated):
+            raise ValueError("`to` is before `from`. Swap them.")
+        return self
+
+
+class PumpRules(Record):
+    speed: Range | None = None
+    max_starts_per_day: Count | None = None
+    min_run_s: WholeDuration | None = Field(default=None, alias="min_run")
+    min_rest_s: WholeDuration | None = Field(default=None, alias="min_rest")
+    out_of_service: tuple[Period, ...] = ()
+    forced_on: tuple[Period, ...] = ()
+    bypass: ElementId | None = None
+
+    @model_validator(mode="after")
+    def _speed_is_relative(self) -> Self:
+        if self.speed and not (self.speed[0] > 0 and self.speed[1] <= 2):
+            raise ValueError("`speed` is relative to the pump's curve and above 0. Write it like [0.7, 1.0].")
+        return self
+
+
+class ValveRules(Record):
+    setting_m: Range | None = None
+    states: Annotated[tuple[Literal["open", "closed"], ...], Field(min_length=1)] | None = None
+    max_change_m: Amount | None = None
+
+    @model_validator(mode="after")
+    def _one_way_to_set(self) -> Self:
+        if (self.setting_m is None) == (self.states is None):
+            raise ValueError('give either `setting_m = [low, high]` or `states = ["open", "closed"]`.')
+        if self.max_change_m is not None and self.setting_m is None:
+            raise ValueError("`max_change_m` is for a valve with `setting_m`. Remove it.")
+        return self
+
+
+class LevelByTime(Record):
+    at_s: ClockTime = Field(alias="at")
+    level_m: Amount
+
+
+class TankRules(Record):
+    reserve: Share | None = None
+    min_level_m: Amount | None = None
+    max_level_m: Amount | None = None
+    may_fill: bool | None = None
+    final_level_m: Amount | None = None
+    min_turnover: Share | None = None
+    required: tuple[LevelByTime, ...] = ()
+
+
+class SourceRules(Record):
+    price_per_m3: Amount = 0.0
+    max_m3_per_day: Amount | None = None

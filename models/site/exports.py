@@ -1,0 +1,7 @@
+"""The `[exports]` table."""
+
+from ..record import Record
+
+
+class Exports(Record):
+    pass

@@ -1,0 +1,7 @@
+"""The `[forecast]` table."""
+
+from ..record import Record
+
+
+class Forecast(Record):
+    pass

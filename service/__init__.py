@@ -1,0 +1,1 @@
+"""The cycle, and the daemon, commands and API that run it."""

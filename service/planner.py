@@ -1,0 +1,64 @@
+"""A site with its model open: the one place where plans are asked for."""
+
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Self
+
+from threadpoolctl import threadpool_limits
+
+from ..adapters.epanet.engine import Engine
+from ..adapters.epanet.model_file import ModelFile, read_model
+from ..adapters.site_file import SiteFile, read_site_file
+from ..models.plan import Plan
+from ..models.planning.basis import Basis
+from ..models.planning.planner import make_plan
+from ..models.planning.problem import Evaluation
+from ..models.site_checks import actuators
+from ..models.state import PlanRequest
+
+
+class SitePlanner:
+    def __init__(self, site_file: SiteFile, model: ModelFile | None = None) -> None:
+        """`model` stands in for the file that the site names, as when a stored plan is made again."""
+        self.site_file = site_file
+        self.site = site = site_file.parse()
+        rated_power = site.planning.constant_power == "as rated"
+        self.model = replace(model or read_model(site.network), rated_power=rated_power)
+        with site_file.locating_faults():
+            self.engine = Engine(self.model, lambda network: actuators(site, network))
+            try:
+                self.basis = Basis(site, self.engine)
+            except BaseException:
+                self.close()
+                raise
+        self.network = self.engine.network
+
+    @classmethod
+    def open(cls, site_path: Path) -> Self:
+        return cls(read_site_file(site_path))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.engine.close()
+
+    def plan(self, request: PlanRequest, watch: Callable[[Evaluation], None] | None = None) -> Plan:
+        # The search keeps both cores busy itself, and threaded sums would not repeat exactly.
+        with threadpool_limits(1), self.site_file.locating_faults():
+            return make_plan(
+                self.basis,
+                request,
+                plan_id=uuid.uuid4().hex,
+                day=request.day or datetime.now(UTC),
+                prices=request.state.prices if request.state else (),
+                clock=time.monotonic,
+                watch=watch,
+            )
