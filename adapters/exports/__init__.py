@@ -1,0 +1,1 @@
+"""One reader for the CSV, xlsx and Parquet files that historians and spreadsheets export."""

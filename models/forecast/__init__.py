@@ -1,0 +1,7 @@
+"""Demand forecasts from a series' own history."""
+
+from .calendar import Calendar
+from .forecaster import HISTORY_S, forecast_series
+from .series import History, Outlook
+
+__all__ = ["HISTORY_S", "Calendar", "History", "Outlook", "forecast_series"]
