@@ -1,0 +1,1 @@
+"""The page, its JSON API, and the alarms and operator actions behind them."""
