@@ -1,0 +1,68 @@
+"""What one cycle made of its readings. Figures are SI."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from ..plan import ValveValue
+from ..reading import Reading
+from ..record import Record, UtcTime
+from ..state import PlanRequest, PlantState
+
+Flag = Literal["good", "missing", "stale", "bad", "out of range", "frozen", "spike", "future"]
+
+
+class Sensor(Record):
+    """A tag's newest reading. Only a `good` one is believed; `bad` is the source's own verdict."""
+
+    flag: Flag
+    time: UtcTime | None = None
+    value: float | None = None
+
+
+class Comparison(Record):
+    """A believed reading, and what the model gives at that moment with the same pumps running."""
+
+    quantity: Literal["level", "flow", "pressure"]
+    element: str
+    measured: float
+    # For a level: where the model carried it from the cycle before.
+    modelled: float
+
+
+class ZoneDemand(Record):
+    """The latest figure for one area, and what had been expected for the same time."""
+
+    time: UtcTime
+    source: Literal["meter", "balance"]
+    measured_m3s: float
+    forecast_m3s: float
+    model_m3s: float
+
+
+class Assessment(Record):
+    time: UtcTime
+    # The best estimate, whether or not it is fit to plan on.
+    state: PlantState
+    # None when the inputs are too old; `reasons` then says so.
+    request: PlanRequest | None = None
+    reasons: tuple[str, ...] = ()
+    # By tag.
+    sensors: dict[str, Sensor] = Field(default_factory=dict)
+    comparisons: dict[str, Comparison] = Field(default_factory=dict)
+    # By area: a zone, "system", or the first of several zones that no meter tells apart.
+    demand: dict[str, ZoneDemand] = Field(default_factory=dict)
+    # Only what is measured; `state` has the rest as assumed.
+    pumps_running: dict[str, bool] = Field(default_factory=dict)
+    valves: dict[str, ValveValue] = Field(default_factory=dict)
+    # Tanks whose level the model carries.
+    estimated_levels: tuple[str, ...] = ()
+
+    @property
+    def readings(self) -> list[Reading]:
+        """The readings that were believed."""
+        return [
+            Reading(sensor.time, tag, sensor.value)
+            for tag, sensor in self.sensors.items()
+            if sensor.flag == "good" and sensor.time is not None and sensor.value is not None
+        ]
