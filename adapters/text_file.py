@@ -1,21 +1,97 @@
 """Reads a user's text file, however it was saved."""
 
 import codecs
+import re
+import stat
+from contextlib import suppress
 from pathlib import Path
 
-from ..models.errors import InputError
+from ..models.errors import InputError, suggestion
 
-_MARKS = ((codecs.BOM_UTF8, "utf-8-sig"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+MEGABYTE = 2**20
+# Windows' code pages for scripts other than Latin, which the bytes of a few words can tell apart.
+OTHER_SCRIPTS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# As on Windows, the five bytes that the page leaves out stand for themselves, so that no two names merge.
+_WESTERN = "".join(bytes([byte]).decode("cp1252", errors="ignore") or chr(byte) for byte in range(256))
+_NOT_TEXT = {b"PK\x03\x04": "a zip or Office file", b"\x1f\x8b": "a gzip file", b"%PDF": "a PDF file"}
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int = 256 * MEGABYTE) -> str:
+    raw = _read_bytes(path, most_bytes)
+    for mark, kind in _NOT_TEXT.items():
+        if raw.startswith(mark):
+            raise InputError(f"is {kind}, not plain text. Unpack it, or save it as text.", path)
+    text = _decoded(raw).replace("\0", "").replace("\ufeff", "").rstrip("\x1a")
+    return re.sub(r"\r+\n?", "\n", text) if "\r\r\n" in text else re.sub(r"\r\n?", "\n", text)
+
+
+def _read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}). Check the path.", path) from None
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+        if stat.S_ISDIR(path.stat().st_mode):
+            raise InputError("is a folder. Name the file in it.", path)
+        with path.open("rb") as file:
+            raw = file.read(most_bytes + 1)
+    except FileNotFoundError:
+        raise InputError(f"there is no such file. {_nearest_file(path)}", path) from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"cannot be read ({reason}). Check the path.", path) from None
+    if len(raw) > most_bytes:
+        problem = f"is larger than the limit of {most_bytes // MEGABYTE} MB. Check that it is the right file."
+        raise InputError(problem, path)
+    return raw
+
+
+def _nearest_file(path: Path) -> str:
+    with suppress(OSError):
+        alike = [file.name for file in path.parent.iterdir() if file.suffix.lower() == path.suffix.lower()]
+        if (hint := suggestion(path.name, alike)).endswith("?"):
+            return hint
+    return "Check the path."
+
+
+def _decoded(raw: bytes) -> str:
+    if wide := _wide_encoding(raw):
+        return raw.decode(wide, errors="ignore")
     try:
-        text = raw.decode(encoding)
+        return raw.decode()
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    return text.replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
+        return _in_other_script(raw) or "\n".join(map(_western, raw.split(b"\n")))
+
+
+def _wide_encoding(raw: bytes) -> str | None:
+    if marked := next((name for mark, name in _MARKS if raw.startswith(mark)), None):
+        return marked
+    head = raw[:4096].rstrip(b"\0")
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _western(line: bytes) -> str:
+    """Line by line, since a file that two editors have touched can hold both."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return codecs.charmap_decode(line, "strict", _WESTERN)[0]
+
+
+def _in_other_script(raw: bytes) -> str | None:
+    """Latin text has accents among plain letters; other scripts have whole words of high bytes."""
+    words = [word for word in raw.split() if not word.isascii() and _western(word).encode() != word][:2000]
+    runs = [len(run) for word in words for run in re.findall(rb"[\x80-\xff]+", word)]
+    if sum(length for length in runs if length > 2) <= sum(runs) / 2:
+        return None
+    from charset_normalizer import from_bytes
+
+    if best := from_bytes(b" ".join(words), cp_isolation=list(OTHER_SCRIPTS)).best():
+        with suppress(UnicodeDecodeError):
+            return raw.decode(best.encoding)
+    return None
