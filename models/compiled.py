@@ -6,12 +6,26 @@ from typing import Any, TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
     """Compile on first call, keep the result on disk, and let other threads run meanwhile."""
-    options = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+    return _compile(function)
+
+
+def compiled_bare(function: Function) -> Function:
+    """For a function that makes no arrays. Without reference counting, passing many of them is free."""
+    return _compile(function, _nrt=False)
+
+
+def compiled_part(function: Function) -> Function:
+    """For a bare function that only compiled code calls. With no way in from Python it compiles far sooner."""
+    return cast(Function, numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function))
+
+
+def _compile(function: Function, **options: object) -> Function:
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # no writable cache folder, as on a read-only system
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(**_OPTIONS, **options)(function))

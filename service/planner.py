@@ -17,8 +17,9 @@ from ..models.plan import Plan
 from ..models.planning.basis import Basis
 from ..models.planning.planner import make_plan
 from ..models.planning.problem import Evaluation
+from ..models.planning.warm_up import warm_up
 from ..models.site_checks import actuators
-from ..models.state import PlanRequest
+from ..models.state import PlanRequest, PricePoint
 
 
 class SitePlanner:
@@ -36,6 +37,7 @@ class SitePlanner:
                 self.close()
                 raise
         self.network = self.engine.network
+        self._warm = False
 
     @classmethod
     def open(cls, site_path: Path) -> Self:
@@ -50,7 +52,22 @@ class SitePlanner:
     def close(self) -> None:
         self.engine.close()
 
+    def warm_up(self) -> None:
+        """Compile or load the planner's hot loops, so that no plan's budget pays for that."""
+        if not self._warm:
+            warm_up(self.basis)
+            self._warm = True
+
+    def listed_prices(self) -> tuple[PricePoint, ...]:
+        """The site's price file as it stands now. A live plan is given these in its state."""
+        if self.site.tariff.price_file is None:
+            return ()
+        from ..adapters.price_file import read_prices  # brings pandas, which is slow to import
+
+        return read_prices(self.site.tariff.price_file, self.site)
+
     def plan(self, request: PlanRequest, watch: Callable[[Evaluation], None] | None = None) -> Plan:
+        self.warm_up()
         # The search keeps both cores busy itself, and threaded sums would not repeat exactly.
         with threadpool_limits(1), self.site_file.locating_faults():
             return make_plan(
@@ -58,7 +75,7 @@ class SitePlanner:
                 request,
                 plan_id=uuid.uuid4().hex,
                 day=request.day or datetime.now(UTC),
-                prices=request.state.prices if request.state else (),
+                prices=request.state.prices if request.state else self.listed_prices(),
                 clock=time.monotonic,
                 watch=watch,
             )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints
-from ..compiled import compiled
+from ..compiled import compiled_bare
 from ..site.equipment import PumpRules
 from ..units import DAY_S
 from .limit import Context, Limit, Run
@@ -31,7 +31,7 @@ class SwitchingRules(NamedTuple):
     started_s: Ints
 
 
-@compiled
+@compiled_bare
 def switching_faults(rules: SwitchingRules, pump: int, on: NDArray[np.int8], faults: Floats) -> int:
     """How many of a pump's switches break a rule. Marks them in `faults[rule, step]`, unless that is empty.
 
