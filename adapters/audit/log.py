@@ -24,6 +24,10 @@ class AuditLog:
         # Outside the database, so that it shows when an older copy is put in the database's place.
         self.head_path = path.with_name(f"{path.name}.head")
 
+    def check_readable(self) -> None:
+        with reading(self.path):
+            pass
+
     def entries(
         self,
         kinds: Sequence[str] = (),
@@ -65,7 +69,7 @@ class AuditLog:
         if plan_id not in ids and len(ids) != 1:
             problem = "several plans' ids begin" if ids else "no plan has the id"
             raise InputError(f'{problem} "{start}". `pumphouse audit list` shows the ids.', self.path)
-        return [*self.entries(["plan"], subject=ids[0])][0]
+        return next(self.entries(["plan"], subject=ids[0]))
 
     def plan(self, plan_id: str) -> PlanRecord:
         entry = self.plan_entry(plan_id)
@@ -74,9 +78,9 @@ class AuditLog:
         except (ValueError, KeyError, TypeError):
             raise DamagedLogError(f"record {entry.number} is damaged. {_MEND}", self.path) from None
 
-    def parts(self, entry: Entry) -> dict[str, str]:
+    def parts(self, entry: Entry, names: Sequence[str] = ()) -> dict[str, str]:
         with reading(self.path) as database:
-            texts = {name: part_text(database, digest) for name, digest in entry.parts.items()}
+            texts = {name: part_text(database, entry.parts[name]) for name in names or entry.parts}
         if lost := [name for name, text in texts.items() if text is None]:
             raise DamagedLogError(f"record {entry.number}'s {lost[0]} is edited or gone. {_MEND}", self.path)
         return {name: text or "" for name, text in texts.items()}

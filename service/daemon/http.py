@@ -1,0 +1,89 @@
+"""The daemon's HTTP server: /metrics, /healthz and /readyz, and behind them a companion's pages."""
+
+import asyncio
+import os
+import socket
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager
+
+import uvicorn
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+from starlette.applications import Starlette
+from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
+from starlette.routing import BaseRoute, Mount, Route
+from starlette.types import ASGIApp
+
+from ...models.errors import SiteKeyError
+
+_MOST_CONNECTIONS = 256
+# A probe gives the reasons why it fails, and none when it passes.
+Probe = Callable[[], list[str]]
+
+
+def application(
+    registry: CollectorRegistry, health: Probe, readiness: Probe, pages: ASGIApp | None
+) -> ASGIApp:
+    async def metrics(_: Request) -> Response:
+        return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+
+    routes: list[BaseRoute] = [
+        Route("/metrics", metrics),
+        _probe_route("/healthz", health),
+        _probe_route("/readyz", readiness),
+    ]
+    return Starlette(routes=[*routes, Mount("/", pages)] if pages else routes)
+
+
+def _probe_route(path: str, probe: Probe) -> Route:
+    async def answer(_: Request) -> Response:
+        reasons = probe()
+        body = {"status": "failing" if reasons else "ok", "reasons": reasons}
+        return JSONResponse(body, 503 if reasons else 200, {"Cache-Control": "no-store"})
+
+    return Route(path, answer)
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, TypeError) as error:
+        number = getattr(error, "errno", None) or 0
+        cause = os.strerror(number) if number > 0 else "no such host"
+        raise SiteKeyError(
+            ("service", "http"), f"cannot listen on {host}:{port} ({cause}). Free it, or choose another."
+        ) from None
+
+
+def url_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """Signals are the daemon's."""
+        yield
+
+
+@asynccontextmanager
+async def serving(app: ASGIApp, listener: socket.socket) -> AsyncIterator[None]:
+    server = _Server(
+        uvicorn.Config(
+            app,
+            log_config=None,
+            access_log=False,
+            lifespan="off",
+            ws="none",
+            server_header=False,
+            limit_concurrency=_MOST_CONNECTIONS,
+            timeout_graceful_shutdown=2,
+        )
+    )
+    task = asyncio.create_task(server.serve([listener]))
+    try:
+        yield
+    finally:
+        server.should_exit = True
+        await task

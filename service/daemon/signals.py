@@ -1,0 +1,29 @@
+"""SIGTERM and SIGINT stop the daemon, and SIGHUP reloads it."""
+
+import asyncio
+import signal
+from collections.abc import Callable
+from types import FrameType
+
+
+class Signals:
+    """Catches them from the moment it is made, which may be before there is an event loop."""
+
+    def __init__(self) -> None:
+        self.stop, self.reload = asyncio.Event(), asyncio.Event()
+        self._loop: asyncio.AbstractEventLoop | None = None
+        for name, event in {"SIGTERM": self.stop, "SIGINT": self.stop, "SIGHUP": self.reload}.items():
+            if hasattr(signal, name):
+                signal.signal(getattr(signal, name), self._handler(event))
+
+    def wake(self, loop: asyncio.AbstractEventLoop) -> None:
+        self._loop = loop
+
+    def _handler(self, event: asyncio.Event) -> Callable[[int, FrameType | None], None]:
+        def handle(*_: object) -> None:
+            if self._loop and not self._loop.is_closed():
+                self._loop.call_soon_threadsafe(event.set)
+            else:
+                event.set()
+
+        return handle

@@ -1,0 +1,140 @@
+"""Plans in another process, so that neither a hang nor a crash in native code takes the daemon along."""
+
+import asyncio
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import cast
+
+import structlog
+
+from ...adapters.epanet.model_file import ModelFile
+from ...adapters.site_file import SiteFile
+from ...models.errors import InputError
+from ...models.plan import Plan
+from ...models.state import PlanRequest
+
+# The first start on a machine compiles the planner's kernels.
+START_LIMIT_S = 300.0
+_GRACE_S = 10.0
+log = structlog.get_logger()
+
+
+class WorkerError(Exception):
+    """Why there is no plan, as a clause for the operator."""
+
+
+def hang_limit_s(budget_s: float) -> float:
+    return 1.5 * budget_s + _GRACE_S
+
+
+class _Process:
+    def __init__(self, niceness: int) -> None:
+        self._child = subprocess.Popen(
+            [sys.executable, "-P", "-m", f"{__package__}.worker_main", str(os.getpid()), str(niceness)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+            # Signals from the terminal are for the daemon alone.
+            start_new_session=True,
+        )
+        self._line = ThreadPoolExecutor(1, thread_name_prefix="worker")
+
+    @property
+    def alive(self) -> bool:
+        return self._child.poll() is None
+
+    async def ask(self, question: object, limit_s: float) -> object:
+        try:
+            exchange = asyncio.wrap_future(self._line.submit(self._exchange, question))
+            answer = await asyncio.wait_for(exchange, limit_s)
+        except TimeoutError:
+            raise WorkerError(f"the planner hung: it gave no answer in {limit_s:.0f} s") from None
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self.end()
+            code = self._child.returncode
+            raise WorkerError(
+                f"the planner crashed ({'signal' if code < 0 else 'exit'} {abs(code)})"
+            ) from None
+        if isinstance(answer, InputError):
+            raise answer
+        if isinstance(answer, Exception):
+            log.error("planner raised", exception=str(answer))
+            raise WorkerError(f"the planner failed ({str(answer).strip().splitlines()[-1]})")
+        return answer
+
+    def end(self) -> None:
+        self._child.kill()
+        self._child.wait()
+        self._line.shutdown()
+        for pipe in filter(None, (self._child.stdin, self._child.stdout)):
+            with suppress(OSError):
+                pipe.close()
+
+    def _exchange(self, question: object) -> object:
+        assert self._child.stdin and self._child.stdout
+        pickle.dump(question, self._child.stdin)
+        self._child.stdin.flush()
+        return pickle.load(self._child.stdout)
+
+
+class Worker:
+    """One question at a time. After a `WorkerError` the next one goes to a new process."""
+
+    def __init__(
+        self,
+        site_file: SiteFile,
+        model: ModelFile,
+        *,
+        niceness: int = 0,
+        on_loss: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._texts, self._niceness, self._on_loss = (site_file, model), niceness, on_loss
+        self._process: _Process | None = None
+
+    async def start(self) -> None:
+        """Returns once a process has the model open and is ready to plan."""
+        if self._process and not self._process.alive:
+            self._lose("the planner ended while it was idle")
+        if self._process is None:
+            try:
+                self._process = _Process(self._niceness)
+            except OSError as error:
+                raise WorkerError(f"the planner could not be started ({error.strerror})") from None
+            try:
+                await self._ask(self._texts, START_LIMIT_S)
+            except InputError:
+                self.stop()
+                raise
+
+    async def plan(self, request: PlanRequest, budget_s: float) -> Plan:
+        await self.start()
+        return cast(
+            Plan, await self._ask(request.model_copy(update={"budget_s": budget_s}), hang_limit_s(budget_s))
+        )
+
+    def stop(self) -> None:
+        if self._process:
+            self._process.end()
+            self._process = None
+
+    async def _ask(self, question: object, limit_s: float) -> object:
+        assert self._process
+        try:
+            return await self._process.ask(question, limit_s)
+        except WorkerError as error:
+            self._lose(str(error))
+            raise
+        except asyncio.CancelledError:
+            # Its answer would be taken for the next question's.
+            self.stop()
+            raise
+
+    def _lose(self, why: str) -> None:
+        log.warning("replacing the worker", why=why)
+        self.stop()
+        self._on_loss()

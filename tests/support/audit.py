@@ -1,0 +1,47 @@
+"""Audit logs for tests."""
+
+import sqlite3
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+
+from pumphouse.adapters.audit.plans import PlanRecord
+from pumphouse.adapters.audit.writer import AuditWriter
+from pumphouse.models.plan import Plan, Step, Totals
+from pumphouse.models.reading import Reading
+from pumphouse.models.state import PlanRequest, PlantState
+
+MONDAY = datetime(2026, 1, 5, tzinfo=UTC)
+
+
+def plan_record(day, previous=None):
+    time = MONDAY + timedelta(days=day)
+    plan = Plan(
+        id=f"plan-{day}",
+        site="village",
+        start=time,
+        status="ok",
+        steps=[Step(offset_s=0, duration_s=3600, pumps={"A": 1, "B": 0})],
+        predicted=Totals(cost=day - 1.5, energy_kwh=20, leakage_m3=3),
+    )
+    request = PlanRequest(state=PlantState(time=time, levels_m={"TANK": 3 + day / 7}), previous=previous)
+    return PlanRecord(plan, request, [Reading(time, "level", 3 + day / 7)], "the site", "the model", "0.1.0")
+
+
+def write_days(path, days):
+    """One plan record a day. Returns the writer, still open."""
+    path.parent.mkdir(exist_ok=True)
+    log, previous = AuditWriter(path), None
+    for day in days:
+        record = plan_record(day, previous)
+        with log.transaction(record.plan.start) as transaction:
+            transaction.append("plan", record.plan.id, record.body(), record.parts())
+        previous = record.plan
+    return log
+
+
+def tamper(path, script):
+    """As someone with the file would: the triggers are theirs to drop."""
+    with closing(sqlite3.connect(path)) as database:
+        for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'trigger'").fetchall():
+            database.execute(f"DROP TRIGGER {name}")
+        database.executescript(script)
