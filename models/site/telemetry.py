@@ -1,17 +1,36 @@
 """The `[telemetry]` table."""
 
-from typing import Literal, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from ..errors import SiteKeyError, suggestion
 from ..record import Record
 from ..units import Dimension, si_factor
-from .fields import Duration, ElementId
+from .addresses import JsonPath, SparkplugId, Topic
+from .fields import Duration, ElementId, Number
+from .sources import (
+    DeviceId,
+    FolderSource,
+    ModbusSource,
+    MqttSource,
+    OpcUaSource,
+    SourceTable,
+    SparkplugSource,
+    SqlSource,
+    WordOrder,
+)
 
 Quantity = Literal["level", "flow", "status", "pressure", "setting", "demand"]
 QUANTITIES: tuple[Quantity, ...] = get_args(Quantity)
 DateOrder = Literal["day first", "month first"]
+RegisterTable = Literal["holding", "input", "coil", "discrete"]
+RegisterType = Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"]
 SYSTEM = "system"
+# The source that needs no table: JSON on the site's own broker.
+MQTT = "mqtt"
+SOURCE_KINDS = ("mqtt", "sparkplug", "opcua", "modbus", "sql", "folder")
+MAX_TAGS = 100_000
 _DIMENSIONS: dict[Quantity, Dimension] = {
     "level": "length",
     "flow": "flow",
@@ -21,7 +40,39 @@ _DIMENSIONS: dict[Quantity, Dimension] = {
 }
 
 
-class Tag(Record):
+class TagAddress(Record):
+    """Where in its source a tag is. Each kind of source reads some of these keys."""
+
+    topic: Topic | None = None
+    path: JsonPath | None = None
+    time_path: JsonPath | None = None
+    quality_path: JsonPath | None = None
+    metric: str | None = None
+    device: SparkplugId | None = None
+    node: str | None = None
+    register_number: Annotated[int, Field(strict=True, ge=0, le=65_535)] | None = Field(
+        None, alias="register"
+    )
+    table: RegisterTable | None = None
+    type: RegisterType | None = None
+    bit: Annotated[int, Field(strict=True, ge=0, le=63)] | None = None
+    word_order: WordOrder | None = None
+    device_id: DeviceId | None = None
+    name: str | None = None
+    # The source's number times `scale`, plus `offset`, is the value in the tag's unit.
+    scale: Number | None = None
+    offset: Number | None = None
+
+    @property
+    def address_keys(self) -> list[str]:
+        given = ((_ADDRESS_KEYS.get(name), getattr(self, name)) for name in sorted(self.model_fields_set))
+        return [key for key, value in given if key and value is not None]
+
+
+_ADDRESS_KEYS = {name: field.alias or name for name, field in TagAddress.model_fields.items()}
+
+
+class Tag(TagAddress):
     level: ElementId | None = None
     flow: ElementId | None = None
     status: ElementId | None = None
@@ -29,6 +80,7 @@ class Tag(Record):
     setting: ElementId | None = None
     demand: ElementId | None = None
     unit: str | None = None
+    source: str | None = None
 
     @property
     def quantity(self) -> Quantity:
@@ -58,7 +110,65 @@ class Tag(Record):
 
 
 class Telemetry(Record):
-    source: str = "mqtt"
+    source: str = MQTT
     max_age_s: Duration | None = Field(default=None, alias="max_age")
     date_order: DateOrder | None = None
     tags: dict[str, Tag] = Field(default_factory=dict)
+    mqtt: dict[str, MqttSource] = Field(default_factory=dict)
+    sparkplug: dict[str, SparkplugSource] = Field(default_factory=dict)
+    opcua: dict[str, OpcUaSource] = Field(default_factory=dict)
+    modbus: dict[str, ModbusSource] = Field(default_factory=dict)
+    sql: dict[str, SqlSource] = Field(default_factory=dict)
+    folder: dict[str, FolderSource] = Field(default_factory=dict)
+
+    @property
+    def sources(self) -> dict[str, tuple[str, SourceTable]]:
+        """Each source's kind and table, by name."""
+        named = {name: (kind, table) for kind in SOURCE_KINDS for name, table in getattr(self, kind).items()}
+        return {MQTT: (MQTT, MqttSource()), **named}
+
+    def tags_of(self, source: str) -> dict[str, Tag]:
+        return {name: tag for name, tag in self.tags.items() if (tag.source or self.source) == source}
+
+    @field_validator("tags", mode="before")
+    @classmethod
+    def _not_too_many(cls, tags: object) -> object:
+        if isinstance(tags, dict) and len(tags) > MAX_TAGS:
+            raise ValueError(
+                f"{len(tags):,} tags are over the limit of {MAX_TAGS:,}. Remove those not needed."
+            )
+        return tags
+
+    @model_validator(mode="after")
+    def _tags_fit_their_sources(self) -> Self:
+        sources = self.sources
+        for kind in SOURCE_KINDS:
+            for name in getattr(self, kind):
+                if sources[name][0] != kind:
+                    problem = f"[telemetry.{sources[name][0]}.{name}] has the same name. Rename one."
+                    raise SiteKeyError(("telemetry", kind, name), problem)
+        _check_exists(self.source, sources, ("telemetry", "source"))
+        for name, tag in self.tags.items():
+            key, source = ("telemetry", "tags", name), tag.source or self.source
+            _check_exists(source, sources, (*key, "source"))
+            _check_address(tag, source, sources[source][1], key)
+        return self
+
+
+def _check_exists(name: str, sources: dict[str, tuple[str, SourceTable]], key: tuple[str, ...]) -> None:
+    if name in sources:
+        return
+    if name in SOURCE_KINDS:
+        mend = f"Describe the source in a table [telemetry.{name}.NAME], and give that NAME here."
+    else:
+        mend = suggestion(name, sources)
+    raise SiteKeyError(key, f'no source is named "{name}". {mend}')
+
+
+def _check_address(tag: Tag, source: str, table: SourceTable, key: tuple[str, ...]) -> None:
+    given = tag.address_keys
+    if stray := [name for name in given if name not in table.tag_keys]:
+        problem = f'means nothing to the source "{source}". Remove it, or give the tag another `source`.'
+        raise SiteKeyError((*key, stray[0]), problem)
+    if missing := [name for name in table.needed_tag_keys if name not in given]:
+        raise SiteKeyError(key, f'the source "{source}" needs to know where this tag is. Add `{missing[0]}`.')

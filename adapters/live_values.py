@@ -1,0 +1,89 @@
+"""Values, times and quality marks as live sources send them."""
+
+import math
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta, tzinfo
+from decimal import Decimal
+
+from ..models.reading import Quality
+from ..models.signal_words import QUALITY_WORDS, STATE_WORDS
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# Times outside these are a dead clock or some other unit. Their ratio is under 1,000, which settles the unit.
+_EARLIEST_S, _LATEST_S = 1e8, 1e10
+_OPC_GOOD, _OPC_UNCERTAIN, _OPC_BAD = range(192, 256), range(64, 128), range(1, 64)
+
+
+class RefusedError(ValueError):
+    """Input that is dropped. `reason` is one of a few fixed words, for a metric's label."""
+
+    def __init__(self, reason: str, detail: str):
+        super().__init__(detail)
+        self.reason = reason
+
+
+def number_of(raw: object) -> float:
+    """NaN for anything but a finite number or a word for a state."""
+    if isinstance(raw, str) and (state := STATE_WORDS.get(raw.strip().lower())) is not None:
+        return state
+    if not isinstance(raw, float | int | str | Decimal) or (isinstance(raw, str) and "_" in raw):
+        return math.nan
+    try:
+        number = float(raw)
+    except (ValueError, OverflowError):
+        return math.nan
+    return number if math.isfinite(number) else math.nan
+
+
+def time_of(raw: object, zone: tzinfo, now: datetime) -> datetime:
+    """UTC from ISO 8601, or from seconds, milli-, micro- or nanoseconds since 1970."""
+    try:
+        if (count := number_of(raw)) >= _EARLIEST_S:
+            for per_second in (1, 1e3, 1e6, 1e9):
+                if _EARLIEST_S <= count / per_second < _LATEST_S:
+                    return EPOCH + timedelta(seconds=count / per_second)
+        time = datetime.fromisoformat(raw.strip()) if isinstance(raw, str) else raw
+        if isinstance(time, datetime):
+            utc = time.astimezone(UTC) if time.tzinfo else _from_local(time, zone, now)
+            if _EARLIEST_S <= utc.timestamp() < _LATEST_S:
+                return utc
+    except (ValueError, OverflowError):
+        pass
+    raise RefusedError("bad_time", f"{brief(raw)} is not a time in ISO 8601 or since 1970")
+
+
+def _from_local(time: datetime, zone: tzinfo, now: datetime) -> datetime:
+    """In the hour that a clock change repeats, the later pass, unless that is still to come."""
+    first, second = (time.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    return second if first < second <= now + timedelta(minutes=1) else first
+
+
+def quality_of(raw: object, good_codes: Sequence[object] = ()) -> Quality:
+    """With `good_codes`, all else is bad. Without, words and OPC's one-byte codes speak for themselves."""
+    if good_codes:
+        return "good" if any(_same_code(raw, code) for code in good_codes) else "bad"
+    if raw is None:
+        return "good"
+    if isinstance(raw, str | bool):
+        word = str(raw).strip().lower()
+        if quality := next((q for start, q in QUALITY_WORDS.items() if word.startswith(start)), None):
+            return quality
+    code = number_of(raw)
+    if code != 1 and code in _OPC_BAD:
+        return "bad"
+    if code in _OPC_GOOD:
+        return "good"
+    if code in _OPC_UNCERTAIN:
+        return "uncertain"
+    raise RefusedError(
+        "bad_quality", f"quality {brief(raw)} may be good or bad; list the good ones in `good_quality`"
+    )
+
+
+def _same_code(raw: object, code: object) -> bool:
+    return number_of(raw) == number_of(code) or str(raw).strip().casefold() == str(code).casefold()
+
+
+def brief(raw: object) -> str:
+    """Outside text, short and quoted, for a log."""
+    return repr(raw[:60] if isinstance(raw, str | bytes) else raw)[:70]

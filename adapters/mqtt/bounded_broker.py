@@ -1,0 +1,164 @@
+"""amqtt's broker, with bounds on what a client can cost and mends for where it departs from MQTT 3.1.1."""
+
+import asyncio
+import hmac
+import socket
+from collections.abc import Callable
+from typing import Any
+
+import structlog
+from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
+from amqtt.broker import Broker, RetainedApplicationMessage
+from amqtt.mqtt.connack import NOT_AUTHORIZED, ConnackPacket
+from amqtt.mqtt.connect import ConnectPacket
+
+from .limits import MAX_CLIENTS, MAX_HELD_BYTES, MAX_PACKET_BYTES
+
+_GREETING_S = 10.0
+_LONGEST_BACKLOG = 8
+# What a retained message costs beside its own bytes.
+_OVERHEAD_BYTES = 300
+log = structlog.get_logger()
+
+
+class BoundedBroker(Broker):  # type: ignore[misc]
+    def __init__(self, credential: tuple[str, str] | None):
+        super().__init__({"listeners": {"default": {"type": "external"}}, "plugins": {}})
+        self._credential = credential
+        self._serving: dict[asyncio.StreamWriter, asyncio.Task[Any]] = {}
+        self._writer_of: dict[str, asyncio.StreamWriter] = {}
+        self._retained_bytes = 0
+
+    async def serve(self, stream: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        if (task := asyncio.current_task()) is None or len(self._serving) >= MAX_CLIENTS:
+            return writer.close()
+        self._serving[writer] = task
+        reader = _Reader(stream, writer, self._broadcast_queue.qsize)
+        try:
+            writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+            if await self._admit(reader, writer):
+                await self.external_connected(reader, _Writer(writer), "default")
+        # amqtt lets all sorts escape when a client sends nonsense or vanishes.
+        except (Exception, asyncio.CancelledError) as error:
+            log.debug("embedded broker lost a client", problem=type(error).__name__)
+        finally:
+            del self._serving[writer]
+            self._writer_of = {name: other for name, other in self._writer_of.items() if other is not writer}
+            writer.close()
+
+    async def close(self) -> None:
+        # Lets the last status reach subscribers.
+        await asyncio.sleep(0.02)
+        await self._drop(list(self._serving))
+        if self.transitions.is_started():
+            await self.shutdown()
+
+    async def _admit(self, reader: "_Reader", writer: asyncio.StreamWriter) -> bool:
+        """amqtt would end the session of a client with the same ID before it checked the password."""
+        async with asyncio.timeout(_GREETING_S):
+            greeting = await ConnectPacket.from_stream(reader)
+        reader.rewind()
+        if self._credential:
+            given = (greeting.username or "", greeting.password or "")
+            if not hmac.compare_digest(repr(given).encode(), repr(self._credential).encode()):
+                writer.write(ConnackPacket.build(0, NOT_AUTHORIZED).to_bytes())
+                return False
+        # [MQTT-3.1.4-2] The older connection ends first, or its will could follow the new birth.
+        if older := self._writer_of.get(greeting.client_id):
+            await self._drop([older])
+        self._writer_of[greeting.client_id] = writer
+        return True
+
+    async def _drop(self, writers: list[asyncio.StreamWriter]) -> None:
+        tasks = [self._serving[writer] for writer in writers]
+        for writer in writers:
+            writer.transport.abort()
+        if tasks:
+            await asyncio.wait(tasks, timeout=1)
+
+    async def _authenticate(self, session: Any, _: Any) -> bool:
+        # Nothing is queued for an anonymous session while it is away.
+        session.is_anonymous = True
+        session.delivered_message_queue = _Chute(lambda message: self._take(session, message))
+        return True
+
+    def _take(self, session: Any, message: Any) -> None:
+        topic = message.topic
+        if topic and not topic.startswith("$") and "#" not in topic and "+" not in topic:
+            self._broadcast_queue.put_nowait({"session": session, "topic": topic, "data": message.data})
+            if message.publish_packet.retain_flag:
+                self._retain(topic, message.data, message.qos)
+
+    async def retain_message(self, _: Any, topic: str, data: bytes, qos: int | None = None) -> None:
+        self._retain(topic, data, qos)
+
+    def _retain(self, topic: str, data: bytes, qos: int | None) -> None:
+        if older := self.retained_messages.pop(topic, None):
+            self._retained_bytes -= len(topic) + len(older.data) + _OVERHEAD_BYTES
+        size = len(topic) + len(data or b"") + _OVERHEAD_BYTES
+        # A topic that is already held, such as the setpoints, keeps some room when the store is full.
+        if data and self._retained_bytes + size <= MAX_HELD_BYTES + (MAX_PACKET_BYTES if older else 0):
+            self.retained_messages[topic] = RetainedApplicationMessage(None, topic, data, qos)
+            self._retained_bytes += size
+
+    async def _publish_retained_messages_for_subscription(self, subscription: Any, session: Any) -> None:
+        # amqtt would send a new client the retained messages of every other client's subscriptions.
+        if any(subscriber is session for subscriber, _ in self.subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
+
+
+class _Chute(asyncio.Queue[Any]):
+    """Hands each message straight on. What waits in amqtt's own queue is lost when its sender disconnects."""
+
+    def __init__(self, take: Callable[[Any], None]):
+        super().__init__()
+        self._take = take
+
+    def put_nowait(self, item: Any) -> None:
+        self._take(item)
+
+
+class _Reader(StreamReaderAdapter):  # type: ignore[misc]
+    def __init__(
+        self, stream: asyncio.StreamReader, writer: asyncio.StreamWriter, backlog: Callable[[], int]
+    ):
+        super().__init__(stream)
+        self._connection, self._backlog = writer.transport, backlog
+        self._greeting = bytearray()
+        self._rewound = False
+
+    def rewind(self) -> None:
+        self._rewound = True
+
+    async def read(self, n: int = -1) -> bytes:
+        if self._rewound and self._greeting:
+            data = bytes(self._greeting[:n])
+            del self._greeting[:n]
+            return data
+        if not 0 <= n <= (MAX_PACKET_BYTES if self._rewound else 2**16):
+            log.warning("embedded broker dropped a client for a packet over the limit", bytes=n)
+            self._connection.abort()
+            raise EOFError
+        # A fast sender waits here, in TCP's buffers rather than in ours, and others get their turn.
+        while self._backlog() > _LONGEST_BACKLOG and not self._connection.is_closing():  # noqa: ASYNC110
+            await asyncio.sleep(0)
+        if n == 1:
+            await asyncio.sleep(0)
+        data = bytes(await super().read(n))
+        if not self._rewound:
+            self._greeting += data
+        return data
+
+
+class _Writer(StreamWriterAdapter):  # type: ignore[misc]
+    async def drain(self) -> None:
+        """A subscriber that does not read is dropped, rather than waited for with ever more messages."""
+        if self._writer.transport.get_write_buffer_size() > MAX_HELD_BYTES:
+            self._writer.transport.abort()
+
+    def write(self, data: bytes) -> None:
+        if not self._writer.is_closing():
+            self._writer.write(data)
+
+    async def close(self) -> None:
+        self._writer.close()

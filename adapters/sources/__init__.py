@@ -1,0 +1,1 @@
+"""Live SCADA sources. `runner.Sources` runs all that a site names."""

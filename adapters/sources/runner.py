@@ -1,0 +1,82 @@
+"""Runs all of a site's live sources."""
+
+import asyncio
+from collections.abc import Callable
+from datetime import datetime
+from importlib import import_module
+from typing import NamedTuple
+
+from ...models.reading import Reading
+from ...models.site import Site
+from ...models.site.sources import SourceTable
+from ...models.state import PricePoint
+from ..extras import require
+from ..mqtt.broker import Broker, broker_from
+from ..reconnect import Health, keep_connected
+from .prices import PriceReader
+from .source import Inlet, Source, Wiring
+
+
+class _Kind(NamedTuple):
+    """The class in the module of the kind's name, and the library that the extra of that name brings."""
+
+    reader: str
+    library: str | None = None
+
+
+_KINDS = {
+    "mqtt": _Kind("MqttReader"),
+    "sparkplug": _Kind("SparkplugReader"),
+    "opcua": _Kind("OpcUaReader", "asyncua"),
+    "modbus": _Kind("ModbusReader", "pymodbus"),
+    "sql": _Kind("SqlReader", "sqlalchemy"),
+    "folder": _Kind("FolderReader"),
+}
+
+
+class Sources:
+    """Making one connects to nothing, and raises `InputError` for a missing secret, file or extra.
+    The callbacks are called on the event loop, `on_prices` with the whole series so far."""
+
+    def __init__(
+        self,
+        site: Site,
+        broker: Broker,
+        on_reading: Callable[[Reading], None],
+        on_prices: Callable[[tuple[PricePoint, ...]], None],
+        now: Callable[[], datetime],
+    ):
+        wiring = Wiring(site, broker, on_reading, now)
+        self._running: list[tuple[Source, Health]] = []
+        for name, (kind, table) in site.telemetry.sources.items():
+            if tags := site.telemetry.tags_of(name):
+                inlet = Inlet(wiring, ("telemetry", kind, name), tags)
+                self._running.append((_reader(kind, table, inlet), inlet.health))
+        if site.tariff.price_topic:
+            prices = PriceReader(site.tariff.price_topic, wiring, on_prices)
+            self._running.append((prices, prices.health))
+        self.health = {health.name: health for _, health in self._running}
+
+    async def run(self) -> None:
+        """Until cancelled. Each source reconnects by itself, and none can stop another."""
+        async with asyncio.TaskGroup() as tasks:
+            for source, health in self._running:
+                tasks.create_task(keep_connected(source.run, health), name=health.name)
+            await asyncio.Future()
+
+    async def wait_connected(self) -> None:
+        for health in self.health.values():
+            await health.wait_connected()
+
+
+def check_sources(site: Site) -> None:
+    """Raises what the daemon would on starting, without connecting to anything."""
+    Sources(site, broker_from(site.mqtt, site.name), lambda _: None, lambda _: None, datetime.now)
+
+
+def _reader(kind: str, table: SourceTable, inlet: Inlet) -> Source:
+    reader, library = _KINDS[kind]
+    if library:
+        require(library, kind, f"[telemetry.{kind}]")
+    source: Source = getattr(import_module(f".{kind}", __package__), reader)(table, inlet)
+    return source

@@ -1,0 +1,60 @@
+"""What a live source is, and where it puts what it reads."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Protocol
+
+from ...models.reading import Quality, Reading
+from ...models.site import Site
+from ...models.site.telemetry import Tag
+from ..mqtt.broker import Broker
+from ..reconnect import Health
+from ..secrets import Key
+
+
+class Source(Protocol):
+    async def run(self) -> None:
+        """Connects, calls `inlet.health.up()`, and reads until that fails. It is then run again."""
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """What all of a site's sources share."""
+
+    site: Site
+    broker: Broker
+    deliver: Callable[[Reading], None]
+    now: Callable[[], datetime]
+
+
+class Inlet:
+    """One source's tags, and its way in: raw numbers are scaled to SI here and nowhere else."""
+
+    def __init__(self, wiring: Wiring, key: Key, tags: Mapping[str, Tag]):
+        self.site, self.broker, self.now = wiring.site, wiring.broker, wiring.now
+        # Where the site describes the source, such as ("telemetry", "modbus", "plc").
+        self.key = key
+        self.tags = tags
+        self.health = Health(str(key[-1]))
+        self._deliver = wiring.deliver
+        self._to_si = {name: _line(tag) for name, tag in tags.items()}
+
+    def put(self, tag: str, raw: float, time: datetime, quality: Quality = "good") -> None:
+        slope, intercept = self._to_si[tag]
+        value = raw * slope + intercept
+        self.put_reading(
+            Reading(time, tag, value, quality)
+            if math.isfinite(value)
+            else Reading(time, tag, math.nan, "bad")
+        )
+
+    def put_reading(self, reading: Reading) -> None:
+        self.health.readings += 1
+        self._deliver(reading)
+
+
+def _line(tag: Tag) -> tuple[float, float]:
+    factor = tag.si_factor
+    return (1.0 if tag.scale is None else tag.scale) * factor, (tag.offset or 0.0) * factor

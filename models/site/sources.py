@@ -1,0 +1,123 @@
+"""The tables under `[telemetry]` that each describe one live source."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from ..record import Record
+from .addresses import Endpoint, SparkplugId, endpoint
+from .fields import Duration, SitePath
+from .mqtt import BrokerAccess
+from .secret import Secret, without_password
+
+WordOrder = Literal["high first", "low first"]
+DeviceId = Annotated[int, Field(strict=True, ge=0, le=255)]
+QualityCodes = tuple[bool | int | str, ...]
+
+
+class SourceTable(Record):
+    # The keys by which a tag says where in such a source it is, and those it must give.
+    tag_keys: ClassVar[tuple[str, ...]] = ()
+    needed_tag_keys: ClassVar[tuple[str, ...]] = ()
+
+
+class Polled(SourceTable):
+    poll_s: Duration = Field(default=10.0, alias="poll", gt=0)
+    timeout_s: Duration = Field(default=10.0, alias="timeout", gt=0, le=3600)
+
+
+class MqttSource(SourceTable, BrokerAccess):
+    """Without `url`, on the site's own broker."""
+
+    tag_keys = ("topic", "path", "time_path", "quality_path", "scale", "offset")
+    good_quality: QualityCodes = ()
+
+
+class SparkplugSource(SourceTable, BrokerAccess):
+    tag_keys = ("metric", "device", "scale", "offset")
+    group: SparkplugId
+    node: SparkplugId
+    request_rebirth: bool = True
+
+
+class OpcUaSource(Polled):
+    tag_keys = ("node", "scale", "offset")
+    needed_tag_keys = ("node",)
+    url: str
+    username: str | None = None
+    password: Secret | None = None
+    policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = "Basic256Sha256"
+    mode: Literal["SignAndEncrypt", "Sign"] = "SignAndEncrypt"
+    cert_file: SitePath | None = None
+    key_file: SitePath | None = None
+    key_password: Secret | None = None
+    server_cert_file: SitePath | None = None
+    timestamps: Literal["source", "arrival"] = "source"
+
+    @field_validator("url")
+    @classmethod
+    def _is_a_server(cls, url: str) -> str:
+        if endpoint(url, {"opc.tcp": 4840}).username:
+            raise ValueError("take the user out of the URL, and give it as `username`.")
+        return url.strip()
+
+    @model_validator(mode="after")
+    def _security_is_whole(self) -> Self:
+        files = {name: getattr(self, name) for name in ("cert_file", "key_file", "server_cert_file")}
+        secured = any(files.values()) or {"policy", "mode", "key_password"} & self._changed_keys()
+        if secured and (missing := [name for name, file in files.items() if not file]):
+            raise ValueError(f"a secured session needs both certificates and a key. Add `{missing[0]}`.")
+        if self.password and not self.username:
+            raise ValueError("a password needs its user. Add `username`.")
+        return self
+
+    def _changed_keys(self) -> set[str]:
+        return set(self.model_dump(exclude_defaults=True))
+
+
+class ModbusSource(Polled):
+    tag_keys = ("register", "table", "type", "bit", "word_order", "device_id", "scale", "offset")
+    needed_tag_keys = ("register",)
+    url: str
+    device_id: DeviceId = 1
+    word_order: WordOrder = "high first"
+
+    @property
+    def endpoint(self) -> Endpoint:
+        return endpoint(self.url, {"modbus": 502, "tcp": 502})
+
+    @model_validator(mode="after")
+    def _is_a_server(self) -> Self:
+        _ = self.endpoint
+        return self
+
+
+class SqlSource(Polled):
+    tag_keys = ("name", "scale", "offset")
+    url: Annotated[str, AfterValidator(without_password)]
+    password: Secret | None = None
+    table: str | None = None
+    query: str | None = None
+    layout: Literal["tall", "wide"] = "tall"
+    time_column: str = "time"
+    tag_column: str = "tag"
+    value_column: str = "value"
+    quality_column: str | None = None
+    good_quality: QualityCodes = ()
+    # Of times stored without an offset; the site's where left out.
+    timezone: str | None = None
+    look_back_s: Duration | None = Field(default=None, alias="look_back", gt=0)
+    # Where a relative SQLite path starts from.
+    folder: SitePath = Field(default=".", validate_default=True)
+
+    @model_validator(mode="after")
+    def _reads_one_thing(self) -> Self:
+        if (self.table is None) == (self.query is None):
+            raise ValueError("give exactly one of `table` and `query`.")
+        return self
+
+
+class FolderSource(SourceTable):
+    path: SitePath
+    pattern: str = "*"
+    poll_s: Duration = Field(default=5.0, alias="poll", gt=0)
