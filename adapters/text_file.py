@@ -23,15 +23,19 @@ _NOT_TEXT = {b"PK\x03\x04": "a zip or Office file", b"\x1f\x8b": "a gzip file", 
 
 
 def read_text(path: Path, most_bytes: int = 256 * MEGABYTE) -> str:
-    raw = _read_bytes(path, most_bytes)
+    return decode_text(read_bytes(path, most_bytes), path)
+
+
+def decode_text(raw: bytes, path: Path, encoding: str | None = None) -> str:
+    """`encoding` is the code page to use where the bytes are not Unicode; without one it is guessed."""
     for mark, kind in _NOT_TEXT.items():
         if raw.startswith(mark):
             raise InputError(f"is {kind}, not plain text. Unpack it, or save it as text.", path)
-    text = _decoded(raw).replace("\0", "").replace("\ufeff", "").rstrip("\x1a")
-    return re.sub(r"\r+\n?", "\n", text) if "\r\r\n" in text else re.sub(r"\r\n?", "\n", text)
+    text = _decoded(raw, encoding).replace("\0", "").replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _read_bytes(path: Path, most_bytes: int) -> bytes:
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
         if stat.S_ISDIR(path.stat().st_mode):
             raise InputError("is a folder. Name the file in it.", path)
@@ -56,12 +60,14 @@ def _nearest_file(path: Path) -> str:
     return "Check the path."
 
 
-def _decoded(raw: bytes) -> str:
+def _decoded(raw: bytes, code_page: str | None) -> str:
     if wide := _wide_encoding(raw):
         return raw.decode(wide, errors="ignore")
     try:
         return raw.decode()
     except UnicodeDecodeError:
+        if code_page:
+            return raw.decode(code_page, errors="replace")
         return _in_other_script(raw) or "\n".join(map(_western, raw.split(b"\n")))
 
 

@@ -9,7 +9,7 @@ from . import codes as en
 from .project import Project
 
 
-def _controls(project: Project) -> list[tuple[int, int, float, int, float]]:
+def simple_controls(project: Project) -> list[tuple[int, int, float, int, float]]:
     """Each control's type, link, setting, node and level or time."""
     count = project.integer("getcount", en.CONTROLCOUNT)
     return [tuple(project.outputs("getcontrol", index + 1, kinds="iidid")) for index in range(count)]
@@ -17,7 +17,7 @@ def _controls(project: Project) -> list[tuple[int, int, float, int, float]]:
 
 def release(project: Project, network: Network, links: Set[int]) -> None:
     """Take these links (numbered from 1) out of the controls, rules and speed patterns."""
-    for index, control in reversed(list(enumerate(_controls(project), 1))):
+    for index, control in reversed(list(enumerate(simple_controls(project), 1))):
         if control[1] in links:
             project.call("deletecontrol", index)
     for rule in range(project.integer("getcount", en.RULECOUNT), 0, -1):
@@ -32,8 +32,8 @@ def release(project: Project, network: Network, links: Set[int]) -> None:
             continue
         for (branch, n), link in actions.items():
             if link in links:
-                # An action cannot be deleted, but one with no status and no setting does nothing.
-                project.call(f"set{branch}action", rule, n, link, -1, en.SET_CLOSED)
+                # An action cannot be deleted, but one that says "active", with no setting, does nothing.
+                project.call(f"set{branch}action", rule, n, link, en.R_IS_ACTIVE, en.SET_CLOSED)
     for pump in network.pumps:
         if pump.link + 1 in links:
             project.call("setlinkvalue", pump.link + 1, en.LINKPATTERN, 0.0)
@@ -42,7 +42,7 @@ def release(project: Project, network: Network, links: Set[int]) -> None:
 def timed_states(project: Project, network: Network, model_time_s: int, count: int) -> dict[str, ValveValue]:
     """Where the first `count` controls, if they go by the clock, have left their links by this time."""
     fired = []
-    for kind, link, setting, _, time_s in _controls(project)[:count] if model_time_s else ():
+    for kind, link, setting, _, time_s in simple_controls(project)[:count] if model_time_s else ():
         if kind == en.TIMEOFDAY:
             time_s = model_time_s - (model_time_s + network.timing.start_clock_s - time_s) % DAY_S
         if kind in (en.TIMER, en.TIMEOFDAY) and time_s < model_time_s:

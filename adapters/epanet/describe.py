@@ -1,18 +1,64 @@
 """Reads an open project into a `Network`."""
 
+import re
+from dataclasses import astuple
 from typing import get_args
 
 import numpy as np
 
 from ...models.arrays import Floats
+from ...models.errors import InputError
 from ...models.network import Demands, LinkKind, Network, NodeKind, Tank, Timing
 from ...models.pump import Curve, Performance, Pump
 from ...models.units import LITRE_M3
+from ...models.zones import components
 from . import codes as en
 from .project import Project, ToolkitError
 
 
 def describe(project: Project) -> Network:
+    network = _network(project)
+    _require_numbers(project, network)
+    _require_sources(project, network)
+    return network
+
+
+def _require_numbers(project: Project, network: Network) -> None:
+    """EPANET takes "nan" and "inf" for numbers, and then solves to nonsense."""
+    curves = (curve for pump in network.pumps for curve in astuple(pump.performance))
+    levels = (astuple(tank)[2:5] + tank.curve_volume_m3 for tank in network.tanks)
+    sizes = (network.elevation_m, network.length_m, network.diameter_m, network.initial_setting)
+    prices = [pump.price for pump in network.pumps]
+    figures = (*sizes, network.demands.base_m3s, *network.patterns, *curves, *levels, prices)
+    if not all(np.isfinite(figure).all() for figure in figures):
+        odd = re.compile(r"[+-]?(nan|inf|infinity|[\d.]+e\+?\d{3,})", re.IGNORECASE)
+        lines = (
+            entry.line
+            for entry in project.model.entries()
+            if entry.section not in ("TITL", "COOR", "VERT") and any(map(odd.fullmatch, entry.words[1:]))
+        )
+        raise InputError("a figure is not a finite number. Write one.", project.model.path, next(lines, None))
+
+
+def _require_sources(project: Project, network: Network) -> None:
+    part = components(len(network.node_ids), network.link_ends)
+    stranded = np.flatnonzero(~np.isin(part, part[network.nodes_of("reservoir", "tank")]))
+    if not len(stranded):
+        return
+    project.call("openH")
+    try:
+        project.call("initH", en.INITFLOW)
+        project.outputs("runH", kinds="l")
+    except ToolkitError:
+        name, model = network.node_ids[stranded[0]], project.model
+        problem = f"junction {name} and {len(stranded) - 1} more have no path to a tank or reservoir"
+        mend = "so EPANET cannot solve the model. Join them to the network, or remove them."
+        raise InputError(f"{problem}, {mend}", model.path, model.line_of(name, "JUNC")) from None
+    finally:
+        project.call("closeH")
+
+
+def _network(project: Project) -> Network:
     nodes = range(1, project.integer("getcount", en.NODECOUNT) + 1)
     links = range(1, project.integer("getcount", en.LINKCOUNT) + 1)
     node_kinds = tuple(get_args(NodeKind)[project.integer("getnodetype", node)] for node in nodes)
@@ -37,7 +83,7 @@ def describe(project: Project) -> Network:
         tanks=tuple(_tank(project, node) for node in nodes if node_kinds[node - 1] == "tank"),
         pumps=tuple(_pump(project, link) for link in pumps),
         demands=_demands(project, [node for node in nodes if node_kinds[node - 1] == "junction"]),
-        patterns=tuple(_pattern(project, i + 1) for i in range(project.integer("getcount", en.PATCOUNT))),
+        patterns=tuple(read_pattern(project, i + 1) for i in range(project.integer("getcount", en.PATCOUNT))),
         timing=Timing(
             *map(project.time, (en.DURATION, en.HYDSTEP, en.PATTERNSTEP, en.PATTERNSTART, en.STARTTIME))
         ),
@@ -51,7 +97,7 @@ def _coordinates(project: Project, node: int) -> list[float]:
         return [np.nan, np.nan]
 
 
-def _pattern(project: Project, index: int) -> Floats:
+def read_pattern(project: Project, index: int) -> Floats:
     periods = range(1, project.integer("getpatternlen", index) + 1)
     return np.array([project.number("getpatternvalue", index, period) for period in periods] or [1.0])
 

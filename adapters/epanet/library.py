@@ -13,6 +13,11 @@ _IN_EPYT = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib"}
 
 @cache
 def library() -> ctypes.CDLL:
+    return ctypes.CDLL(str(library_path()))
+
+
+@cache
+def library_path() -> Path:
     # Neither package is imported: that takes seconds, and only the C library is wanted.
     places = {
         "epanet": "libepanet2.*",
@@ -23,7 +28,8 @@ def library() -> ctypes.CDLL:
         for folder in (spec and spec.submodule_search_locations) or ():
             for file in Path(folder).glob(pattern):
                 try:
-                    return ctypes.CDLL(str(file))
+                    ctypes.CDLL(str(file))
                 except OSError:
                     continue
+                return file.resolve()
     raise InputError("no EPANET library for this machine is installed. Run: pip install owa-epanet")

@@ -3,9 +3,10 @@
 import ctypes
 import locale
 import os
-import re
 import tempfile
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from ctypes import byref, c_double, c_int, c_long, c_void_p
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,27 @@ from typing import Any
 import numpy as np
 
 from ...models.arrays import Floats
-from ...models.errors import InputError
 from ...models.units import HORSEPOWER_KW
 from . import codes as en
 from .library import library
+from .model_faults import require_sound
 from .model_file import ModelFile
 
+# Many times the size of EPANET 2.3's project structure.
+_PROJECT_BYTES = 2**18
 _PARSING = threading.Lock()
+
+
+@contextmanager
+def plain_decimals() -> Iterator[None]:
+    """EPANET reads and writes files by the process's locale, and only in one thread at a time."""
+    with _PARSING:
+        numeric = locale.setlocale(locale.LC_NUMERIC)
+        locale.setlocale(locale.LC_NUMERIC, "C")
+        try:
+            yield
+        finally:
+            locale.setlocale(locale.LC_NUMERIC, numeric)
 
 
 class ToolkitError(RuntimeError):
@@ -34,51 +49,59 @@ class Project:
     """Not safe to share between threads."""
 
     def __init__(self, model: ModelFile) -> None:
-        self.handle = c_void_p()
-        library().EN_createproject(byref(self.handle))
+        require_sound(model)
+        self.model = model
+        # EN_createproject gives zeroed memory too, but makes scratch files in the working directory.
+        self.handle = ctypes.cast(ctypes.create_string_buffer(_PROJECT_BYTES), c_void_p)
         try:
-            self._parse(model)
+            self._parse()
+            self.call("setstatusreport", en.NO_REPORT)
+            self.call("setreport", b"MESSAGES NO")
+            self._convert_units()
         except BaseException:
             self.close()
             raise
-        self.call("setstatusreport", en.NO_REPORT)
-        self.call("setreport", b"MESSAGES NO")
+
+    def _parse(self) -> None:
+        with plain_decimals(), tempfile.TemporaryDirectory(prefix="pumphouse-") as folder:
+            source = Path(folder, "model.inp")
+            source.write_bytes(self.model.content)
+            self.call("open", os.fsencode(source), os.fsencode(os.devnull), b"")
+            self.call("openH")
+            self.call("closeH")
+
+    def _convert_units(self) -> None:
+        self._separate_curves()
         self.call("setflowunits", en.LPS)
         self.call("setoption", en.PRESS_UNITS, float(en.METERS))
-        if model.rated_power:
+        if self.model.rated_power:
             for link, power in enumerate(self.link_values(en.PUMP_POWER).tolist(), 1):
                 if power:
                     self.call("setlinkvalue", link, en.PUMP_POWER, power * HORSEPOWER_KW)
 
-    def _parse(self, model: ModelFile) -> None:
-        with _PARSING, tempfile.TemporaryDirectory(prefix="pumphouse-") as folder:
-            source, report = Path(folder, "model.inp"), Path(folder, "report.txt")
-            source.write_bytes(model.text.encode())
-            numeric = locale.setlocale(locale.LC_NUMERIC)
-            locale.setlocale(locale.LC_NUMERIC, "C")
-            try:
-                if self._opens(source, Path(os.devnull)):
-                    return
-                # Only the report says what is wrong, so it is asked for on a second reading.
-                self._opens(source, report)
-                library().EN_close(self.handle)
-            finally:
-                locale.setlocale(locale.LC_NUMERIC, numeric)
-            raise _first_fault(model, report.read_text(errors="replace") if report.exists() else "")
+    def _separate_curves(self) -> None:
+        """A curve's units are converted by its one type, so each further use of it gets a copy."""
+        uses = {int(curve): en.VOLUME_CURVE for curve in self.node_values(en.VOLCURVE)}
+        for quantity, use in en.CURVE_USES.items():
+            curves = self.link_values(quantity).astype(int)
+            for link in np.flatnonzero(curves > 0).tolist():
+                if uses.setdefault(curve := int(curves[link]), use) != use:
+                    uses[copy := self._copy_curve(curve)] = use
+                    self.call("setlinkvalue", link + 1, quantity, float(copy))
+        for curve, use in uses.items():
+            if curve > 0:
+                self.call("setcurvetype", curve, use)
 
-    def _opens(self, source: Path, report: Path) -> bool:
-        toolkit = library()
-        if toolkit.EN_open(self.handle, os.fsencode(source), os.fsencode(report), b"") < en.FIRST_ERROR:
-            solvable = toolkit.EN_openH(self.handle) < en.FIRST_ERROR
-            toolkit.EN_closeH(self.handle)
-            if solvable:
-                return True
-        toolkit.EN_close(self.handle)
-        return False
+    def _copy_curve(self, curve: int) -> int:
+        copy = self.integer("getcount", en.CURVECOUNT) + 1
+        self.call("addcurve", f"pumphouse~{copy}".encode())
+        for point in range(1, self.integer("getcurvelen", curve) + 1):
+            self.call("setcurvevalue", copy, point, *self.outputs("getcurvevalue", curve, point, kinds="dd"))
+        return copy
 
     def close(self) -> None:
         if self.handle:
-            library().EN_deleteproject(self.handle)
+            library().EN_close(self.handle)
             self.handle = c_void_p()
 
     def call(self, function: str, *arguments: Any) -> int:
@@ -104,7 +127,7 @@ class Project:
     def name(self, function: str, index: int) -> str:
         text = ctypes.create_string_buffer(64)
         self.call(function, index, text)
-        return text.value.decode(errors="replace")
+        return text.value.decode(self.model.encoding, errors="replace")
 
     def time(self, parameter: int) -> int:
         return int(self.outputs("gettimeparam", parameter, kinds="l")[0])
@@ -126,12 +149,3 @@ class Project:
     def set_pattern(self, index: int, factors: Floats) -> None:
         factors = np.ascontiguousarray(factors, dtype=np.float64)
         self.call("setpattern", index, c_void_p(factors.ctypes.data), len(factors))
-
-
-def _first_fault(model: ModelFile, report: str) -> InputError:
-    match = re.search(r"Error \d+: (.*?):?\s*\n(.*)", report)
-    if not match:
-        return InputError("EPANET cannot read this model. Check that it is an .inp file.", model.path)
-    quoted = match[2].split()
-    lines = (n for n, line in enumerate(model.text.splitlines(), 1) if quoted and line.split() == quoted)
-    return InputError(f"{match[1]}. Mend it in the model.", model.path, next(lines, None))

@@ -17,10 +17,15 @@ def _seconds(value: object) -> float:
 
 
 def _whole_seconds(value: object) -> int:
-    return round(_seconds(value))
+    seconds = _seconds(value)
+    if 0 < seconds < 1:
+        raise ValueError(f"{value} is less than a second. Give whole seconds.")
+    return round(seconds)
 
 
 def _clock_seconds(value: object) -> int:
+    if str(value).strip() == "24:00":
+        return 0
     match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)?", str(value).strip(), re.ASCII)
     if not isinstance(value, str | time) or not match:
         raise ValueError(f'{value} is not a clock time. Write it like "07:00", from "00:00" to "23:59".')
@@ -38,8 +43,11 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
 
 
 def _beside_site(path: Path, info: ValidationInfo) -> Path:
+    if re.search(r"[\x00-\x1f]", str(path)):
+        raise ValueError("TOML has read a backslash in this path as an escape. Write / for each backslash.")
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / Path(str(path).replace("\\", "/")).expanduser()
+    typed = Path(str(path).strip().replace("\\", "/"))
+    return folder / (typed.expanduser() if typed.parts[:1] == ("~",) else typed)
 
 
 def _as_name(value: object) -> object:
