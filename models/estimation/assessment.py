@@ -57,6 +57,9 @@ class Assessment(Record):
     valves: dict[str, ValveValue] = Field(default_factory=dict)
     # Tanks whose level the model carries.
     estimated_levels: tuple[str, ...] = ()
+    # The model's solution for this moment. Pressures are for every node, and too many to store.
+    power_kw: float = 0.0
+    pressure_m: list[float] = Field(default_factory=list, exclude=True)
 
     @property
     def readings(self) -> list[Reading]:

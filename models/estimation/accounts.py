@@ -1,0 +1,36 @@
+"""What has been used so far: the billing period's peak power, and today's volume from each source."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import numpy as np
+
+from ..hydraulics import Trace
+from ..network import Network
+from ..site import Site
+
+
+@dataclass(slots=True)
+class Accounts:
+    day: int = 0
+    billing_month: int = 0
+    peak_kw: float = 0.0
+    drawn_m3: dict[str, float] = field(default_factory=dict)
+
+    def turn_to(self, site: Site, time: datetime) -> None:
+        local, charge = time.astimezone(site.zone), site.tariff.demand_charge
+        month = local.year * 12 + local.month - (local.day < (charge.billing_day if charge else 1))
+        if month != self.billing_month:
+            self.billing_month, self.peak_kw = month, 0.0
+        if local.toordinal() != self.day:
+            self.day, self.drawn_m3 = local.toordinal(), {}
+
+    def add(self, site: Site, network: Network, trace: Trace, *, pumps_known: bool) -> None:
+        """A guess at the pumps sets no peak: the planner would take that power as already paid for."""
+        sound = trace.balanced
+        if pumps_known and sound.any():
+            self.peak_kw = max(self.peak_kw, float(np.nan_to_num(trace.power_kw[sound].sum(axis=1)).max()))
+        if site.sources:
+            drawn_m3 = trace.duration_s[sound] @ network.drawn_m3s(list(site.sources), trace.flow_m3s[sound])
+            for name, volume_m3 in zip(site.sources, np.nan_to_num(drawn_m3).tolist(), strict=True):
+                self.drawn_m3[name] = self.drawn_m3.get(name, 0.0) + volume_m3

@@ -1,0 +1,39 @@
+"""Tells a frozen sensor from a value at rest, by whether the model has moved meanwhile."""
+
+from dataclasses import dataclass
+
+from ..network import Tank
+from .plausible import Plausible
+from .sensors import Track
+
+# Flows and pressures are often held steady, and matter less than levels, so they are given longer.
+_PATIENCE_BEYOND_LEVELS = 3
+# Shares of a tank's range: how near its edge a level rests there, and how far it must then be seen to leave.
+_AT_THE_EDGE, _OFF_THE_EDGE = 0.02, 0.6
+
+
+@dataclass(slots=True)
+class Stillness:
+    """One spell of identical readings."""
+
+    since_s: float
+    # How far the model has moved during it.
+    drift: float = 0.0
+    frozen: bool = False
+
+    def follow_level(self, track: Track, moved_m: float, tank: Tank, moves_m: float, after_s: float) -> None:
+        edge_m = _AT_THE_EDGE * tank.range_m
+        inwards = (track.good <= tank.empty_m + edge_m) - (track.good >= tank.full_m - edge_m)
+        # The model can only move one way from an edge, so there its errors would add up.
+        self.drift = 0.0 if inwards and moved_m * inwards <= 0 else self.drift + moved_m
+        self._judge(track, _OFF_THE_EDGE * tank.range_m if inwards else moves_m, after_s)
+
+    def follow(self, track: Track, moved: float, plausible: Plausible, after_s: float) -> None:
+        self.drift += moved
+        if track.good != 0:
+            self._judge(track, plausible.moves, _PATIENCE_BEYOND_LEVELS * after_s)
+
+    def _judge(self, track: Track, moves: float, after_s: float) -> None:
+        self.frozen |= (
+            track.repeats >= 2 and track.good_s - self.since_s >= after_s and abs(self.drift) > moves
+        )

@@ -1,0 +1,90 @@
+"""Measures each area's demand, by its meters or by its balance, and adds it to the history."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..operation import utc
+from ..site.telemetry import SYSTEM
+from ..units import HOUR_S
+from .areas import Area
+from .assessment import Comparison, ZoneDemand
+from .balance import Window
+from .demand import Demand
+from .levels import Corrections
+from .memory import Memory
+from .sensors import Track
+from .twin import Measured, Passage, Twin
+
+# A window that will not close, because its tanks are never read together, is given up after this.
+_LONGEST_S = 12 * HOUR_S
+
+
+class Metering:
+    def __init__(self, areas: tuple[Area, ...], memory: Memory, twin: Twin, demand: Demand) -> None:
+        self._areas, self._memory, self._twin, self._demand = areas, memory, twin, demand
+        self.latest: dict[str, ZoneDemand] = {}
+
+    def read_meters(self, view: Mapping[str, Track]) -> None:
+        for area in self._areas:
+            tracks = [view[name] for name in area.meters if view[name].flag != "frozen"]
+            if samples := sorted(sample for track in tracks for sample in track.samples):
+                model_m3s = self._demand.model_m3s([time_s for time_s, _ in samples])
+                for (time_s, measured_m3s), zones_m3s in zip(samples, model_m3s, strict=True):
+                    forecast_m3s = zones_m3s * self._twin.factors(int(time_s))
+                    for other in self._areas if area.name == SYSTEM else ():
+                        if other is not area:
+                            own = view[other.meters[0]]
+                            measured_m3s -= (
+                                own.good if own.flag == "good" else forecast_m3s[other.zones].sum()
+                            )
+                    usual_m3s = float(zones_m3s[area.zones].sum())
+                    self._demand.record(area, int(time_s), int(time_s) + 1, measured_m3s, usual_m3s)
+                    self.latest[area.name] = ZoneDemand(
+                        time=utc(time_s),
+                        source="meter",
+                        measured_m3s=measured_m3s,
+                        forecast_m3s=forecast_m3s[area.zones].sum(),
+                        model_m3s=usual_m3s,
+                    )
+
+    def balance(
+        self,
+        now_s: int,
+        measured: Measured,
+        passage: Passage,
+        levels: Corrections,
+        comparisons: Mapping[str, Comparison],
+    ) -> None:
+        errors_m3s = {
+            c.element: c.measured - c.modelled for c in comparisons.values() if c.quantity == "flow"
+        }
+        windows = self._memory.windows
+        for area in (area for area in self._areas if area.balances):
+            window = windows.get(area.name)
+            sound = passage.unbroken and not (
+                passage.guessed & area.machines or levels.unsound & set(area.tanks)
+            )
+            if window is None or not sound or now_s - window.begin_s > _LONGEST_S:
+                windows[area.name] = Window(now_s)
+                continue
+            window.model_m3 += float(passage.model_m3[area.zones].sum())
+            window.drawn_m3 += float(passage.drawn_m3[area.zones].sum())
+            window.surplus_m3 += sum(levels.surplus_m3.get(tank, 0.0) for tank in area.tanks)
+            window.add_flow_errors(area, errors_m3s)
+            window.add_switches(s for link in area.machines for s in measured.switches.get(link, ()))
+            if (demand_m3 := window.demand_m3(area, now_s, levels.surplus_m3.keys())) is not None:
+                volumes_m3 = np.array([max(demand_m3, 0.0), window.drawn_m3, window.model_m3])
+                measured_m3s, forecast_m3s, model_m3s = (volumes_m3 / (now_s - window.begin_s)).tolist()
+                self._demand.record(area, window.begin_s, now_s, measured_m3s, model_m3s)
+                self.latest[area.name] = ZoneDemand(
+                    time=utc(now_s),
+                    source="balance",
+                    measured_m3s=measured_m3s,
+                    forecast_m3s=forecast_m3s,
+                    model_m3s=model_m3s,
+                )
+                windows[area.name] = Window(now_s, owed_m3=min(max(-demand_m3, 0.0), 3 * window.model_m3))
+
+    def forget_before(self, time_s: float) -> None:
+        self.latest = {name: d for name, d in self.latest.items() if d.time.timestamp() >= time_s}

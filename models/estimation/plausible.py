@@ -1,0 +1,90 @@
+"""What each tag can plausibly read, worked out from the model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..hydraulics import CUT_OFF_M, Conditions
+from ..network import Tank
+from ..planning.basis import Basis
+from ..site.telemetry import SYSTEM, Tag
+from ..site_checks import zone_index
+from ..units import DAY_S, LITRE_M3
+
+# Shares of a tank's range: how far outside it a sound sensor may read, and its noise and ripple.
+_OVERSHOOT, _RIPPLE = 0.1, 0.05
+_FASTEST_MPS = 10.0
+_VACUUM_M = -10.5
+
+
+@dataclass(frozen=True, slots=True)
+class Plausible:
+    lowest: float
+    highest: float
+    # From one reading to the next it moves by at most `jump`, and `rate` for each second between.
+    jump: float = np.inf
+    rate: float = 0.0
+    # A value that stands still while the model moves by this much is frozen.
+    moves: float = np.inf
+    # Above this, the pump runs or the valve is open.
+    on_above: float | None = None
+
+
+class Plausibility:
+    """Extremes are taken over the model's own day, and over solves with every pump on and every pump off."""
+
+    def __init__(self, basis: Basis) -> None:
+        network, actuators = basis.network, basis.hydraulics.actuators
+        self._network, self._tanks = network, {tank.id: tank for tank in network.tanks}
+        times_s = np.arange(0, network.cycle_s, min(network.timing.pattern_step_s, DAY_S))
+        self._demand_m3s = network.zone_demand_m3s(times_s)
+        total_m3s = self._demand_m3s.sum(axis=1)
+        all_on = np.array([network.initial_setting[a.link] if a.kind == "prv" else 1.0 for a in actuators])
+        all_off = all_on * np.array([actuator.kind != "pump" for actuator in actuators])
+        probes = basis.hydraulics.batch(
+            Conditions(),
+            times_s[[total_m3s.argmin(), total_m3s.argmax()]],
+            np.zeros(2, dtype=np.int64),
+            np.tile([tank.empty_m + tank.range_m / 2 for tank in network.tanks], (2, 1)),
+            np.array([all_on, all_off]),
+        )
+        flow_m3s = np.nan_to_num(np.vstack([basis.existing.flow_m3s, probes.flow_m3s]))
+        self._most_m3s = np.abs(flow_m3s).max(axis=0)
+        filling_m3s = np.abs(network.inflow_m3s(network.tank_nodes, flow_m3s)).max(axis=0)
+        self._filling_m3s = dict(zip(self._tanks, filling_m3s.tolist(), strict=True))
+        pressure_m = np.nan_to_num(np.vstack([basis.existing.pressure_m, probes.pressure_m]))
+        pressure_m = np.where(np.abs(pressure_m) < CUT_OFF_M, np.maximum(pressure_m, 0), pressure_m[:1])
+        self._highest_m, self._swing_m = np.maximum(pressure_m.max(axis=0), 0), np.ptp(pressure_m, axis=0)
+
+    def of(self, tag: Tag) -> Plausible:
+        match tag.quantity:
+            case "level":
+                return self._level(self._tanks[tag.element])
+            case "flow":
+                return self._flow(self._network.link_index[tag.element])
+            case "pressure":
+                node = self._network.node_index[tag.element]
+                highest_m = 2 * float(self._highest_m[node]) + 50
+                return Plausible(_VACUUM_M, highest_m, 1.5 * float(self._swing_m[node]) + 20, moves=3.0)
+            case "demand":
+                zones = slice(None) if tag.element == SYSTEM else [zone_index(self._network, tag.element)]
+                peak_m3s = max(float(self._demand_m3s[:, zones].sum(axis=1).max()), LITRE_M3)
+                return Plausible(-0.02 * peak_m3s, 10 * peak_m3s, peak_m3s, moves=0.25 * peak_m3s)
+            case "status":
+                return Plausible(0.0, 1.5, on_above=0.05)
+            case "setting":
+                return Plausible(0.0, CUT_OFF_M / 3)
+
+    def _level(self, tank: Tank) -> Plausible:
+        range_m = max(tank.range_m, 0.1)
+        rate = max(2 * self._filling_m3s[tank.id] / max(tank.area_m2, 1e-6), range_m / DAY_S)
+        lowest_m = min(tank.empty_m, 0.0) - _OVERSHOOT * range_m / 2
+        return Plausible(lowest_m, tank.full_m + _OVERSHOOT * range_m, _RIPPLE * range_m, rate, 0.1 * range_m)
+
+    def _flow(self, link: int) -> Plausible:
+        most_m3s = max(float(self._most_m3s[link]), LITRE_M3)
+        if self._network.link_kinds[link] == "pump":
+            return Plausible(-0.1 * most_m3s, 5 * most_m3s, 3 * most_m3s, 0.0, most_m3s / 2, 0.05 * most_m3s)
+        bore_m3s = _FASTEST_MPS * np.pi / 4 * float(self._network.diameter_m[link]) ** 2
+        highest_m3s = max(bore_m3s, 3 * most_m3s)
+        return Plausible(-highest_m3s, highest_m3s, max(3 * most_m3s, bore_m3s / 3), moves=most_m3s / 2)

@@ -1,0 +1,196 @@
+"""Runs the model from the last cycle to this one, with pumps and valves as they really were.
+
+A link does what its tags say; without any that are believed, what our setpoints said; and without those,
+what the model's own controls would do, which is only a guess.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Floats
+from ..hydraulics import Trace
+from ..network import Network
+from ..operation import Schedule, Stretch, hours_between, utc
+from ..plan import ValveValue
+from ..planning.basis import Basis
+from ..recommendation import Recommendation
+from ..units import DAY_S
+from .memory import Memory
+from .pumps import PumpLog, Switch
+
+# After a longer silence the model has nothing to add to the last known state.
+_LONGEST_S = 2 * DAY_S
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """By link: its state now and how it got there, and a PRV's setting."""
+
+    on: dict[str, bool]
+    switches: dict[str, list[Switch]]
+    settings_m: dict[str, float]
+
+
+@dataclass(eq=False)
+class Passage:
+    """What the model did between two cycles. Volumes are for each zone."""
+
+    model_m3: Floats
+    drawn_m3: Floats
+    # Each piece's start, and its run.
+    pieces: list[tuple[int, Trace]] = field(default_factory=list)
+    guessed: set[str] = field(default_factory=set)
+    unbroken: bool = True
+
+
+class Twin:
+    def __init__(self, basis: Basis, memory: Memory) -> None:
+        self._basis, self._network, self._memory = basis, basis.network, memory
+        self._actuators = basis.hydraulics.actuators
+
+    def factors(self, time_s: int) -> Floats:
+        """The last forecast, for each zone."""
+        forecast, names = self._memory.forecast, self._network.zones.names
+        if forecast is None:
+            return np.ones(len(names))
+        step = max(int(time_s - forecast.start.timestamp()) // forecast.step_s, 0)
+        series = [forecast.factors.get(name, ()) for name in names]
+        return np.array([factors[step] if step < len(factors) else 1.0 for factors in series])
+
+    def catch_up(self, now_s: int, measured: Measured, advice: Recommendation | None) -> Passage:
+        memory, zone_count = self._memory, len(self._network.zones.names)
+        passage = Passage(np.zeros(zone_count), np.zeros(zone_count))
+        begin_s = now_s if memory.time_s is None else memory.time_s
+        passage.unbroken = memory.time_s is not None and 0 <= now_s - begin_s <= _LONGEST_S
+        self._set_unplanned_links(measured)
+        cuts_s = [int(advice.expires.timestamp())] if advice else []
+        for from_s, to_s in hours_between(begin_s, now_s, *cuts_s) if passage.unbroken else ():
+            self._pass(self._stretch(from_s, to_s - from_s, from_s), measured, advice, passage)
+        for pump in self._network.pumps:
+            log = memory.pumps.setdefault(pump.id, PumpLog())
+            if pump.id in measured.on:
+                _log_measured(log, measured.on[pump.id], measured.switches[pump.id], now_s)
+            elif not passage.unbroken:
+                log.lose_sight()
+            log.keep_the_day_before(now_s)
+        memory.accounts.turn_to(self._basis.site, utc(now_s))
+        memory.time_s = now_s
+        return passage
+
+    def solve_now(self, now_s: int, measured: Measured) -> Trace:
+        """The present moment, from the levels as they have been corrected."""
+        stretch = self._stretch(now_s, 1, now_s - 1)
+        if not self._memory.link_states.keys() >= {pump.id for pump in self._network.pumps}:
+            self._memory.link_states = stretch.states_after(stretch.run(None), None)
+            stretch = self._stretch(now_s, 1, now_s - 1)
+        schedule = stretch.holding({})
+        for column, actuator in enumerate(self._actuators):
+            if actuator.kind == "prv":
+                schedule.values[0, column] = measured.settings_m.get(actuator.id, schedule.values[0, column])
+            elif actuator.id in measured.on:
+                schedule.values[0, column] = measured.on[actuator.id] * (schedule.values[0, column] or 1.0)
+        trace = stretch.run(schedule)
+        self._memory.link_states = stretch.states_after(trace, schedule)
+        return trace
+
+    def _stretch(self, begin_s: int, duration_s: int, factors_at_s: int) -> Stretch:
+        memory = self._memory
+        levels_m = np.array([memory.levels_m.get(tank.id, tank.initial_m) for tank in self._network.tanks])
+        return Stretch(
+            self._basis, begin_s, duration_s, levels_m, memory.link_states, self.factors(factors_at_s)
+        )
+
+    def _set_unplanned_links(self, measured: Measured) -> None:
+        network, states = self._network, self._memory.link_states
+        planned = {actuator.id for actuator in self._actuators}
+        for name in measured.on.keys() - planned:
+            link = network.link_index[name]
+            # A PRV that shows as shut is only regulating, and will open again by itself.
+            if network.link_kinds[link] == "PRV" and link not in network.controlled_links:
+                continue
+            if not measured.on[name]:
+                states[name] = "closed"
+            elif states.get(name, "closed") == "closed":
+                states[name] = "open" if network.link_kinds[link] == "pipe" else _regulating(network, link)
+        states.update({name: m for name, m in measured.settings_m.items() if name not in planned})
+
+    def _pass(
+        self, stretch: Stretch, measured: Measured, advice: Recommendation | None, passage: Passage
+    ) -> None:
+        memory, site = self._memory, self._basis.site
+        unmeasured = {a.id for a in self._actuators if a.kind != "prv" and a.id not in measured.on}
+        schedule = _advised(stretch, advice)
+        guessed = unmeasured if schedule is None else set()
+        if schedule is None:
+            schedule = stretch.schedule_of(stretch.run(None)) if guessed else stretch.holding({})
+        schedule = self._as_measured(stretch, schedule, measured)
+        trace = stretch.run(schedule)
+        for column, pump in enumerate(self._network.pumps):
+            log, running = memory.pumps.setdefault(pump.id, PumpLog()), schedule.values[:, column] > 0
+            log.run_s += float(np.diff(schedule.edges_s) @ running)
+            if pump.id in guessed:
+                log.lose_sight()
+            elif pump.id in unmeasured:
+                for offset_s, on in zip(schedule.edges_s.tolist(), running.tolist(), strict=False):
+                    log.note(on, stretch.begin_s + offset_s)
+        memory.accounts.turn_to(site, stretch.horizon.start)
+        memory.accounts.add(site, self._network, trace, pumps_known=not guessed)
+        levels_m = stretch.end_levels_m(trace).tolist()
+        memory.levels_m = {tank.id: m for tank, m in zip(self._network.tanks, levels_m, strict=True)}
+        memory.link_states = stretch.states_after(trace, schedule)
+        model_m3 = trace.duration_s @ stretch.model_demand_m3s(trace.offset_s)
+        passage.model_m3 += model_m3
+        passage.drawn_m3 += model_m3 * stretch.factors
+        passage.pieces.append((stretch.begin_s, trace))
+        passage.guessed |= guessed
+        passage.unbroken &= bool(trace.balanced.all())
+
+    def _as_measured(self, stretch: Stretch, schedule: Schedule, measured: Measured) -> Schedule:
+        offsets_s: Mapping[str, list[int]] = {
+            name: [round(switch.likely_s - stretch.begin_s) for switch in switches]
+            for name, switches in measured.switches.items()
+        }
+        schedule = schedule.with_edges([at_s for times_s in offsets_s.values() for at_s in times_s])
+        for column, actuator in enumerate(self._actuators):
+            values = schedule.values[:, column]
+            if actuator.kind == "prv":
+                # The setting is known only for now; until then, a plan that is being followed knows better.
+                setting_m = measured.settings_m.get(actuator.id)
+                if setting_m is not None and abs(setting_m - values[-1]) > 0.5:
+                    values[:] = setting_m
+            elif actuator.id in measured.on:
+                states = [not switch.on for switch in measured.switches[actuator.id]]
+                times_s = np.maximum.accumulate(offsets_s[actuator.id]) if states else []
+                passed = np.searchsorted(times_s, schedule.edges_s[:-1], side="right")
+                on = np.array([*states, measured.on[actuator.id]])[passed]
+                values[:] = on * np.where(values > 0, values, 1.0)
+        return schedule
+
+
+def _regulating(network: Network, link: int) -> ValveValue:
+    return float(network.initial_setting[link]) if network.initial_setting[link] > 0 else "open"
+
+
+def _advised(stretch: Stretch, advice: Recommendation | None) -> Schedule | None:
+    if advice is None or advice.followed is None or stretch.horizon.start >= advice.expires:
+        return None
+    lead_s = stretch.horizon.offset_s(advice.followed.start)
+    steps = [
+        step
+        for step in advice.followed.steps
+        if -step.duration_s < lead_s + step.offset_s < stretch.duration_s
+    ]
+    if not steps:
+        return None
+    edges_s = np.array([0, *(lead_s + step.offset_s for step in steps[1:]), stretch.duration_s])
+    return Schedule(edges_s, np.array([stretch.row_of({**step.pumps, **step.valves}) for step in steps]))
+
+
+def _log_measured(log: PumpLog, on: bool, switches: list[Switch], now_s: int) -> None:
+    if switches and log.running is None:
+        log.running = not switches[0].on
+    for switch in switches:
+        log.note(switch.on, switch.latest_s)
+    log.note(on, now_s)
