@@ -4,14 +4,16 @@ import math
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
+from typing import get_args
 
 from ..models.reading import Quality
-from ..models.signal_words import QUALITY_WORDS, STATE_WORDS
+from .exports.words import QUALITIES, STATES
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # Times outside these are a dead clock or some other unit. Their ratio is under 1,000, which settles the unit.
 _EARLIEST_S, _LATEST_S = 1e8, 1e10
-_OPC_GOOD, _OPC_UNCERTAIN, _OPC_BAD = range(192, 256), range(64, 128), range(1, 64)
+_GRADES: tuple[Quality, ...] = get_args(Quality)
+_OPC_GOOD, _OPC_UNCERTAIN, _OPC_BAD = range(192, 256), range(64, 128), range(2, 64)
 
 
 class RefusedError(ValueError):
@@ -24,7 +26,7 @@ class RefusedError(ValueError):
 
 def number_of(raw: object) -> float:
     """NaN for anything but a finite number or a word for a state."""
-    if isinstance(raw, str) and (state := STATE_WORDS.get(raw.strip().lower())) is not None:
+    if isinstance(raw, str) and (state := STATES.get(raw.strip().lower())) is not None:
         return state
     if not isinstance(raw, float | int | str | Decimal) or (isinstance(raw, str) and "_" in raw):
         return math.nan
@@ -64,12 +66,14 @@ def quality_of(raw: object, good_codes: Sequence[object] = ()) -> Quality:
         return "good" if any(_same_code(raw, code) for code in good_codes) else "bad"
     if raw is None:
         return "good"
-    if isinstance(raw, str | bool):
-        word = str(raw).strip().lower()
-        if quality := next((q for start, q in QUALITY_WORDS.items() if word.startswith(start)), None):
+    if isinstance(raw, bool):
+        return "good" if raw else "bad"
+    if isinstance(raw, str):
+        word = raw.strip().casefold()
+        if quality := next((grade for grade in _GRADES if QUALITIES[grade].fullmatch(word)), None):
             return quality
     code = number_of(raw)
-    if code != 1 and code in _OPC_BAD:
+    if code in _OPC_BAD:
         return "bad"
     if code in _OPC_GOOD:
         return "good"
