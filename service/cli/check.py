@@ -1,0 +1,50 @@
+"""`pumphouse check`."""
+
+import json
+import shutil
+import textwrap
+
+import typer
+
+from .common import LIMITS_NOT_KEPT, JsonOption, SiteArgument
+
+
+def check(site: SiteArgument, as_json: JsonOption = False) -> None:
+    """Say what was understood of a site and its model, and what looks wrong."""
+    from ...adapters.calendars import site_calendar
+    from ...adapters.sources.runner import check_sources
+    from ...models.survey import Survey
+    from ..onboarding import findings
+    from ..onboarding.summary import summary
+    from ..planner import SitePlanner
+
+    with SitePlanner.open(site) as planner, planner.site_file.locating_faults():
+        site_calendar(planner.site)
+        check_sources(planner.site)
+        survey = Survey(planner.network, planner.basis.existing)
+        understood = summary(planner, survey)
+        warnings, faults = list(findings.warnings(planner, survey)), list(findings.faults(planner, survey))
+    if as_json:
+        report = {
+            "schema": "pumphouse.check/1",
+            "understood": understood,
+            "warnings": warnings,
+            "faults": faults,
+        }
+        print(json.dumps(report))
+    else:
+        for topic, lines in understood.items():
+            for n, line in enumerate(lines or ["none"]):
+                print(f"{'' if n else topic.capitalize():<16}{line}")
+        _print_list("Warnings", warnings or ["None."])
+        _print_list("No plan can keep the limits", faults)
+    if faults:
+        raise typer.Exit(LIMITS_NOT_KEPT)
+
+
+def _print_list(heading: str, items: list[str]) -> None:
+    width = shutil.get_terminal_size(fallback=(10_000, 0)).columns
+    if items:
+        print(f"\n{heading}")
+    for item in items:
+        print(textwrap.fill(item, width, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False))

@@ -1,0 +1,241 @@
+"""What in a site or its model will spoil the results, or rule out any plan."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...adapters.epanet.model_file import ModelFile
+from ...models.hydraulics import CUT_OFF_M
+from ...models.limits.storage import level_bounds_m
+from ...models.network import Network
+from ...models.site import Site
+from ...models.survey import Survey
+from ...models.units import DAY_S, HORSEPOWER_KW, format_duration
+from ..planner import SitePlanner
+from .wording import counted, listed
+
+# EPANET reads no more words than this from a line, and drops the rest in silence.
+_MOST_WORDS = 40
+_STARTS_WITHIN_M = 2e-3
+
+
+def faults(planner: SitePlanner, survey: Survey) -> Iterator[str]:
+    """Each of these makes every plan for the repeatable day infeasible."""
+    site, network = planner.site, planner.network
+    for tank, lowest_m, highest_m in zip(
+        network.tanks, *level_bounds_m(site, network, survey.existing), strict=True
+    ):
+        if not lowest_m - _STARTS_WITHIN_M <= tank.initial_m <= highest_m + _STARTS_WITHIN_M:
+            yield (
+                f"Tank {tank.id} starts at {tank.initial_m:.2f} m, outside its limits of {lowest_m:.2f} to "
+                f"{highest_m:.2f} m. Change its initial level in the model, or tank_reserve and its own "
+                "limits."
+            )
+    if not planner.engine.actuators and (survey.failed or (_short(site, survey) and not _excused(site))):
+        yield "The model breaks its limits, and there is no pump or valve for a plan to set."
+
+
+def warnings(planner: SitePlanner, survey: Survey) -> Iterator[str]:
+    site, network, model = planner.site, planner.network, planner.model
+    if not planner.engine.actuators:
+        yield "There is nothing to plan: the model has no pumps, and the site hands over no [valves]."
+    yield from _pumps(site, network, model)
+    yield from _prices(site, network)
+    yield from _controls(planner, survey)
+    yield from _existing(site, survey)
+    yield from _demand(site, network, model)
+    yield from _live(site, network)
+
+
+def constant_power_note(network: Network, model: ModelFile) -> str | None:
+    pumps = [pump.id for pump in network.pumps if not pump.performance.head_curve]
+    if not pumps or model.rated_power:
+        return None
+    unlike = "" if model.is_metric else ", though not in this model's own US units"
+    return (
+        f"Constant-power pumps ({listed(pumps)}) are solved at {1 / HORSEPOWER_KW:.2f} times their rating, "
+        "as "
+        f"EPANET 2.3 does in SI units{unlike}. For their rated power, set "
+        'planning.constant_power = "as rated".'
+    )
+
+
+def _pumps(site: Site, network: Network, model: ModelFile) -> Iterator[str]:
+    if flat := [pump for pump in network.pumps if len(pump.performance.efficiency_curve) == 1]:
+        yield (
+            f"No efficiency curve for {listed(pump.id for pump in flat)}: "
+            f"{flat[0].performance.efficiency_curve[0][1]:.0%} is assumed at every flow, so plans cannot "
+            "favour a pump's best flow. Add the curves to the model's [ENERGY]."
+        )
+    if note := constant_power_note(network, model):
+        yield note
+    speeds = [(pump.id, str(network.initial_setting[pump.link])) for pump in network.pumps]
+    speeds += [(name, value) for _, name, value in _settings(model)]
+    varied = {
+        name for name, value in speeds if value.replace(".", "", 1).isdigit() and float(value) not in (0, 1)
+    }
+    fixed = [
+        p.id for p in network.pumps if p.id in varied and not (p.id in site.pumps and site.pumps[p.id].speed)
+    ]
+    if fixed:
+        yield (
+            f"The model runs {listed(fixed)} at other speeds, but plans will use only full speed. "
+            "Give each its range, such as pumps.ID.speed = [0.7, 1.0]."
+        )
+
+
+def _prices(site: Site, network: Network) -> Iterator[str]:
+    tariff = site.tariff
+    if not network.pumps or tariff.price_file or tariff.price_topic:
+        return
+    own = {
+        pump: rules.tariff.bands for rules in site.stations.values() if rules.tariff for pump in rules.pumps
+    }
+    prices = {
+        pump.id: [band.price for band in own.get(pump.id) or tariff.bands]
+        or list(pump.price * network.multiplier(pump.price_pattern, np.arange(0, network.cycle_s, 300)))
+        for pump in network.pumps
+    }
+    if free := [name for name, price in prices.items() if not any(price)]:
+        yield f"No tariff for {listed(free)}: pumping costs nothing, so nothing is saved. Add tariff.bands."
+    elif not any(map(np.ptp, prices.values())):
+        yield "No time-of-use tariff: every hour costs the same, so only energy is saved. Set tariff.bands."
+    elif tariff.bands and site.timezone == "UTC":
+        yield "The tariff's times are taken as UTC. If they are local, set timezone."
+
+
+def _settings(model: ModelFile) -> Iterator[tuple[str, str, str]]:
+    """Each (kind, link, value) that a control, a rule's action or a speed pattern sets."""
+    patterns: dict[str, set[str]] = {}
+    for entry in model.entries("PATT"):
+        patterns.setdefault(entry.words[0], set()).update(entry.words[1:])
+    acting = False
+    for _, section, words in model.entries("CONT", "RULE", "PUMP"):
+        capitals = [word.upper() for word in words]
+        if section == "CONT" and len(words) > 2:
+            yield "control", words[1], words[2]
+        elif section == "PUMP" and "PATTERN" in capitals[3:-1]:
+            speeds = patterns.get(words[capitals.index("PATTERN", 3) + 1], {"1"})
+            yield "speed pattern", words[0], max(speeds, key=lambda speed: float(speed) not in (0, 1))
+        elif section == "RULE":
+            acting = capitals[0] in ("THEN", "ELSE") or (acting and capitals[0] == "AND")
+            if acting and len(words) > 3:
+                yield "rule action", words[2], words[-1]
+
+
+def _controls(planner: SitePlanner, survey: Survey) -> Iterator[str]:
+    site, network = planner.site, planner.network
+    planned = {actuator.id for actuator in planner.engine.actuators}
+    if replaced := [(kind, name) for kind, name, _ in _settings(planner.model) if name in planned]:
+        kinds = [kind for kind, _ in replaced]
+        yield (
+            "Plans override the model's "
+            f"{' and '.join(counted(kinds.count(k), k) for k in dict.fromkeys(kinds))} "
+            f"for {listed(dict.fromkeys(name for _, name in replaced))}. Restate any interlock among them as "
+            "a limit."
+        )
+    elif network.pumps and network.tanks:
+        yield "The model has no controls for its pumps, so savings are against pumps that never switch."
+    if kept := [
+        network.link_ids[n] for n in sorted(network.controlled_links) if network.link_ids[n] not in planned
+    ]:
+        yield (
+            f"The model's controls stay in force for {listed(kept)}. To plan these too, add them to [valves]."
+        )
+    for pump, link in survey.bypasses.items():
+        if link not in planned:
+            yield (
+                f"Link {link} bypasses pump {pump}. If it opens when the pump stops, set pumps.{pump}.bypass "
+                f'= "{link}".'
+            )
+    if any(rules.setting_m for rules in site.valves.values()) and not site.leakage.price_per_m3:
+        yield "Leakage has no price, so lower PRV settings count as no saving. Set leakage.price_per_m3."
+
+
+def _short(site: Site, survey: Survey) -> dict[str, float]:
+    floors_m, usual_m = site.limits.node_pressure_m, site.limits.min_pressure_m or 0.0
+    return {name: m for name, m in survey.lowest_pressure_m.items() if m < floors_m.get(name, usual_m)}
+
+
+def _excused(site: Site) -> bool:
+    return site.limits.existing_shortfalls == "no worse" or site.limits.min_pressure_m is None
+
+
+def _existing(site: Site, survey: Survey) -> Iterator[str]:
+    trace = survey.existing
+    if survey.failed:
+        cut_off = listed(survey.short_of(-CUT_OFF_M))
+        cause = (
+            f"junctions lose their supply ({cut_off})"
+            if cut_off
+            else f"EPANET cannot balance it after {format_duration(int(trace.offset_s[trace.balanced.argmin()]))}"
+        )
+        yield f"The model fails under its own controls: {cause}. No saving is claimed against that run."
+    elif short := _short(site, survey):
+        worst = listed(
+            f"{name} ({'cut off' if m < -CUT_OFF_M else f'{m:.1f} m'})" for name, m in short.items()
+        )
+        effect = (
+            "Plans will leave them no worse."
+            if _excused(site)
+            else 'A plan must mend that or fail; limits.existing_shortfalls = "no worse" excuses them.'
+        )
+        yield (
+            "Under the model's own controls, pressure is already short at "
+            f"{counted(len(short), 'junction')}: {worst}. {effect}"
+        )
+    if empty := survey.tanks_reaching(0.0):
+        yield f"Under the model's own controls these tanks are empty at some time: {listed(empty)}."
+    if (full := survey.tanks_reaching(1.0)) and not site.limits.tanks_may_fill:
+        yield (
+            f"The model's own controls fill {listed(full)} to the top, which plans may not. "
+            "If the tanks have valves that shut, set limits.tanks_may_fill = true."
+        )
+    drained = [
+        t.id
+        for t, change in zip(survey.network.tanks, survey.fill[-1] - survey.fill[0], strict=True)
+        if change < -0.3
+    ]
+    if drained and site.limits.final_level == "existing" and not survey.failed:
+        yield (
+            f'final_level = "existing" sets a low target for {listed(drained)}, which the model\'s own '
+            "controls draw down. Set tanks.ID.final_level_m before going live."
+        )
+    if site.limits.min_pressure_m is None and not site.limits.node_pressure_m:
+        yield "There is no pressure limit, so plans keep only 0 m. Set limits.min_pressure_m."
+
+
+def _demand(site: Site, network: Network, model: ModelFile) -> Iterator[str]:
+    if not len(network.customers):
+        yield "No junction has any demand."
+    elif not np.ptp(network.zone_demand_m3s(np.arange(0, DAY_S, 300)), axis=0).any():
+        yield "Demand is the same all day. Give the model a demand pattern."
+    if network.timing.duration_s < site.planning.horizon_s:
+        yield (
+            f"The model's duration is {format_duration(network.timing.duration_s)}, but plans run it for "
+            f"{format_duration(site.planning.horizon_s)}. Check that its patterns and controls cover that."
+        )
+    if long := [str(entry.line) for entry in model.entries("PATT") if len(entry.words) > _MOST_WORDS]:
+        yield (
+            f"EPANET reads only {_MOST_WORDS - 1} multipliers from a line. Split the model's line "
+            f"{listed(long)}."
+        )
+
+
+def _live(site: Site, network: Network) -> Iterator[str]:
+    tagged = {(tag.quantity, tag.element) for tag in site.telemetry.tags.values()}
+    if not tagged:
+        yield "There are no telemetry.tags. `plan` needs none, but `run` and `replay` do."
+        return
+    if blind := [tank.id for tank in network.tanks if ("level", tank.id) not in tagged]:
+        yield f"No level tag for {listed(blind)}: live plans will rest on the model's estimate."
+    if blind := [p.id for p in network.pumps if not tagged & {("status", p.id), ("flow", p.id)}]:
+        yield f"No status or flow tag for {listed(blind)}: real starts and run times cannot be counted."
+    if (
+        network.tanks
+        and not site.planning.verify_step_s
+        and min(network.timing.hydraulic_step_s, site.planning.step_s) > 300
+    ):
+        yield (
+            'A coarse hydraulic step can hide a breach. Before going live, set planning.verify_step = "5min".'
+        )
