@@ -45,6 +45,11 @@ class Condition:
     def id(self) -> str:
         return alarm_id(self.kind, self.element)
 
+    @staticmethod
+    def unknown(kind: AlarmKind, element: str = "") -> "Condition":
+        """Losing a sensor must not clear the alarm that it raised."""
+        return Condition(kind, element, "low", "", "", tripped=False)
+
 
 class Alarm(Record):
     schema_name: Literal["pumphouse.alarm/1"] = Field(default="pumphouse.alarm/1", alias="schema")

@@ -77,6 +77,10 @@ class Board(Record):
             raise InputError(f"{name} is {alarm.state}, not shelved.")
         return self._with(_off_the_shelf(alarm.model_copy(update={"shelved_until": now}), now))
 
+    def has_in_hand(self, name: str) -> bool:
+        """Whether this alarm is active, or waiting out its delay."""
+        return name in self.rising or (name in self.alarms and self.alarms[name].active)
+
     def standing(self) -> list[Alarm]:
         """All that are not normal: those wanting attention first, by priority, then the newest."""
         order: tuple[State, ...] = ("unacknowledged", "acknowledged", "returned_unacknowledged")
@@ -102,7 +106,7 @@ class Board(Record):
 
 
 def _delays_s(site: Site) -> tuple[float, float]:
-    """The defaults fall between two cycles, so that a cycle's being a little early or late changes nothing."""
+    """The defaults fall between two cycles, so that a cycle a little early or late changes nothing."""
     rules, interval_s = site.alarms, site.service.interval_s
     return (
         0.5 * interval_s if rules.delay_s is None else rules.delay_s,
@@ -142,7 +146,7 @@ def _raised(old: Alarm | None, condition: Condition, since: datetime, now: datet
     kept = ["state", "time", "operator", "shelved_until", "suppressed_by"]
     if old.active:
         kept += ["raised"] if predicted or old.predicted else ["raised", "onset"]
-        # It keeps the highest priority it has had, or one that wavers would call the operator again and again.
+        # It keeps its highest priority, or one that wavers would call the operator again and again.
         if PRIORITIES.index(priority) >= PRIORITIES.index(old.priority):
             kept.append("priority")
         elif old.state == "acknowledged":

@@ -10,7 +10,7 @@ from ..units import DAY_S
 from .fields import Amount, Duration, Number, Share
 
 AlarmKind = Literal[
-    "tank", "pressure", "sensor", "telemetry", "source", "infeasible", "fallback", "local_control",
+    "tank", "pressure", "sensor", "telemetry", "source", "infeasible", "fallback",
     "not_followed", "pump_curve", "drift", "demand", "audit", "broker", "schedule", "reload",
 ]  # fmt: skip
 Priority = Literal["high", "medium", "low"]
@@ -23,7 +23,7 @@ class Alarms(Record):
     delay_s: Duration | None = Field(default=None, alias="delay")
     clear_delay_s: Duration | None = Field(default=None, alias="clear_delay")
     longest_shelf_s: Duration = Field(default=float(DAY_S), alias="longest_shelf", gt=0)
-    level_deadband_m: Amount = 0.1
+    level_deadband_m: Amount = 0.05
     pressure_deadband_m: Amount = 1.0
     setting_tolerance_m: Positive = 2.0
     pump_shortfall: Annotated[Share, Field(gt=0)] = 0.15

@@ -1,0 +1,49 @@
+"""Where the service itself is failing, or has no fresh plan to give."""
+
+from collections.abc import Iterator, Mapping
+
+from ..plan import Plan
+from ..setpoints import Setpoints
+from ..site.control_room import AlarmKind, Priority
+from .alarm import Condition
+
+FAULTS: dict[AlarmKind, tuple[Priority, str]] = {
+    "audit": ("high", "Free space in the data directory. No plan goes out until then: use local control."),
+    "broker": ("high", "Check the broker and the network to it. Take setpoints from the page meanwhile."),
+    "source": ("medium", "Check that server, the network to it and its credentials."),
+    "schedule": ("low", "Check the machine's load and its clock, or lower the planning budget."),
+    "reload": ("low", "Mend the site file or model and reload again. The old ones are still in force."),
+}
+
+
+def fault_conditions(faults: Mapping[str, str]) -> Iterator[Condition]:
+    """`faults` has a sentence for each failing part, named `kind` or `kind:element`."""
+    for part, message in faults.items():
+        name, _, element = part.partition(":")
+        for kind, (priority, action) in FAULTS.items():
+            if kind == name:
+                # A connection that drops often comes straight back.
+                immediate = kind not in ("broker", "source")
+                causes = ("broker",) if kind == "source" else ()
+                yield Condition(kind, element, priority, message, action, causes=causes, immediate=immediate)
+
+
+def plan_conditions(
+    plan: Plan | None, setpoints: Setpoints | None, breaches: tuple[str, ...]
+) -> Iterator[Condition]:
+    """`breaches` are the ids of the tank and pressure conditions that say the same as an infeasible plan."""
+    if plan and plan.status == "infeasible":
+        reason = plan.breaches[0].text if plan.breaches else "; ".join(plan.reasons[:1])
+        action = "Return pumps to service or end overrides, and check that limit in the site file."
+        yield Condition(
+            "infeasible", "", "high", f"No plan keeps the limits. {reason}", action, causes=breaches
+        )
+    if setpoints and setpoints.local_control:
+        message = f"There is no valid plan: {setpoints.reasons[0] if setpoints.reasons else 'none was made'}"
+        action = "Put the plant under local control until a new plan appears."
+        yield Condition("fallback", "", "high", message, action, causes=("audit",))
+    elif setpoints and setpoints.status == "fallback":
+        message = f"Following an earlier plan: {setpoints.reasons[0] if setpoints.reasons else 'no new one'}"
+        action = "Mend the cause, and be ready to go to local control when this plan runs out."
+        causes = ("audit", "telemetry", *breaches, "infeasible")
+        yield Condition("fallback", "", "medium", message, action, causes=causes)

@@ -1,0 +1,71 @@
+"""Looks at each cycle for every kind of alarm."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Self, get_args
+
+import numpy as np
+from pydantic import Field
+
+from ..estimation.assessment import Assessment
+from ..plan import Plan
+from ..record import Record
+from ..setpoints import Setpoints
+from ..site import Site
+from ..site.control_room import AlarmKind
+from ..units import DAY_S, HOUR_S, LITRE_M3
+from .board import Board
+from .plant import (
+    demand_conditions,
+    drift_conditions,
+    pump_conditions,
+    sensor_conditions,
+    unfollowed_conditions,
+)
+from .service import FAULTS, fault_conditions, plan_conditions
+from .supply import SupplyLimits
+
+_OF_A_CYCLE: list[AlarmKind] = [kind for kind in get_args(AlarmKind) if kind not in FAULTS]
+# A flow under this share of the network's mean demand is too slight for an alarm.
+_SLIGHT = 0.05
+
+
+class Watch(Record):
+    board: Board = Board()
+    # For each area whose demand is in excess: the forecast's ratio to the model when that began.
+    usual_demand: dict[str, float] = Field(default_factory=dict)
+
+    def after_faults(self, faults: Mapping[str, str], now: datetime, site: Site) -> Self:
+        board = self.board.judged(fault_conditions(faults), FAULTS, now, site)
+        return self.model_copy(update={"board": board})
+
+    def after_cycle(
+        self, limits: SupplyLimits, assessment: Assessment, plan: Plan | None, recent: Sequence[Setpoints]
+    ) -> Self:
+        """`recent` holds the setpoints in force at any time since the cycle before, the present ones last."""
+        site, network, board = limits.basis.site, limits.basis.network, self.board
+        mean_m3s = float(network.zone_demand_m3s(np.arange(0, DAY_S, HOUR_S)).sum(axis=1).mean())
+        slight_m3s = max(_SLIGHT * mean_m3s, LITRE_M3)
+        links = tuple(name for name, alarm in board.alarms.items() if alarm.kind in ("broker", "source"))
+        demands = list(demand_conditions(site, assessment, self.usual_demand, slight_m3s))
+        mismatches = [
+            *demands,
+            *pump_conditions(site, network, assessment),
+            *unfollowed_conditions(site, assessment, recent),
+        ]
+        breaches = tuple(condition.id for condition in limits.predicted(plan))
+        conditions = [
+            *limits.conditions(assessment, plan),
+            *sensor_conditions(site, assessment, links),
+            *mismatches,
+            *drift_conditions(site, assessment, slight_m3s, tuple(c.id for c in mismatches if c.message)),
+            *plan_conditions(plan, recent[-1] if recent else None, breaches),
+        ]
+        board = board.judged(conditions, _OF_A_CYCLE, assessment.time, site)
+        usual = {
+            area: demand.forecast_m3s / demand.model_m3s
+            for area, demand in assessment.demand.items()
+            if demand.model_m3s > 0
+        } | self.usual_demand
+        in_excess = [c.element for c in demands if board.has_in_hand(c.id) and c.element in usual]
+        return type(self)(board=board, usual_demand={area: usual[area] for area in in_excess})

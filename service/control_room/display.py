@@ -1,0 +1,161 @@
+"""Turns the daemon's snapshots of one site and model into the API's documents."""
+
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from math import isfinite
+
+import numpy as np
+
+from ...adapters.audit.chain import Entry
+from ...models.alarms.plant import follows, measured_values
+from ...models.alarms.supply import SupplyLimits
+from ...models.arrays import Floats
+from ...models.explain import Spell, explain
+from ...models.hydraulics import CUT_OFF_M
+from ...models.plan import Plan, ValveValue
+from ...models.planning.basis import Basis
+from ...models.reading import Reading
+from ...models.setpoints import Setpoints
+from ...models.site.control_room import Units
+from ...models.state import Override
+from ...models.units import TO_SI, US_GALLON_M3
+from ..daemon.seam import Snapshot
+from . import views
+
+
+def _units(length: str, pressure: str, flow: str, volume: views.Unit) -> dict[str, views.Unit]:
+    return {
+        "length": views.Unit(name=length, si=TO_SI["length"][length]),
+        "velocity": views.Unit(name=f"{length}/s", si=TO_SI["length"][length]),
+        "pressure": views.Unit(name=pressure, si=TO_SI["pressure"][pressure]),
+        "flow": views.Unit(name=flow, si=TO_SI["flow"][flow]),
+        "volume": volume,
+    }
+
+
+_UNITS: dict[Units, dict[str, views.Unit]] = {
+    "metric": _units("m", "m", "L/s", views.Unit(name="m³", si=1.0)),
+    "US": _units("ft", "psi", "gpm", views.Unit(name="gal", si=US_GALLON_M3)),
+}
+
+
+def advice(setpoints: Setpoints | None, now: datetime) -> views.Advice:
+    if setpoints is None:
+        return "waiting"
+    if setpoints.local_control:
+        return "local_control"
+    return "expired" if now >= setpoints.valid_until else "follow"
+
+
+def history_entry(entry: Entry) -> views.HistoryEntry:
+    body = entry.body
+    if entry.kind == "action":
+        details = [body.get("mode"), body.get("duration"), body.get("reason")]
+        text = ", ".join([f"{body['operator']}: {body['action']} {entry.subject}", *filter(None, details)])
+    elif entry.kind == "alarm":
+        text = f"{body['message']} ({body['state'].replace('_', ', ')})"
+    elif entry.kind == "plan":
+        text = "; ".join([f"{entry.subject[:8]} {body['status']}", *body.get("reasons", ())[:1]])
+    else:
+        text = entry.subject
+    return views.HistoryEntry(
+        number=entry.number, time=entry.time, kind=entry.kind, subject=entry.subject, text=text
+    )
+
+
+class Display:
+    def __init__(self, basis: Basis) -> None:
+        self.basis, self.limits, self.revision = basis, SupplyLimits(basis), uuid.uuid4().hex[:8]
+        network, tags = basis.network, basis.site.telemetry.tags
+        self._station = {network.pumps[member].id: s.name for s in basis.stations for member in s.members}
+        self._state_tags = {name: tag for name, tag in tags.items() if tag.quantity in ("status", "setting")}
+
+    def network(self) -> views.NetworkView:
+        network = self.basis.network
+        customers = set(network.customers.tolist())
+        places = [(x, y) if isfinite(x + y) else (None, None) for x, y in network.coordinates.tolist()]
+        return views.NetworkView(
+            nodes=[
+                views.Node(id=name, kind=kind, x=places[n][0], y=places[n][1], customer=n in customers)
+                for n, (name, kind) in enumerate(zip(network.node_ids, network.node_kinds, strict=True))
+            ],
+            links=network.link_ends.tolist(),
+            tanks=[views.TankRange(id=t.id, empty_m=t.empty_m, full_m=t.full_m) for t in network.tanks],
+            units=_UNITS,
+        )
+
+    def explained(self, plan: Plan | None, overrides: Sequence[Override]) -> views.ExplainedPlan:
+        basis = self.basis
+        spells = explain(plan, basis.site, basis.network, basis.stations, overrides) if plan else ()
+        return views.ExplainedPlan(plan=plan, spells=spells)
+
+    def pressures(self, time: datetime, pressure_m: Floats) -> views.Pressures:
+        shown_m = tuple(m if abs(m) < CUT_OFF_M else None for m in np.round(pressure_m, 1).tolist())
+        return views.Pressures(
+            time=time, pressure_m=shown_m, short=tuple(self.limits.short_of_pressure(pressure_m))
+        )
+
+    def sensors(self, snapshot: Snapshot, limit: int) -> views.Sensors:
+        """Those that are not believed come first."""
+        tags = self.basis.site.telemetry.tags
+        known = snapshot.assessment.sensors if snapshot.assessment else {}
+        names = sorted((name for name in known if name in tags), key=lambda name: known[name].flag == "good")
+        return views.Sensors(
+            total=len(tags),
+            good=sum(known[name].flag == "good" for name in names),
+            sensors=[
+                views.SensorView(tag=n, quantity=tags[n].quantity, element=tags[n].element, **dict(known[n]))
+                for n in names[:limit]
+            ],
+        )
+
+    def equipment(
+        self, snapshot: Snapshot, spells: Sequence[Spell], latest: Mapping[str, Reading], now: datetime
+    ) -> Iterator[views.Equipment]:
+        setpoints = snapshot.setpoints if advice(snapshot.setpoints, now) == "follow" else None
+        asked: dict[str, ValveValue] = {**setpoints.pumps, **setpoints.valves} if setpoints else {}
+        actual = self._actual(snapshot, latest, now)
+        ahead: dict[str, list[Spell]] = {}
+        for spell in spells:
+            if setpoints and spell.end > now:
+                ahead.setdefault(spell.element, []).append(spell)
+        for actuator in self.basis.hydraulics.actuators:
+            name = actuator.id
+            present, following, *_ = [*ahead.get(name, ()), None, None]
+            yield views.Equipment(
+                element=name,
+                kind="pump" if actuator.kind == "pump" else "valve",
+                station=self._station.get(name),
+                recommended=asked.get(name),
+                actual=actual.get(name),
+                differs=bool(
+                    setpoints
+                    and name in actual
+                    and not follows(self.basis.site, setpoints, name, actual[name])
+                ),
+                why=present.why if present else None,
+                next=following,
+            )
+
+    def _actual(
+        self, snapshot: Snapshot, latest: Mapping[str, Reading], now: datetime
+    ) -> dict[str, ValveValue]:
+        """The last cycle's view, brought up to date, so that the page stops asking for what is done."""
+        assessment = snapshot.assessment
+        actual = measured_values(assessment) if assessment else {}
+        for name, tag in self._state_tags.items():
+            reading = latest.get(name)
+            if reading is None or reading.quality != "good" or not isfinite(reading.value):
+                continue
+            if abs((now - reading.time).total_seconds()) > self.basis.site.max_age_s:
+                continue
+            if assessment and reading.time <= assessment.time:
+                continue
+            if tag.quantity == "setting" and tag.element not in self._station:
+                actual[tag.element] = reading.value
+            elif tag.element in self._station:
+                actual[tag.element] = float(reading.value > 0)
+            elif not isinstance(actual.get(tag.element), float):
+                actual[tag.element] = "open" if reading.value > 0 else "closed"
+        return actual

@@ -1,0 +1,55 @@
+"""The control room's share of /metrics, read when it is scraped."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import get_args
+
+from prometheus_client.metrics_core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from ...models.alarms.alarm import ANNUNCIATED, PRIORITIES
+from ...models.estimation.assessment import Flag
+from ..daemon.seam import Host
+from .desk import Desk
+from .panel import Panel
+
+
+def _gauge(name: str, meaning: str, labels: list[str], values: dict[tuple[str, ...], float]) -> Metric:
+    family = GaugeMetricFamily(f"pumphouse_{name}", meaning, labels=labels)
+    for key, value in values.items():
+        family.add_metric(key, value)
+    return family
+
+
+class RoomMetrics(Collector):
+    def __init__(self, host: Host, desk: Desk, panel: Panel) -> None:
+        self._host, self._desk, self._panel = host, desk, panel
+
+    def collect(self) -> Iterator[Metric]:
+        standing, assessment = self._desk.board.standing(), self._host.snapshot.assessment
+        yield _gauge(
+            "alarm",
+            "For each alarm that is not normal: 1 while its condition holds, else 0.",
+            ["id", "kind", "priority", "state"],
+            {(a.id, a.kind, a.priority, a.state): a.active for a in standing},
+        )
+        counts = Counter((alarm.priority, alarm.state) for alarm in standing)
+        yield _gauge(
+            "alarms",
+            "Active alarms that are before the operator.",
+            ["priority", "state"],
+            {(priority, state): counts[priority, state] for priority in PRIORITIES for state in ANNUNCIATED},
+        )
+        flags = Counter(sensor.flag for sensor in assessment.sensors.values()) if assessment else Counter()
+        yield _gauge(
+            "sensors", "Tags, by the last cycle's check.", ["flag"], {(f,): flags[f] for f in get_args(Flag)}
+        )
+        overrides = len(self._desk.rulings(self._panel.now()))
+        yield _gauge("overrides", "Operators' overrides in force or to come.", [], {(): overrides})
+        saving = self._panel.saving
+        yield _gauge(
+            "saving",
+            "The estimated saving so far, in the tariff's currency.",
+            [],
+            {(): saving.amount} if saving else {},
+        )

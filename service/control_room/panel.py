@@ -1,0 +1,116 @@
+"""What the control room shows: the daemon's present, and what each cycle has added to the trends."""
+
+import asyncio
+import time
+from contextlib import suppress
+from datetime import datetime
+
+import numpy as np
+
+from ...adapters.audit.database import AuditError
+from ...models.estimation.assessment import Assessment
+from ...models.running_saving import RunningSaving
+from ...models.setpoints import Setpoints
+from ...models.state import PlantState
+from ..daemon.seam import Host, Snapshot
+from . import views
+from .desk import Desk
+from .display import Display, advice, history_entry
+from .kept import Kept, restored
+from .trends import Trends
+
+_NAME = "trends and saving"
+# In real seconds. A crash loses no more of the trends than this.
+_KEEP_EVERY_S = 30.0
+
+
+class _Memory(Kept):
+    trends: Trends = Trends()
+    saving: RunningSaving | None = None
+
+
+class Panel:
+    def __init__(self, host: Host, desk: Desk) -> None:
+        self._host, self._desk = host, desk
+        self._memory, self._kept_at = restored(host.audit, _NAME, _Memory), time.monotonic()
+        self._display = Display(host.snapshot.basis)
+        self._followed = views.ExplainedPlan()
+        self._before: tuple[PlantState, Setpoints | None] | None = None
+        self._samples = 0
+        self.pressures = views.Pressures()
+
+    @property
+    def display(self) -> Display:
+        if self._display.basis is not (basis := self._host.snapshot.basis):
+            self._display, self.pressures, self._before = Display(basis), views.Pressures(), None
+        return self._display
+
+    @property
+    def trends(self) -> Trends:
+        return self._memory.trends
+
+    @property
+    def saving(self) -> views.Saving | None:
+        saving = self._memory.saving
+        if saving is None or saving.existing.cost <= 0:
+            return None
+        return views.Saving(since=saving.since, amount=saving.amount, existing_cost=saving.existing.cost)
+
+    def now(self) -> datetime:
+        return self._host.clock.now()
+
+    def followed(self) -> views.ExplainedPlan:
+        snapshot = self._host.snapshot
+        if self._followed.plan is not snapshot.followed:
+            overrides = snapshot.assessment.state.overrides if snapshot.assessment else ()
+            self._followed = self.display.explained(snapshot.followed, overrides)
+        return self._followed
+
+    def state(self) -> views.State:
+        snapshot, display, now = self._host.snapshot, self.display, self.now()
+        site, latest = snapshot.site, self._host.latest_readings()
+        return views.State(
+            site=site.name,
+            time=now,
+            speed=self._host.clock.speed,
+            timezone=site.timezone,
+            units=site.control_room.units,
+            currency=site.tariff.currency,
+            revision=f"{display.revision}.{snapshot.cycles}.{self._samples}.{self._desk.revision}",
+            network_revision=display.revision,
+            advice=advice(snapshot.setpoints, now),
+            setpoints=snapshot.setpoints,
+            equipment=list(display.equipment(snapshot, self.followed().spells, latest, now)),
+            alarms=self._desk.board.standing(),
+            overrides=self._desk.rulings(now),
+            saving=self.saving,
+        )
+
+    def sensors(self, limit: int) -> views.Sensors:
+        return self.display.sensors(self._host.snapshot, limit)
+
+    def history(self, limit: int, before: int | None) -> views.History:
+        entries = self._host.audit.entries(("plan", "action", "alarm", "event"), last=limit, before=before)
+        return views.History(entries=[history_entry(entry) for entry in entries][::-1])
+
+    async def add_sample(self, snapshot: Snapshot, assessment: Assessment) -> None:
+        await asyncio.to_thread(self._sample, self.display, snapshot, assessment)
+        if time.monotonic() - self._kept_at > _KEEP_EVERY_S:
+            await self.keep()
+
+    async def keep(self) -> None:
+        self._kept_at = time.monotonic()
+        with suppress(AuditError):
+            await self._host.keep(_NAME, self._memory.model_dump_json())
+
+    def _sample(self, display: Display, snapshot: Snapshot, assessment: Assessment) -> None:
+        saving = self._memory.saving or RunningSaving.begun(display.basis, assessment.state)
+        # Without a request the inputs are too old to say what the plant did.
+        if saving and self._before and assessment.request:
+            saving = saving.advanced(display.basis, self._before[0], assessment.state, self._before[1])
+        self._before = (assessment.state, snapshot.setpoints)
+        priced = snapshot.followed or snapshot.plan
+        trends = self.trends.with_sample(assessment, priced, saving.amount if saving else None)
+        self._memory = _Memory(trends=trends, saving=saving)
+        self.pressures = display.pressures(assessment.time, np.array(assessment.pressure_m))
+        self._samples += 1

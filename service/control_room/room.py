@@ -1,0 +1,43 @@
+"""Joins the control room to the daemon."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from ...models.setpoints import Setpoints
+from ...models.state import Override
+from ..daemon.seam import Companion, Host, Snapshot
+from .api import application
+from .desk import Desk
+from .metrics import RoomMetrics
+from .panel import Panel
+
+
+class Room(Companion):
+    async def start(self, host: Host) -> None:
+        self._desk = Desk(host)
+        self._panel = Panel(host, self._desk)
+        # The setpoints in force at any time since the last cycle, and when that cycle was.
+        self._recent: list[Setpoints] = []
+        self._assessed: datetime | None = None
+        self.app = application(self._panel, self._desk)
+        host.registry.register(RoomMetrics(host, self._desk, self._panel))
+
+    def overrides(self, now: datetime) -> Sequence[Override]:
+        return self._desk.overrides(now)
+
+    async def after_tick(self, snapshot: Snapshot) -> None:
+        if snapshot.setpoints and snapshot.setpoints not in self._recent:
+            self._recent.append(snapshot.setpoints)
+        await self._desk.look(lambda watch: watch.after_faults(snapshot.faults, snapshot.time, snapshot.site))
+
+    async def after_cycle(self, snapshot: Snapshot) -> None:
+        await self.after_tick(snapshot)
+        assessment, limits = snapshot.assessment, self._panel.display.limits
+        if assessment is None or assessment.time == self._assessed:
+            return
+        recent, self._recent, self._assessed = self._recent, self._recent[-1:], assessment.time
+        await self._desk.look(lambda watch: watch.after_cycle(limits, assessment, snapshot.plan, recent))
+        await self._panel.add_sample(snapshot, assessment)
+
+    async def stop(self) -> None:
+        await self._panel.keep()
