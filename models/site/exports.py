@@ -1,7 +1,57 @@
-"""The `[exports]` table."""
+"""The `[exports]` table: what settles a file that could be read in more than one way."""
+
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, Field
 
 from ..record import Record
+from .fields import Number
+from .telemetry import DateOrder
 
 
-class Exports(Record):
-    pass
+def _text_encoding(name: str) -> str:
+    try:
+        b"a".decode(name, errors="replace")
+    except (LookupError, ValueError):
+        raise ValueError(f'"{name}" is not an encoding. Use one such as "cp1250" or "shift_jis".') from None
+    return name
+
+
+def _known_zone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (KeyError, ValueError, OSError):
+        raise ValueError(
+            f'"{name}" is not an IANA time zone. Use one such as "UTC" or "Etc/GMT-1".'
+        ) from None
+
+
+class FileForm(Record):
+    sheet: str | None = None
+    encoding: Annotated[str, AfterValidator(_text_encoding)] | None = None
+    separator: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None = None
+    decimal: Literal[".", ","] | None = None
+    # Several are joined with spaces, as for a date and an hour.
+    time_column: str | tuple[str, ...] = ()
+    tag_column: str | None = None
+    value_column: str | None = None
+    # "" says that no column is one.
+    quality_column: str | None = None
+    good_quality: tuple[int | str, ...] = ()
+    uncertain_quality: tuple[int | str, ...] = ()
+    states: dict[str, Number] = Field(default_factory=dict)
+    time_format: str | None = None
+    timezone: Annotated[str, AfterValidator(_known_zone)] | None = None
+    clock_change: Literal["earlier", "later", "skip"] | None = None
+    repeats: Literal["first", "last", "mean"] | None = None
+
+
+class PriceForm(FileForm):
+    date_order: DateOrder | None = None
+    # What turns the file's figures into the tariff's currency per kWh.
+    scale: Annotated[Number, Field(gt=0)] | None = None
+
+
+class Exports(FileForm):
+    prices: PriceForm = PriceForm()

@@ -1,0 +1,147 @@
+"""The readings in one table, each in the unit that the file has it in."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from ...models.arrays import Floats, Ints
+from .cells import Cells
+from .grid import Grid, listed, quoted
+from .layout import Channel, Layout
+from .local_time import SKIPPED
+from .numbers import read_numbers
+from .quality import BAD, GOOD, read_quality
+from .rows import check_nothing_above, row_times
+from .rules import Rules
+from .tags import TagNames
+from .words import STATES, folded, name_and_unit
+
+# WinCC logs its own starts and stops as tags.
+_EVENT_PREFIX = "$RT_"
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    grid: Grid
+    names: list[str]
+    # The units that the file states, with the series that each is stated for.
+    units: set[tuple[str, str]]
+    # One element for each reading. `series` is an index into `names`, and `grade` into GRADES.
+    row: Ints
+    series: Ints
+    time_us: Ints
+    value: Floats
+    grade: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class _Stretch:
+    channel: Channel
+    row: Ints
+    series: Ints
+    time_us: Ints
+
+
+def series_in(layout: Layout, tags: TagNames | None) -> list[str]:
+    if isinstance(column := layout.channels[0].tag, int):
+        return _tall_rows(layout, column, tags)[0]
+    return list(dict.fromkeys(str(channel.tag) for channel in layout.channels))
+
+
+def read_entries(layout: Layout, tags: TagNames | None, keep_empty: bool = False) -> Entries:
+    heading, names = layout.heading, series_in(layout, tags)
+    grid, rules = heading.grid, heading.rules
+    check_nothing_above(heading, layout.channels[0].time)
+    parts, cells, grades, units = [], [], [], set()
+    for stretch in _stretches(layout, names, tags):
+        channel, timed = stretch.channel, stretch.time_us != SKIPPED
+        kept = timed & (keep_empty | grid.columns[channel.value].filled()[stretch.row])
+        grade = np.full(len(kept), GOOD)
+        if channel.quality is not None:
+            # In a tall file a row is a reading, even when it has a quality in place of a value.
+            judged = np.flatnonzero(timed if isinstance(channel.tag, int) else kept)
+            rows = stretch.row[judged]
+            said = grid.columns[channel.quality].take(rows)
+            grade[judged] = read_quality(said, rows, heading.names[channel.quality], grid, rules)
+            kept |= grade != GOOD
+        parts.append((stretch.row[kept], stretch.series[kept], stretch.time_us[kept]))
+        cells.append(grid.columns[channel.value].take(stretch.row[kept]))
+        grades.append(grade[kept])
+        units |= _stated_units(layout, stretch, names)
+    row, series, time_us = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    value = _values(Cells.chained(cells), row, series, names, grid, rules, tags)
+    grade = np.where(np.isnan(value), BAD, np.concatenate(grades))
+    return Entries(grid, names, units, row, series, time_us, value, grade)
+
+
+def _stretches(layout: Layout, names: list[str], tags: TagNames | None) -> Iterator[_Stretch]:
+    heading, first = layout.heading, layout.channels[0]
+    if isinstance(first.tag, int):
+        _, rows, series = _tall_rows(layout, first.tag, tags)
+        yield _Stretch(first, rows, series, row_times(heading, first.time, [first.value], rows, series))
+        return
+    rows, number = heading.body, {name: place for place, name in enumerate(names)}
+    for time, group in groupby(layout.channels, lambda channel: channel.time):
+        channels = list(group)
+        times_us = row_times(heading, time, [c.value for c in channels], rows, np.zeros_like(rows))
+        for channel in channels:
+            yield _Stretch(channel, rows, np.full_like(rows, number[str(channel.tag)]), times_us)
+
+
+def _tall_rows(layout: Layout, column: int, tags: TagNames | None) -> tuple[list[str], Ints, Ints]:
+    """The wanted series, their rows, and which series each of those belongs to."""
+    heading = layout.heading
+    distinct, places = heading.cells(column).distinct()
+    written = distinct.texts()
+    own = [n if n != heading.names[column] and not n.startswith(_EVENT_PREFIX) else "" for n in written]
+    found = tags.find_each(own) if tags else own
+    number = {name: place for place, name in enumerate(dict.fromkeys(filter(None, found)))}
+    if not number:
+        wanted = f"one of the site's tags, {listed(list(tags.tags))}" if tags else "a series"
+        raise heading.no_table(f"none of {listed(written)} is {wanted}. Name them in [telemetry.tags].")
+    series = np.array([number.get(name or "", -1) for name in found])[places]
+    return list(number), heading.body[series >= 0], series[series >= 0]
+
+
+def _stated_units(layout: Layout, stretch: _Stretch, names: list[str]) -> set[tuple[str, str]]:
+    heading, channel = layout.heading, stretch.channel
+    stated = {(channel.tag, heading.unit(channel.value))} if isinstance(channel.tag, str) else set()
+    for column in (channel.unit, channel.tag):
+        if isinstance(column, int):
+            distinct, places = heading.grid.columns[column].take(stretch.row).distinct()
+            units = [text if column == channel.unit else name_and_unit(text)[1] for text in distinct.texts()]
+            if any(units):
+                pairs = np.unique(stretch.series * len(units) + places).tolist()
+                stated |= {(names[pair // len(units)], units[pair % len(units)]) for pair in pairs}
+    return {(name, unit) for name, unit in stated if unit}
+
+
+def _values(
+    cells: Cells, rows: Ints, series: Ints, names: list[str], grid: Grid, rules: Rules, tags: TagNames | None
+) -> Floats:
+    values = read_numbers(cells, rows, grid, rules)
+    worded = np.flatnonzero(np.isnan(values))
+    if not worded.size:
+        return values
+    counts = np.bincount(series[np.isfinite(values)], minlength=len(names))
+    if tags:
+        is_state = np.array([tags.tags[name].quantity == "status" for name in names])
+    else:
+        is_state = (
+            np.bincount(series[np.isfinite(values) & (values != 0) & (values != 1)], None, len(names)) == 0
+        )
+    distinct, places = cells.take(worded).distinct()
+    states = STATES | {folded(word): value for word, value in rules.form.states.items()}
+    meant = np.array([states.get(folded(text), np.nan) for text in distinct.texts()])
+    values[worded] = np.where(is_state[series[worded]], meant[places], np.nan)
+    # A series in which no figure can be read is written in a form that is not understood, not faulty.
+    foreign = (
+        distinct.match(r"\W{0,2}\d.*")[places] & (counts[series[worded]] == 0) & np.isnan(values[worded])
+    )
+    if tags and foreign.any():
+        at = worded[foreign.argmax()]
+        problem = f"{quoted(cells[at])} is not a number, and no value of {quoted(names[series[at]])} is."
+        raise grid.error(f"{problem} Export the figures without units or other text.", rows[at])
+    return values

@@ -1,0 +1,77 @@
+"""Quality columns, whose codes mean what each vendor chose."""
+
+import re
+from typing import get_args
+
+import numpy as np
+
+from ...models.arrays import Ints
+from ...models.reading import Quality
+from .cells import Cells
+from .grid import Grid, listed, quoted
+from .rules import Rules
+from .words import QUALITIES, STATES, VALIDITY_COLUMNS, bare, folded
+
+GRADES: tuple[Quality, ...] = get_args(Quality)
+GOOD, UNCERTAIN, BAD = (GRADES.index(grade) for grade in ("good", "uncertain", "bad"))
+_OPC_GOOD, _OPC_UNCERTAIN = 0xC0, 0x40
+_UA_UNCERTAIN, _UA_BAD = 0x4000_0000, 0x8000_0000
+
+
+def grade_of_word(text: str) -> int | None:
+    return next((GRADES.index(grade) for grade in GRADES if QUALITIES[grade].fullmatch(folded(text))), None)
+
+
+def read_quality(cells: Cells, rows: Ints, header: str, grid: Grid, rules: Rules) -> Ints:
+    """An index into GRADES for each cell. An empty one says nothing against its value."""
+    distinct, places = cells.distinct()
+    codes = [_code(text) for text in distinct.texts()]
+    if rules.form.good_quality:
+        said = {_code(str(code)): UNCERTAIN for code in rules.form.uncertain_quality}
+        said |= {_code(str(code)): GOOD for code in rules.form.good_quality}
+        grades = [said.get(code, _grade_by_name(code, BAD)) for code in codes]
+    else:
+        grades = _by_convention(codes, bare(header))
+    if None in grades:
+        unknown = [text for text, grade in zip(distinct.texts(), grades, strict=True) if grade is None]
+        mend = rules.set("good_quality", "the codes that mean good, such as [0] or [1]")
+        problem = f"the quality column {quoted(header)} holds {listed(unknown)}: good for some vendors, bad for others."
+        raise grid.ambiguity(f"{problem} {mend}", rows[(places == grades.index(None)).argmax()])
+    return np.array(grades, dtype=np.int64)[places]
+
+
+def _code(text: str) -> int | str:
+    if whole := re.fullmatch(r"(-?\d{1,12})([.,]0*)?", text, re.ASCII):
+        return int(whole[1]) % 2**32
+    return int(text, 16) if re.fullmatch(r"0x[0-9a-f]{1,8}", text, re.I | re.ASCII) else folded(text)
+
+
+def _grade_by_name(code: int | str, otherwise: int | None) -> int | None:
+    if code == "":
+        return GOOD
+    return otherwise if isinstance(code, int) or (grade := grade_of_word(code)) is None else grade
+
+
+def _by_convention(codes: list[int | str], name: str) -> list[int | None]:
+    numbers = [code for code in codes if isinstance(code, int)]
+    named = [_grade_by_name(code, None) for code in codes]
+    answers = [code if isinstance(code, int) else STATES.get(code) for code in codes]
+    if name.endswith("questionable"):
+        return [UNCERTAIN if answer else GOOD for answer in answers]
+    yes_or_no = any(code in ("true", "false") for code in codes)
+    if name.endswith(VALIDITY_COLUMNS) or (yes_or_no and "quality" in name and "flag" not in name):
+        return [
+            (GOOD if answer == 1 else BAD) if answer is not None else grade
+            for answer, grade in zip(answers, named, strict=True)
+        ]
+    if any(_UA_UNCERTAIN <= number < 2 * _UA_BAD - 0xFFFF for number in numbers):
+        by_number = {n: GOOD if n < _UA_UNCERTAIN else UNCERTAIN if n < _UA_BAD else BAD for n in numbers}
+    elif "opcquality" in name.replace(" ", "") or _OPC_GOOD in numbers:
+        by_number = {n: {_OPC_GOOD: GOOD, _OPC_UNCERTAIN: UNCERTAIN}.get(n & _OPC_GOOD, BAD) for n in numbers}
+    else:
+        by_number = {}
+    # Where good is spelt out, any other word is some kind of fault.
+    other = (
+        BAD if any(grade == GOOD and code != "" for code, grade in zip(codes, named, strict=True)) else None
+    )
+    return [by_number.get(code) if isinstance(code, int) else _grade_by_name(code, other) for code in codes]

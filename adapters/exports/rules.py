@@ -1,0 +1,26 @@
+"""What the user has said about a file, and the fault that asks for more."""
+
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+from ...models.errors import InputError
+from ...models.site.exports import FileForm
+from ...models.site.telemetry import DateOrder
+
+
+class AmbiguousFileError(InputError):
+    """The file can be read in more than one way. The message names the site key that settles it."""
+
+
+@dataclass(frozen=True)
+class Rules:
+    form: FileForm
+    site_zone: ZoneInfo
+    date_order: DateOrder | None = None
+    # Where the user writes these rules; None for a file that no site describes.
+    table: str | None = "exports"
+    date_order_key: str = "telemetry.date_order"
+
+    def set(self, key: str, example: str, otherwise: str = "Mend the file.") -> str:
+        """The sentence that ends a message."""
+        return f"Set {self.table}.{key} = {example}." if self.table else otherwise

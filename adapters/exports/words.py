@@ -1,0 +1,84 @@
+"""The words that exports use for their columns, states and qualities, in lower case with single spaces."""
+
+import re
+import unicodedata
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(word.strip() for word in text.split(","))
+
+
+# Within each list of column names, the earlier is the better.
+TAG_COLUMNS = _words(
+    "tag, tagname, tag name, varname, tag path, tagpath, tag id, tagid, point name, pointname, point, variable,"
+    "variable name, signal, sensor, sensor id, series, channel, item, item id, itemid, parameter, metric, name,"
+    "messstelle, datenpunkt, id"
+)
+VALUE_COLUMNS = _words(
+    "value, varvalue, val, tag value, tagvalue, realvalue, floatvalue, reading, measurement, pv, result, wert,"
+    "messwert, valeur, valore, valor, waarde"
+)
+UNIT_COLUMNS = _words("unit, units, uom, eng units, engunits, engineering units, einheit, unité")
+QUALITY_COLUMNS = _words(
+    "opcquality, opc quality, quality, quality code, qualitycode, data quality, dataquality, dataintegrity, qual,"
+    "q, qc, quality flag, statuscode, status code, validity, valid, is valid, good, is good, isgood,"
+    "questionable, qualität, qualité, qualità, calidad, gültigkeit"
+)
+# These hold a quality in some files and a pump's state in others.
+DOUBTFUL_QUALITY_COLUMNS = _words("status, flag, flags, state")
+# A yes in one of these says that the value is good, whoever wrote the file.
+VALIDITY_COLUMNS = _words("validity, valid, is valid, good, is good, isgood, gültigkeit")
+TIME_COLUMN = re.compile(
+    r"(?<!run)(?<!run )time|date|stamp|epoch|unix|zeit|datum|fecha|horodat|\b(t|ts|utc|data|ora|hora|heure|tijd|start|from)\b"
+)
+CLOCK_COLUMNS = _words(
+    "time, hour, hh, hr, he, hour ending, zeit, uhrzeit, stunde, heure, ora, hora, tijd, uur"
+)
+OFFSET_COLUMNS = _words("utc offset, offset, time zone, timezone, tz")
+SUMMARY_ROW = re.compile(
+    r"\W*(grand |sub|daily )?(totals?|sum|summe|average|avg|mean|mittelwert|min|max|minimum|maximum|count|rows"
+    r"|records|page|end of|std ?dev)\b"
+)
+
+_ON = _words("on, true, yes, running, run, started, start, open, opened, active, ein, an, auf, wahr, marche")
+_OFF = _words("off, false, no, stopped, stop, closed, close, shut, inactive, aus, zu, falsch, arrêt")
+STATES = dict.fromkeys(_ON, 1.0) | dict.fromkeys(_OFF, 0.0)
+
+QUALITIES = {
+    "good": re.compile(r"good.*|ok|valid|normal|gut|gültig"),
+    "uncertain": re.compile(r"(uncertain|question|doubt|suspect|estimat|substitut|interpolat|stale).*"),
+    "bad": re.compile(r"(bad|invalid|not (good|ok|valid)|error|fail|fault|schlecht|ungültig).*"),
+}
+
+_MONTHS = (
+    "jan january januar jän janv janvier gen ene",
+    "feb february februar févr février fev",
+    "mar march mär märz mrz mars mrt",
+    "apr april avr avril abr",
+    "may mai mag mei",
+    "jun june juni juin giu",
+    "jul july juli juil juillet lug",
+    "aug august août ago",
+    "sep sept september septembre set",
+    "oct october okt oktober octobre ott out",
+    "nov november novembre",
+    "dec december dez dezember déc décembre dic",
+)
+MONTHS = {name: number for number, names in enumerate(_MONTHS, start=1) for name in names.split()}
+
+_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
+
+
+def folded(text: str) -> str:
+    """What two spellings of a name have in common."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split())
+
+
+def name_and_unit(header: str) -> tuple[str, str]:
+    """`Level (m)` as `Level` and `m`."""
+    found = _BRACKETED.fullmatch(header) if len(header) < 500 else None
+    return (found[1], found[2].strip()) if found else (header, "")
+
+
+def bare(header: str) -> str:
+    return folded(name_and_unit(header)[0])

@@ -1,0 +1,107 @@
+"""The cells of each sheet of an Excel workbook."""
+
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from io import BytesIO
+from pathlib import Path
+
+import numpy as np
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from ...models.errors import InputError, suggestion
+from .cells import Cells
+from .grid import Grid, quoted
+from .limits import MOST_SHEET_CELLS, check_extent, check_unpacked
+from .rules import Rules
+
+_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
+_REFERENCE = re.compile(rb"""\br=["']([A-Za-z]{0,9})(\d{1,12})["']""")
+_SHARED_CELL = re.compile(rb"""t=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d{1,9})""")
+
+
+def xlsx_grids(path: Path, raw: bytes, rules: Rules) -> list[Grid]:
+    try:
+        with zipfile.ZipFile(BytesIO(raw)) as archive:
+            _check_size(path, archive)
+        book = CalamineWorkbook.from_filelike(BytesIO(raw))
+        names = _sheet_names(path, book, rules)
+        sheets = [book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names]
+    except _DAMAGE:
+        raise InputError("is not a whole Excel workbook. Copy it again, or save it as CSV.", path) from None
+    return [
+        Grid(
+            path,
+            [_cells(column) for column in zip(*rows, strict=True)],
+            np.arange(1, len(rows) + 1),
+            sheet=name if len(book.sheet_names) > 1 else None,
+        )
+        for name, rows in zip(names, sheets, strict=True)
+    ]
+
+
+def _sheet_names(path: Path, book: CalamineWorkbook, rules: Rules) -> list[str]:
+    if (wanted := rules.form.sheet) is None:
+        return [
+            sheet.name
+            for sheet in book.sheets_metadata
+            if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+        ]
+    if found := [name for name in book.sheet_names if name.strip().casefold() == wanted.strip().casefold()]:
+        return found[:1]
+    raise InputError(f"has no sheet {quoted(wanted)}. {suggestion(wanted, book.sheet_names)}", path)
+
+
+def _cells(values: Sequence[object]) -> Cells:
+    stored = np.array([type(value) in (int, float) for value in values])
+    return Cells.of([_text(value) for value in values], stored)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    if isinstance(value, datetime):
+        # Excel's times are fractions of a day, and a filled-down series drifts off the second.
+        whole = (value + timedelta(milliseconds=2)).replace(microsecond=0) if value.year < 9999 else value
+        return str(whole if abs(whole - value) <= timedelta(milliseconds=2) else value)
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
+    return str(value)
+
+
+def _check_size(path: Path, archive: zipfile.ZipFile) -> None:
+    """A sheet is read as a full rectangle with its own copy of each text, which a small file can make huge."""
+    names = archive.namelist()
+    if not any(name.lower().endswith("workbook.xml") for name in names):
+        raise InputError("is a zip file, not an .xlsx workbook. Unpack it, or save it as .xlsx or CSV.", path)
+    check_unpacked(path, sum(part.file_size for part in archive.infolist()))
+    shared = [name for name in names if name.lower().endswith("sharedstrings.xml")]
+    lengths = [len(text) for name in shared for text in re.split(rb"</(?:\w+:)?si>", archive.read(name))]
+    cells = text_bytes = 0
+    for name in names:
+        rows = columns = 0
+        for block in _blocks(archive, name) if "worksheets/" in name.lower() else ():
+            if references := _REFERENCE.findall(block):
+                rows = max(rows, *map(int, {row for _, row in references}))
+                columns = max(columns, *map(_column_number, {letters for letters, _ in references}))
+            text_bytes += sum(lengths[n] for n in map(int, _SHARED_CELL.findall(block)) if n < len(lengths))
+            check_extent(path, rows + cells // max(columns, 1), columns, MOST_SHEET_CELLS)
+            check_unpacked(path, text_bytes)
+        cells += rows * columns
+
+
+def _blocks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
+    """The part in pieces that each end with a whole row."""
+    with archive.open(name) as part:
+        rest = b""
+        while block := part.read(2**22):
+            whole, _, rest = (rest + block).rpartition(b"row>")
+            yield whole
+        yield rest
+
+
+def _column_number(letters: bytes) -> int:
+    return sum(26**place * (letter - ord("A") + 1) for place, letter in enumerate(letters.upper()[::-1]))
