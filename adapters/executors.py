@@ -35,14 +35,21 @@ def open_executor(workers: int | None = None, dask: str | None = None) -> Iterat
     """`dask` is a scheduler's address. Otherwise there are `workers` processes, by default one for each
     core; a single worker is this process. Jobs are module-level functions whose arguments pickle, and
     must not count on this machine's files."""
+    with open_pool(workers, dask) as (executor, _):
+        yield executor
+
+
+@contextmanager
+def open_pool(workers: int | None = None, dask: str | None = None) -> Iterator[tuple[Executor, int]]:
+    """The same executor, and how many jobs it runs at once."""
     if dask is not None:
-        with _cluster(dask) as executor:
-            yield executor
+        with _cluster(dask) as pool:
+            yield pool
     elif (count := workers or core_count()) == 1:
-        yield InProcess()
+        yield InProcess(), 1
     else:
         with _processes(count) as executor:
-            yield executor
+            yield executor, count
 
 
 @contextmanager
@@ -61,7 +68,7 @@ def _processes(count: int) -> Iterator[Executor]:
 
 
 @contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
+def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
     require("distributed", "dask", "Running on a Dask cluster")
     from distributed import Client
 
@@ -72,4 +79,4 @@ def _cluster(address: str) -> Iterator[Executor]:
             f'--dask: no scheduler answers at "{address}". Start one, and write it like tcp://host:8786.'
         ) from None
     with client:
-        yield client.get_executor(pure=False)
+        yield client.get_executor(pure=False), max(len(client.nthreads()), 1)

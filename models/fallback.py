@@ -15,7 +15,7 @@ from .state import PlantState
 from .units import HOUR_S
 
 # These fall due at the end of a horizon, and the rest of an old plan ends before that.
-_HORIZON_TARGETS = (FINAL, TOTAL, TURNOVER)
+HORIZON_TARGETS = (FINAL, TOTAL, TURNOVER)
 # Local control is handed a plant that is at least this far from a breach.
 _NOTICE_S = HOUR_S
 
@@ -66,7 +66,7 @@ def _first_breach(problem: Problem, evaluation: Evaluation) -> tuple[int, str]:
     """The first step that breaks a limit, or the count of steps."""
     found = [(problem.horizon.step_count, "")]
     for run, limits in zip(evaluation.runs, problem.limits_at.values(), strict=True):
-        for limit in (limit for limit in limits if limit.name not in _HORIZON_TARGETS):
+        for limit in (limit for limit in limits if limit.name not in HORIZON_TARGETS):
             slack = limit.slack(run, with_margin=False)
             broken = ~(slack >= 0)
             excused = inherited(problem, limit, run, broken, with_margin=False)

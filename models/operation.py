@@ -1,16 +1,18 @@
 """Moves the full model through a stretch of real time, under setpoints or its own controls."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Floats, Ints
 from .horizon import Horizon
 from .hydraulics import Conditions, DemandFactors, Trace
+from .limits.limit import Run
 from .model_clock import model_time_s
 from .plan import ValveValue
 from .planning.basis import Basis
@@ -112,3 +114,23 @@ class Stretch:
     def end_levels_m(self, trace: Trace) -> Floats:
         """A solve that failed leaves the tanks where they were."""
         return np.where(np.isfinite(trace.end_level_m[-1]), trace.end_level_m[-1], self.levels_m)
+
+
+class Piece(NamedTuple):
+    """A stretch, what the actuators did in it, and its run."""
+
+    stretch: Stretch
+    schedule: Schedule
+    trace: Trace
+
+
+def row_by_row(pieces: Sequence[Piece]) -> Run:
+    """Pieces that follow one another, as one run in which each row is a step."""
+    traces, values = [], []
+    for stretch, schedule, trace in pieces:
+        offset_s = trace.offset_s + stretch.begin_s - pieces[0].stretch.begin_s
+        traces.append(replace(trace, offset_s=offset_s, end_level_m=trace.level_after_m))
+        values.append(schedule.values[np.searchsorted(schedule.edges_s, trace.offset_s, side="right") - 1])
+    whole = Trace.joined(traces)
+    rows = np.arange(len(whole.case))
+    return Run(replace(whole, case=rows), np.vstack(values), rows)

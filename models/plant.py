@@ -7,15 +7,13 @@ from datetime import datetime
 import numpy as np
 
 from .arrays import Floats
-from .costs import Costs
 from .hydraulics import Trace
-from .operation import Schedule, Stretch, as_number, hours_between, utc
+from .operation import Piece, Stretch, as_number, hours_between, utc
 from .plan import ValveValue
 from .planning.basis import Basis
-from .prices import Prices
 from .reading import Reading
 from .recommendation import Recommendation
-from .saving import Account
+from .saving import Account, account_of
 from .setpoints import Setpoints
 from .site.telemetry import SYSTEM, Tag
 from .site_checks import zone_index
@@ -79,8 +77,6 @@ class Plant:
         self._told: dict[str, ValveValue] | None = None
         self._last_values: dict[str, float] = {}
         self.faults, self.account = Faults(), Account()
-        # The actuators' values in each case of the last trace that was returned.
-        self.values = np.empty((0, len(basis.hydraulics.actuators)))
 
     @property
     def time(self) -> datetime:
@@ -103,39 +99,37 @@ class Plant:
     def energy_kwh(self) -> float:
         return self.account.energy_kwh
 
-    def advance(self, until: datetime, setpoints: Setpoints | None) -> Trace | None:
-        """Setpoints are obeyed until they expire. Returns the run, with a case for each row, or None if no
-        time has passed."""
-        begin_s, traces, values = self._time_s, [], []
+    def advance(self, until: datetime, setpoints: Setpoints | None) -> list[Piece]:
+        """Setpoints are obeyed until they expire."""
+        begin_s, pieces = self._time_s, []
         obeyed = setpoints if setpoints and not setpoints.local_control else None
         expiry_s = int(obeyed.valid_until.timestamp()) if obeyed else begin_s
         for from_s, to_s in hours_between(begin_s, max(int(until.timestamp()), begin_s), expiry_s):
             self._told = {**obeyed.pumps, **obeyed.valves} if obeyed and from_s < expiry_s else None
-            stretch = self._stretch(to_s - from_s)
-            trace, schedule = self._run(stretch)
+            stretch, schedule, trace = piece = self._run(self._stretch(to_s - from_s))
             self._levels_m, self._time_s = stretch.end_levels_m(trace), to_s
             self.link_states = stretch.states_after(trace, schedule if self._told else None)
             self.link_states |= {name: 1.0 for name in self.faults.worn if self.link_states.get(name)}
-            self.account += self._account_of(stretch, trace)
-            traces.append((from_s - begin_s, trace))
-            values.append(
-                schedule.values[np.searchsorted(schedule.edges_s, trace.offset_s, side="right") - 1]
-            )
-        if not traces:
-            return None
-        self.values = np.vstack(values)
-        return row_by_row(traces)
+            self.account += account_of(piece, self._prices)
+            pieces.append(piece)
+        return pieces
 
-    def follow(self, until: datetime, recommendation: Recommendation | None) -> None:
+    def follow(self, until: datetime, recommendation: Recommendation | None) -> list[Piece]:
         """Take each of a recommendation's setpoints as it falls due."""
+        pieces = []
         while self._time_s < int(until.timestamp()):
-            setpoints = recommendation.setpoints(self.time, 0) if recommendation else None
-            lasting = setpoints and int(setpoints.valid_until.timestamp()) > self._time_s
-            self.advance(min(until, setpoints.valid_until) if setpoints and lasting else until, setpoints)
+            pieces += self.follow_to_next_change(until, recommendation)
+        return pieces
+
+    def follow_to_next_change(self, until: datetime, recommendation: Recommendation | None) -> list[Piece]:
+        setpoints = recommendation.setpoints(self.time, 0) if recommendation else None
+        if setpoints and int(setpoints.valid_until.timestamp()) > self._time_s:
+            until = min(until, setpoints.valid_until)
+        return self.advance(until, setpoints)
 
     def readings(self) -> list[Reading]:
-        stretch, faults, found = self._stretch(1), self.faults, []
-        trace, schedule = self._run(stretch)
+        stretch, schedule, trace = self._run(self._stretch(1))
+        faults, found = self.faults, []
         values = dict(zip((a.id for a in self._basis.hydraulics.actuators), schedule.values[0], strict=True))
         demand_m3s = stretch.model_demand_m3s(trace.offset_s[:1])[0] * stretch.factors
         tags = self._basis.site.telemetry.tags
@@ -195,38 +189,15 @@ class Plant:
             factors[zone] += burst_m3s / usual_m3s if usual_m3s > 0 else 0.0
         return replace(stretch, factors=factors)
 
-    def _run(self, stretch: Stretch) -> tuple[Trace, Schedule]:
+    def _run(self, stretch: Stretch) -> Piece:
         if self._told is None:
             schedule = stretch.schedule_of(trace := stretch.run(None))
             if not self.faults.worn and not self.faults.ignoring:
-                return trace, schedule
+                return Piece(stretch, schedule, trace)
         else:
             schedule = stretch.holding(self._told)
         for column, actuator in enumerate(self._basis.hydraulics.actuators):
             if actuator.id in self.faults.ignoring:
                 schedule.values[:, column] = as_number(self.faults.ignoring[actuator.id])
             schedule.values[:, column] *= self.faults.worn.get(actuator.id, 1.0)
-        return stretch.run(schedule), schedule
-
-    def _account_of(self, stretch: Stretch, trace: Trace) -> Account:
-        site, network = self._basis.site, self._network
-        prices = Prices(site, network, stretch.horizon, stretch.conditions, self._prices)
-        totals = Costs(site, network, stretch.horizon, prices).totals(replace(trace, case=0 * trace.case))
-        return Account(
-            cost=totals.cost - totals.demand_charge,
-            energy_kwh=totals.energy_kwh,
-            leakage_m3=totals.leakage_m3,
-            delivered_m3=trace.duration_s @ stretch.model_demand_m3s(trace.offset_s) @ stretch.factors,
-            stored_m3=self.stored_m3 - network.volumes_m3(stretch.levels_m).sum(),
-        )
-
-
-def row_by_row(runs: Sequence[tuple[int, Trace]]) -> Trace:
-    """Runs that follow one another from these offsets, as one in which each row is a case."""
-    whole = Trace.joined(
-        [
-            replace(trace, offset_s=trace.offset_s + at_s, end_level_m=trace.level_after_m)
-            for at_s, trace in runs
-        ]
-    )
-    return replace(whole, case=np.arange(len(whole.case)))
+        return Piece(stretch, schedule, stretch.run(schedule))

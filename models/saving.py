@@ -1,6 +1,13 @@
 """Compares two ways of running the same plant through the same demand."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
+from .costs import Costs
+from .operation import Piece
+from .prices import Prices
 from .record import Record
+from .state import PricePoint
 
 
 class Account(Record):
@@ -14,6 +21,23 @@ class Account(Record):
 
     def __add__(self, other: "Account") -> "Account":
         return Account(**{name: value + getattr(other, name) for name, value in self})
+
+
+def account_of(piece: Piece, series: Sequence[PricePoint]) -> Account:
+    """Without demand charges, which belong to a whole billing period."""
+    stretch, trace = piece.stretch, piece.trace
+    site, network = stretch.basis.site, stretch.basis.network
+    prices = Prices(site, network, stretch.horizon, stretch.conditions, series)
+    totals = Costs(site, network, stretch.horizon, prices).totals(replace(trace, case=0 * trace.case))
+    return Account(
+        cost=totals.cost - totals.demand_charge,
+        energy_kwh=totals.energy_kwh,
+        leakage_m3=totals.leakage_m3,
+        delivered_m3=float(trace.duration_s @ stretch.model_demand_m3s(trace.offset_s) @ stretch.factors),
+        stored_m3=(
+            network.volumes_m3(stretch.end_levels_m(trace)) - network.volumes_m3(stretch.levels_m)
+        ).sum(),
+    )
 
 
 def storage_correction(existing: Account, recommended: Account) -> float:

@@ -16,7 +16,7 @@ from ..adapters.calendars import site_calendar
 from ..models.errors import InputError
 from ..models.estimation.assessment import Assessment
 from ..models.estimation.demand import Series
-from ..models.estimation.estimator import Estimator
+from ..models.estimation.estimator import Estimator, Moment
 from ..models.estimation.memory import Memory
 from ..models.fallback import fall_back
 from ..models.plan import Plan
@@ -55,25 +55,23 @@ class Cycle:
         self._basis, self._followed = basis, followed
         self.estimator = Estimator(basis, site_calendar(basis.site))
         self.recommendation: Recommendation | None = None
-        self._verified: Plan | None = None
+        self.moment: Moment | None = None
+        self.verified: Plan | None = None
 
     def observe(self, readings: Iterable[Reading], now: datetime) -> None:
         self.estimator.observe(readings, now)
 
-    def learn(self, now: datetime) -> None:
+    def learn(self, now: datetime) -> Moment:
         """Take in the readings so far, with no plan to come of it."""
-        self.estimator.update(now, self.recommendation if self._followed else None)
+        self.moment = self.estimator.update(now, self.recommendation if self._followed else None)
+        return self.moment
 
     def prepare(
         self, now: datetime, overrides: Sequence[Override] = (), prices: Sequence[PricePoint] = ()
     ) -> Assessment:
-        found = self.estimator.assess(
-            self.estimator.update(now, self.recommendation if self._followed else None)
-        )
+        found = self.estimator.assess(self.learn(now))
         state = found.state.model_copy(update={"overrides": tuple(overrides), "prices": tuple(prices)})
-        previous = (
-            self._verified if self._verified and self._verified.start <= now < self._verified.end else None
-        )
+        previous = self.verified if self.verified and self.verified.start <= now < self.verified.end else None
         request = None if found.reasons else PlanRequest(state=state, day=state.time, previous=previous)
         return found.model_copy(update={"state": state, "request": request})
 
@@ -84,7 +82,7 @@ class Cycle:
         if isinstance(outcome, Plan) and outcome.status != "infeasible":
             return Recommendation(time=now, plan=outcome, followed=outcome, lifetime_s=lifetime_s)
         # Once local control has taken over, only a fresh plan takes the plant back.
-        verified = self._verified if last and last.followed else None
+        verified = self.verified if last and last.followed else None
         if isinstance(outcome, Plan):
             why = ("no fresh plan keeps the limits", *outcome.reasons)
             plan, rest = outcome, fall_back(self._basis, assessment.state, verified, why, _id_in_force(last))
@@ -99,10 +97,10 @@ class Cycle:
         """From now on the plant is taken to be following this."""
         self.recommendation = recommendation
         if recommendation.plan.status in ("ok", "degraded"):
-            self._verified = _bare(recommendation.plan)
+            self.verified = _bare(recommendation.plan)
 
     def memory(self) -> str:
-        stored = _StoredMemory(MEMORY_FORMAT, self.estimator.memory, verified=self._verified)
+        stored = _StoredMemory(MEMORY_FORMAT, self.estimator.memory, verified=self.verified)
         if last := self.recommendation:
             followed = last.followed and _bare(last.followed)
             stepless = _bare(last.plan).model_copy(update={"steps": ()})
@@ -122,7 +120,7 @@ class Cycle:
             self.estimator.demand.restore(_read(_HISTORY, history).areas)
         if stored:
             self.estimator.restore(stored.estimator)
-            self.recommendation, self._verified = stored.recommendation, stored.verified
+            self.recommendation, self.verified = stored.recommendation, stored.verified
 
 
 def _id_in_force(last: Recommendation | None) -> str:

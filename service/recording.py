@@ -1,5 +1,7 @@
 """Recorded readings, handed to a cycle as if they were arriving; and the plan that follows from them."""
 
+import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,6 +12,7 @@ import pandas as pd
 
 from ..models.arrays import Floats, Ints
 from ..models.errors import InputError
+from ..models.estimation.estimator import Moment
 from ..models.operation import utc
 from ..models.plan import Plan
 from ..models.planning.basis import Basis
@@ -22,7 +25,7 @@ from .planner import SitePlanner
 _QUALITIES: tuple[Quality, ...] = get_args(Quality)
 # History is learnt for a billing period and a little more, or for less where the model is slow to run.
 _MOST_HISTORY_S, _LEAST_HISTORY_S, _NODE_HOURS = 5 * WEEK_S, 2 * DAY_S, 300_000
-_FINE_STEP_S = 900
+FINE_STEP_S = 900
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,17 +67,22 @@ def history_s(basis: Basis) -> int:
     return min(max(_NODE_HOURS // len(basis.network.node_ids) * HOUR_S, _LEAST_HISTORY_S), _MOST_HISTORY_S)
 
 
-def teach(cycle: Cycle, recording: Recording, from_s: float, until_s: int) -> None:
-    """Hands over the readings after `from_s`, up to and including `until_s`, where the caller prepares.
-    The cycle takes them in each hour, and each quarter in the last day, at moments when some were read."""
-    times_s = np.unique(recording.between(from_s, until_s).times_s)
-    step_s = np.where(times_s > until_s - DAY_S, _FINE_STEP_S, HOUR_S)
-    _, firsts = np.unique(times_s // step_s * step_s, return_index=True)
-    for time_s in times_s[firsts].tolist():
+def lessons(cycle: Cycle, recording: Recording, from_s: float, until_s: int, step_s: int) -> Iterator[Moment]:
+    """Hands over the readings after `from_s`, up to and including `until_s`. The cycle takes them in once a
+    step, at moments when some were read, but not at `until_s`: that is left to the caller."""
+    times_s = np.unique(np.ceil(recording.between(from_s, until_s).times_s))
+    for time_s in times_s[np.unique(times_s // step_s, return_index=True)[1]].tolist():
         if time_s < until_s:
             cycle.observe(recording.between(from_s, time_s), utc(time_s))
-            cycle.learn(utc(from_s := time_s))
+            yield cycle.learn(utc(from_s := time_s))
     cycle.observe(recording.between(from_s, until_s), utc(until_s))
+
+
+def teach(cycle: Cycle, recording: Recording, from_s: float, until_s: int) -> None:
+    """By the hour, and more finely over the last day."""
+    last_day_s = max(until_s - DAY_S, math.floor(from_s))
+    deque(lessons(cycle, recording, from_s, last_day_s, HOUR_S), maxlen=0)
+    deque(lessons(cycle, recording, last_day_s, until_s, FINE_STEP_S), maxlen=0)
 
 
 def plan_from_readings(planner: SitePlanner, frame: pd.DataFrame, at: datetime, options: PlanRequest) -> Plan:

@@ -10,6 +10,11 @@ from ..network import Network
 from ..site import Site
 
 
+def billing_month(site: Site, time: datetime) -> int:
+    local, charge = time.astimezone(site.zone), site.tariff.demand_charge
+    return local.year * 12 + local.month - (local.day < (charge.billing_day if charge else 1))
+
+
 @dataclass(slots=True)
 class Accounts:
     day: int = 0
@@ -18,8 +23,7 @@ class Accounts:
     drawn_m3: dict[str, float] = field(default_factory=dict)
 
     def turn_to(self, site: Site, time: datetime) -> None:
-        local, charge = time.astimezone(site.zone), site.tariff.demand_charge
-        month = local.year * 12 + local.month - (local.day < (charge.billing_day if charge else 1))
+        local, month = time.astimezone(site.zone), billing_month(site, time)
         if month != self.billing_month:
             self.billing_month, self.peak_kw = month, 0.0
         if local.toordinal() != self.day:

@@ -18,7 +18,7 @@ def compare(
     basis: Basis, view: Mapping[str, Track], measured: Measured, passage: Passage, now: tuple[int, Trace]
 ) -> dict[str, Comparison]:
     """For each tag with a new reading that is believed."""
-    pieces = [*(passage.pieces if passage.unbroken else ()), now]
+    pieces = [*((piece.stretch.begin_s, piece.trace) for piece in passage.pieces if passage.unbroken), now]
     rows = [(trace, row) for _, trace in pieces for row in range(len(trace.offset_s))]
     times_s = [begin_s + offset_s for begin_s, trace in pieces for offset_s in trace.offset_s.tolist()]
     switches = [switch for switches in measured.switches.values() for switch in switches]

@@ -27,7 +27,7 @@ from .metering import Metering
 from .plausible import Plausibility
 from .pumps import switches_of
 from .sensors import NEVER_S, Sensors, Track
-from .twin import Measured, Twin
+from .twin import Measured, Passage, Twin
 from .wording import at_most_a_dozen, clock_time, fault
 
 
@@ -39,6 +39,7 @@ class Moment:
     view: dict[str, Track]
     measured: Measured
     carried_tanks: list[str]
+    passage: Passage
     solution: Trace
     advised: bool
 
@@ -72,7 +73,10 @@ class Estimator:
         memory.pumps = {p.id: memory.pumps[p.id] for p in network.pumps if p.id in memory.pumps}
         memory.stillness = {name: still for name, still in memory.stillness.items() if name in tags}
         memory.pressure_errors = {j: e for j, e in memory.pressure_errors.items() if j in self._critical}
-        memory.windows = {}
+        inlets = {area.name: area.inlets.keys() for area in self.areas}
+        memory.windows = {
+            n: w for n, w in memory.windows.items() if n in inlets and inlets[n] >= w.flow_errors.keys()
+        }
         self._sensors.restore(memory.tracks)
         self.memory, self._twin = memory, Twin(self._basis, memory)
         self._levels = Levels(self._basis, memory, self._tags["level"], self._sensors.plausible)
@@ -110,7 +114,7 @@ class Estimator:
         self._note_what_was_heard(now_s, view)
         carried = [self._network.tanks[n].id for n in levels.carried]
         advised = advice is not None and advice.followed is not None and now <= advice.expires
-        return Moment(now_s, view, measured, carried, solution, advised)
+        return Moment(now_s, view, measured, carried, passage, solution, advised)
 
     def assess(self, moment: Moment) -> Assessment:
         """It has `reasons` if the inputs are too old to plan on."""

@@ -41,7 +41,7 @@ class Levels:
         # How far the model has moved each tank by each recent moment, to bring a late reading up to now.
         self._times_s: list[float] = []
         self._moved_m: list[Floats] = []
-        self._carried_before = set(range(len(self._tanks)))
+        self._unsound_before: set[int] = set()
 
     def correct(self, now_s: int, passage: Passage, view: Mapping[str, Track]) -> Corrections:
         """Flags frozen tags in `view` as well."""
@@ -71,8 +71,8 @@ class Levels:
                 track.jumped or (track.repeats and self._drifting(name)) for name, track in tracks.items()
             ):
                 found.unsound.add(n)
-        found.unsound |= self._carried_before.union(found.carried)
-        self._carried_before = set(found.carried)
+        # When a level that stood still moves again, it gives up all the water that it hid.
+        found.unsound, self._unsound_before = found.unsound | self._unsound_before, found.unsound
         return found
 
     def _drifting(self, name: str) -> bool:
@@ -83,13 +83,13 @@ class Levels:
     def _follow(self, now_s: int, passage: Passage) -> Floats:
         """Returns how far the model moved each tank in this passage."""
         if not passage.unbroken or not self._times_s:
-            begin_s = passage.pieces[0][0] if passage.unbroken and passage.pieces else now_s
+            begin_s = passage.pieces[0].stretch.begin_s if passage.unbroken and passage.pieces else now_s
             self._times_s, self._moved_m = [begin_s], [np.zeros(len(self._tanks))]
         old = int(np.searchsorted(self._times_s, self._times_s[-1] - self._site.max_age_s))
         del self._times_s[:old], self._moved_m[:old]
         before_m = self._moved_m[-1]
-        for begin_s, trace in passage.pieces if passage.unbroken else ():
-            self._times_s += (begin_s + trace.offset_s + trace.duration_s).tolist()
+        for stretch, _, trace in passage.pieces if passage.unbroken else ():
+            self._times_s += (stretch.begin_s + trace.offset_s + trace.duration_s).tolist()
             self._moved_m += list(self._moved_m[-1] + trace.level_after_m - trace.level_m[0])
         return self._moved_m[-1] - before_m
 

@@ -66,7 +66,9 @@ class Metering:
                 passage.guessed & area.machines or levels.unsound & set(area.tanks)
             )
             if window is None or not sound or now_s - window.begin_s > _LONGEST_S:
-                windows[area.name] = Window(now_s)
+                windows.pop(area.name, None)
+                if levels.surplus_m3.keys() >= set(area.tanks):
+                    windows[area.name] = Window(now_s)
                 continue
             window.model_m3 += float(passage.model_m3[area.zones].sum())
             window.drawn_m3 += float(passage.drawn_m3[area.zones].sum())

@@ -26,7 +26,8 @@ def switches_of(track: Track, link: str, plan: Plan | None, max_age_s: float) ->
         told_s = _told_since_s(plan, link, on, seen_s) if plan else None
         # After a long silence, this is a source that reports each change as it happens.
         polled = seen_s - before_s <= (1.5 * track.usual_gap_s or max_age_s)
-        if told_s is not None and told_s >= (before_s if polled else seen_s) - _ON_TIME_S:
+        watched = polled or seen_s - before_s <= max_age_s
+        if told_s is not None and told_s >= (before_s if watched else seen_s) - _ON_TIME_S:
             found.append(Switch(on, told_s, told_s))
         else:
             found.append(Switch(on, (before_s + seen_s) / 2 if polled else seen_s, seen_s))

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats
 from ..hydraulics import Trace
 from ..network import Network
-from ..operation import Schedule, Stretch, hours_between, utc
+from ..operation import Piece, Schedule, Stretch, hours_between, utc
 from ..plan import ValveValue
 from ..planning.basis import Basis
 from ..recommendation import Recommendation
@@ -39,8 +39,7 @@ class Passage:
 
     model_m3: Floats
     drawn_m3: Floats
-    # Each piece's start, and its run.
-    pieces: list[tuple[int, Trace]] = field(default_factory=list)
+    pieces: list[Piece] = field(default_factory=list)
     guessed: set[str] = field(default_factory=set)
     unbroken: bool = True
 
@@ -143,7 +142,7 @@ class Twin:
         model_m3 = trace.duration_s @ stretch.model_demand_m3s(trace.offset_s)
         passage.model_m3 += model_m3
         passage.drawn_m3 += model_m3 * stretch.factors
-        passage.pieces.append((stretch.begin_s, trace))
+        passage.pieces.append(Piece(stretch, schedule, trace))
         passage.guessed |= guessed
         passage.unbroken &= bool(trace.balanced.all())
 

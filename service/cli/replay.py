@@ -1,0 +1,73 @@
+"""`pumphouse replay`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...models.errors import InputError
+from .common import (
+    BudgetOption,
+    JsonOption,
+    SeedOption,
+    SiteArgument,
+    WorkOption,
+    duration_option,
+    time_option,
+)
+
+
+def replay(
+    site: SiteArgument,
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Exports of the site's tags.")],
+    begin: Annotated[str | None, typer.Option("--from", metavar="TIME", help="When to start.")] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="When to stop.")] = None,
+    shadow: Annotated[bool, typer.Option("--shadow", help="Plan from each recorded state.")] = False,
+    as_json: JsonOption = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write a report with plots.")
+    ] = None,
+    budget: BudgetOption = None,
+    work: WorkOption = None,
+    seed: SeedOption = None,
+    period: Annotated[
+        str, typer.Option(metavar="DURATION", help="Start again from the recorded state this often.")
+    ] = "7d",
+    workers: Annotated[int | None, typer.Option(min=1, help="Local processes to run periods on.")] = None,
+    dask: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+) -> None:
+    """Run the daemon's cycle over recorded telemetry. Run it again to resume."""
+    from ...adapters.exports import read_readings
+    from ..planner import SitePlanner
+    from ..replay import run
+    from ..replay.terminal import print_replay, progress_bar
+
+    if report and (report.is_dir() or not report.parent.is_dir()):
+        raise InputError(f'--report: "{report}" cannot be written. Name a file in a folder that exists.')
+    if report and report.resolve() in {path.resolve() for path in (site, *files)}:
+        raise InputError(f'--report: "{report}" is one of the inputs. Name another file.')
+    with SitePlanner.open(site) as planner, planner.site_file.locating_faults():
+        zone = planner.site.zone
+        options = run.ReplayOptions(
+            begin=None if begin is None else time_option("--from", begin, zone),
+            end=None if end is None else time_option("--to", end, zone),
+            shadow=shadow,
+            budget_s=None if budget is None else duration_option("--budget", budget),
+            work=work,
+            seed=seed,
+            period_s=duration_option("--period", period),
+            workers=workers,
+            dask=dask,
+        )
+        frame = read_readings(planner.site, files)
+        with progress_bar() as watch:
+            found = run.replay(planner, frame, options, watch)
+    if as_json:
+        print(json.dumps(found.summary()))
+    else:
+        print_replay(found)
+    if report:
+        from ..replay.report import write_report
+
+        write_report(found, report)

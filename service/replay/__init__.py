@@ -1,0 +1,1 @@
+"""Runs the cycle over recorded telemetry, on a virtual clock. `run.replay` is the way in."""

@@ -1,0 +1,75 @@
+"""The job that executors run: a few more cycles of one period.
+
+Each job carries the plans made so far, so any worker can take it. One that has the period open already, at
+that point or an earlier one, goes on from there.
+"""
+
+import time
+import zlib
+from dataclasses import dataclass
+from threading import Lock
+
+from ...models.plan import Plan
+from ..planner import SitePlanner
+from .period import Period, PeriodRun
+from .results import PeriodResult
+
+_MOST_OPEN = 4
+_open: dict[tuple[str, int], PeriodRun] = {}
+_lock = Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    plans: list[bytes]
+    # Once the period has ended.
+    result: PeriodResult | None
+
+
+def carry_on(replay_id: str, period: Period, plans: list[bytes], for_s: float) -> Progress:
+    """Makes at least one more plan, unless the period has them all."""
+    key = replay_id, period.edges_s[0]
+    with _lock:
+        run = _open.pop(key, None)
+    planner = run.planner if run else SitePlanner(period.site_file, period.model)
+    try:
+        if run is None or len(run.intervals) > len(plans):
+            run = PeriodRun(period, planner)
+        for packed in plans[len(run.intervals) :]:
+            run.step(_unpacked(packed))
+        made: list[bytes] = []
+        deadline = time.monotonic() + for_s
+        while not run.finished and (not made or time.monotonic() < deadline):
+            made.append(_packed(run.plan()))
+            run.step(_unpacked(made[-1]))
+        result = run.result() if run.finished else None
+    except BaseException:
+        planner.close()
+        raise
+    if result:
+        planner.close()
+    else:
+        _keep(key, run)
+    return Progress(made, result)
+
+
+def forget(replay_id: str) -> None:
+    """Close what an unfinished replay has left open in this process."""
+    with _lock:
+        for key in [key for key in _open if key[0] == replay_id]:
+            _open.pop(key).planner.close()
+
+
+def _keep(key: tuple[str, int], run: PeriodRun) -> None:
+    with _lock:
+        _open[key] = run
+        while len(_open) > _MOST_OPEN:
+            _open.pop(next(iter(_open))).planner.close()
+
+
+def _packed(plan: Plan | None) -> bytes:
+    return zlib.compress(plan.model_dump_json(exclude={"outlook", "binding"}).encode()) if plan else b""
+
+
+def _unpacked(packed: bytes) -> Plan | None:
+    return Plan.model_validate_json(zlib.decompress(packed)) if packed else None

@@ -1,0 +1,164 @@
+"""One period of a replay, which starts from the recorded state and depends on no other."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from ...adapters.epanet.model_file import ModelFile
+from ...adapters.site_file import SiteFile
+from ...models.breaches import caused_breaches
+from ...models.estimation.assessment import Assessment
+from ...models.hydraulics import CUT_OFF_M
+from ...models.limits.pressure import run_failed
+from ...models.operation import Piece, row_by_row, utc
+from ...models.plan import Plan, ValveValue
+from ...models.plant import Plant
+from ...models.recommendation import Recommendation
+from ...models.saving import Account, account_of
+from ...models.state import PlanRequest, PlantState, PricePoint
+from ...models.units import WEEK_S
+from ..cycle import Cycle
+from ..planner import SitePlanner
+from ..recording import Recording, history_s, teach
+from .results import Interval, PeriodResult, Side
+from .witness import hear_witness
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """All that a worker on another machine needs."""
+
+    site_file: SiteFile
+    model: ModelFile
+    prices: tuple[PricePoint, ...]
+    recording: Recording
+    # When each cycle runs, in seconds since 1970, and then the period's end.
+    edges_s: list[int]
+    shadow: bool
+    options: PlanRequest
+
+
+class PeriodRun:
+    """Given the same plans it always does the same, so a list of plans is all that resuming takes."""
+
+    def __init__(self, period: Period, planner: SitePlanner) -> None:
+        self._period, self.planner, self._basis = period, planner, planner.basis
+        begin_s, end_s = period.edges_s[0], period.edges_s[-1]
+        self._cycle = Cycle(self._basis, followed=not period.shadow)
+        teach(self._cycle, period.recording, begin_s - history_s(self._basis), begin_s)
+        self._assessment = self._prepare(begin_s)
+        self._start = self._assessment.state
+        self._witness = hear_witness(self._basis, self._cycle, period.recording, begin_s, end_s)
+        self._existing, self._plant = self._plant_as_recorded(), self._plant_as_recorded()
+        self._existing_pieces: list[Piece] = []
+        self._pieces: list[Piece] = []
+        self._advised: list[bool] = []
+        self.intervals: list[Interval] = []
+
+    @property
+    def finished(self) -> bool:
+        return len(self.intervals) == len(self._period.edges_s) - 1
+
+    def plan(self) -> Plan | None:
+        if (request := self._assessment.request) is None:
+            return None
+        live = {"state": request.state, "day": request.day, "previous": request.previous}
+        return self.planner.plan(self._period.options.model_copy(update=live))
+
+    def step(self, plan: Plan | None) -> None:
+        """Conclude this cycle with the plan, live through the interval, and prepare the next."""
+        now_s, next_s = self._period.edges_s[len(self.intervals) : len(self.intervals) + 2]
+        advice = self._cycle.conclude(utc(now_s), self._assessment, plan)
+        self._cycle.adopt(advice)
+        live_through = self._shadow if self._period.shadow else self._closed_loop
+        existing, recommended = live_through(advice, now_s, next_s)
+        self._existing_pieces += existing
+        self._pieces += recommended
+        self._advised += [advice.followed is not None] * sum(len(piece.trace.case) for piece in recommended)
+        self.intervals.append(
+            Interval(
+                time=utc(now_s),
+                status=advice.plan.status,
+                reasons=advice.plan.reasons,
+                local_control=advice.followed is None,
+                existing=self._side(existing, self._assessment.state if self._period.shadow else None),
+                recommended=self._side(recommended, None),
+                flags=self._witness.flags_at(now_s),
+            )
+        )
+
+    def result(self) -> PeriodResult:
+        run, existing = row_by_row(self._pieces), row_by_row(self._existing_pieces)
+        advised, continuous = np.array(self._advised), not self._period.shadow
+        return PeriodResult(
+            intervals=tuple(self.intervals),
+            breaches=tuple(
+                caused_breaches(self._basis, self._start, run, existing, advised, continuous=continuous)
+            ),
+            existing_failed=run_failed(self._basis.network, existing.trace),
+            unmeasured=self._witness.unmeasured,
+        )
+
+    def _closed_loop(
+        self, advice: Recommendation, now_s: int, next_s: int
+    ) -> tuple[list[Piece], list[Piece]]:
+        """The plant's tags fail just when the recorded ones did."""
+        plant, pieces, until = self._plant, [], utc(next_s)
+        while plant.time < until:
+            pieces += plant.follow_to_next_change(until, advice)
+            flags = self._witness.flags_at(int(plant.time.timestamp()))
+            plant.faults.dead = {name for name, flag in flags.items() if flag in ("missing", "stale")}
+            plant.faults.bad = set(flags)
+            self._cycle.observe(plant.readings(), plant.time)
+        self._assessment = self._prepare(next_s)
+        return self._existing.advance(until, None), pieces
+
+    def _shadow(self, advice: Recommendation, now_s: int, next_s: int) -> tuple[list[Piece], list[Piece]]:
+        pieces = self._plant_as_recorded().follow(utc(next_s), advice)
+        self._cycle.observe(self._period.recording.between(now_s, next_s), utc(next_s))
+        self._assessment = self._prepare(next_s)
+        return (self._cycle.moment.passage.pieces if self._cycle.moment else []), pieces
+
+    def _prepare(self, now_s: int) -> Assessment:
+        now = utc(now_s)
+        return self._cycle.prepare(now, prices=self._prices_around(now))
+
+    def _prices_around(self, now: datetime) -> list[PricePoint]:
+        reach_s = self._basis.site.planning.horizon_s + WEEK_S
+        return [point for point in self._period.prices if abs((point.time - now).total_seconds()) <= reach_s]
+
+    def _plant_as_recorded(self) -> Plant:
+        state, states = self._assessment.state, self._cycle.estimator.memory.link_states
+        return Plant(
+            self._basis,
+            state.time,
+            state.levels_m,
+            link_states=states,
+            noise=0.0,
+            demand=self._witness.demand,
+        )
+
+    def _side(self, pieces: Sequence[Piece], recorded: PlantState | None) -> Side:
+        network, run = self._basis.network, row_by_row(pieces)
+        trace, actuators = run.trace, self._basis.hydraulics.actuators
+        ran = trace.duration_s @ run.running(len(network.pumps)) / trace.duration_s.sum()
+        valves: dict[str, ValveValue] = {
+            actuator.id: value if actuator.kind == "prv" else "open" if value else "closed"
+            for actuator, value in zip(actuators, run.values[0].tolist(), strict=True)
+            if actuator.kind != "pump"
+        }
+        levels_m = pieces[-1].stretch.end_levels_m(pieces[-1].trace).tolist()
+        prices = self._prices_around(pieces[0].stretch.horizon.start)
+        pressure_m = np.nan_to_num(trace.pressure_m[:, network.customers]).min(initial=CUT_OFF_M)
+        return Side(
+            account=sum((account_of(piece, prices) for piece in pieces), Account()),
+            peak_kw=np.nan_to_num(trace.power_kw.sum(axis=1)).max(),
+            lowest_pressure_m=max(pressure_m, 0.0),
+            levels_m=recorded.levels_m
+            if recorded
+            else dict(zip((t.id for t in network.tanks), levels_m, strict=True)),
+            pumps=dict(zip((pump.id for pump in network.pumps), ran.round(4).tolist(), strict=True)),
+            valves=valves,
+        )

@@ -1,0 +1,58 @@
+"""A replay's progress and findings on the terminal."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+from rich.table import Table
+
+from . import text
+from .results import Replay
+from .run import Watcher
+
+_MOST_BREACHES = 20
+# Where there is no terminal to draw on, progress is this many lines.
+_LINES = 20
+
+
+@contextmanager
+def progress_bar() -> Iterator[Watcher]:
+    console, last = Console(stderr=True, highlight=False), None
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=console, disable=not console.is_terminal, redirect_stdout=False) as bar:
+        task = bar.add_task("Replaying", total=None)
+
+        def watch(done: int, total: int) -> None:
+            nonlocal last
+            if last is None and done:
+                console.print(f"Resuming after {done} of {total} intervals.")
+            elif (
+                last is not None
+                and not console.is_terminal
+                and done * _LINES // total > last * _LINES // total
+            ):
+                console.print(f"Replaying {done}/{total} intervals, {done / total:.0%}")
+            bar.update(task, completed=done, total=total)
+            last = done
+
+        yield watch
+
+
+def print_replay(replay: Replay) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 200
+    console.print(text.heading(replay))
+    if replay.shadow:
+        console.print(_table(["from", "status", "done", "recommended"], text.side_by_side(replay)))
+    console.print(_table(["", "existing", "recommended"], text.figures(replay)))
+    console.print("\n".join([*text.findings(replay), *text.breach_lines(replay)[:_MOST_BREACHES]]))
+
+
+def _table(head: list[str], rows: list[list[str]]) -> Table:
+    table = Table(*head, box=box.SIMPLE_HEAD)
+    for row in rows:
+        table.add_row(*row)
+    return table
