@@ -1,12 +1,15 @@
 """The daemon's Prometheus metrics. docs/operations.md lists them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
 
 from ..models.plan import Plan, Status
 from ..models.setpoints import Setpoints
+from .reconnect import Health
 
 _STATUSES = get_args(Status)
 _PARTS = ("audit", "broker", "planner", "schedule", "reload")
@@ -50,6 +53,9 @@ class Metrics:
             self._cycles.labels(status)
             self._status.labels(status)
 
+    def watch(self, links: Callable[[], Iterable[Health]]) -> None:
+        self.registry.register(_Links(links))
+
     def show_cycle(self, plan: Plan, followed: Plan | None, seconds: float) -> None:
         self._cycles.labels(plan.status).inc()
         self._last_cycle.set_to_current_time()
@@ -80,6 +86,20 @@ class Metrics:
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
         return Counter(f"pumphouse_{name}", meaning, labels, registry=self.registry)
+
+
+class _Links(Collector):
+    def __init__(self, links: Callable[[], Iterable[Health]]) -> None:
+        self._links = links
+
+    def collect(self) -> Iterator[Metric]:
+        connected = GaugeMetricFamily("pumphouse_link_connected", "1 while the link is up.", labels=["link"])
+        refused = CounterMetricFamily("pumphouse_input_refused", "Input dropped.", labels=["link", "reason"])
+        for health in self._links():
+            connected.add_metric([health.name], health.connected)
+            for reason, count in health.refused.items():
+                refused.add_metric([health.name, reason], count)
+        yield from (connected, refused)
 
 
 def _replace(gauge: Gauge, values: dict[str, float]) -> None:

@@ -28,8 +28,8 @@ def _plan_lines(entry: Entry, record: PlanRecord, setpoints: Sequence[Entry], zo
     plan = record.plan
     yield f"Plan {plan.id}: {plan.status}"
     yield from (f"  {reason}" for reason in plan.reasons)
-    yield f"Record {entry.number} at {_local(entry.time, zone)}; cause: {record.cause}; version {record.version}"
-    yield f"Site {entry.parts['site'][:12]}, model {entry.parts['model'][:12]}"
+    yield f"Record {entry.number} at {_local(entry.time, zone)}; cause: {record.cause}"
+    yield f"Version {record.version}, site {entry.parts['site'][:12]}, model {entry.parts['model'][:12]}"
     if effort := plan.effort:
         yield f"Method {effort.method}, seed {effort.seed}, work {effort.work}, in {effort.seconds:.1f} s"
     if plan.predicted:
@@ -37,8 +37,9 @@ def _plan_lines(entry: Entry, record: PlanRecord, setpoints: Sequence[Entry], zo
         yield f"Predicted cost {cost}; {plan.predicted.energy_kwh:,.0f} kWh"
     yield "Readings (SI):" if record.readings else "No readings."
     for reading in record.readings:
-        yield f"  {_local(reading.time, zone)}  {reading.tag} = {reading.value:.6g}  {reading.quality}"
-    if record.request and record.request.state and (demand := record.request.state.demand):
+        flag = record.flags.get(reading.tag, reading.quality)
+        yield f"  {_local(reading.time, zone)}  {reading.tag} = {reading.value:.6g}  {flag}"
+    if record.request.state and (demand := record.request.state.demand):
         yield "Demand forecast, as a multiple of the model's:"
         for name, factors in demand.factors.items():
             yield f"  {name}: {min(factors, default=1):.2f} to {max(factors, default=1):.2f}"

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -16,8 +16,8 @@ from .chain import stamp
 @dataclass(frozen=True)
 class PlanRecord:
     plan: Plan
-    # None where no plan could be asked for.
-    request: PlanRequest | None
+    # For a fallback plan, the state and the verified plan that it was drawn from.
+    request: PlanRequest
     readings: Sequence[Reading]
     site_text: str
     model_text: str
@@ -25,6 +25,8 @@ class PlanRecord:
     version: str
     # Why the cycle ran.
     cause: str = "schedule"
+    # For each tag that was not believed, why.
+    flags: Mapping[str, str] = field(default_factory=dict)
 
     def body(self) -> dict[str, Any]:
         summary = {"start", "status", "reasons", "predicted", "effort"}
@@ -37,14 +39,13 @@ class PlanRecord:
         parts = {
             "plan": self.plan.model_dump_json(),
             "readings": json.dumps(self.reading_rows(), separators=(",", ":")),
+            "flags": json.dumps(self.flags),
             "site": self.site_text,
             "model": self.model_text,
+            "request": self.request.model_dump_json(exclude={"previous"}),
         }
-        if self.request:
-            parts["request"] = self.request.model_dump_json(exclude={"previous"})
-            # On its own, it is most often the text that an earlier record already holds.
-            if self.request.previous:
-                parts["previous"] = self.request.previous.model_dump_json()
+        if self.request.previous:
+            parts["previous"] = self.request.previous.model_dump_json()
         return parts
 
     def reading_rows(self) -> list[tuple[str, str, float | None, str]]:
@@ -55,13 +56,12 @@ class PlanRecord:
 
     @classmethod
     def of(cls, body: Mapping[str, Any], parts: Mapping[str, str]) -> "PlanRecord":
-        request = None
-        if "request" in parts:
-            previous = json.loads(parts.get("previous", "null"))
-            request = PlanRequest.model_validate(json.loads(parts["request"]) | {"previous": previous})
+        previous = json.loads(parts.get("previous", "null"))
+        request = PlanRequest.model_validate(json.loads(parts["request"]) | {"previous": previous})
         readings = [
             Reading(datetime.fromisoformat(time), tag, math.nan if value is None else value, quality)
             for time, tag, value, quality in json.loads(parts["readings"])
         ]
         plan = Plan.model_validate_json(parts["plan"])
-        return cls(plan, request, readings, parts["site"], parts["model"], body["version"], body["cause"])
+        files, flags = (parts["site"], parts["model"]), json.loads(parts["flags"])
+        return cls(plan, request, readings, *files, body["version"], body["cause"], flags)

@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
 import uvicorn
-from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.applications import Starlette
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
@@ -15,24 +15,24 @@ from starlette.routing import BaseRoute, Mount, Route
 from starlette.types import ASGIApp
 
 from ...models.errors import SiteKeyError
+from .daemon import Daemon
 
 _MOST_CONNECTIONS = 256
 # A probe gives the reasons why it fails, and none when it passes.
 Probe = Callable[[], list[str]]
 
 
-def application(
-    registry: CollectorRegistry, health: Probe, readiness: Probe, pages: ASGIApp | None
-) -> ASGIApp:
+def application(daemon: Daemon) -> ASGIApp:
     async def metrics(_: Request) -> Response:
-        return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+        daemon.show_health()
+        return Response(generate_latest(daemon.registry), media_type=CONTENT_TYPE_LATEST)
 
     routes: list[BaseRoute] = [
         Route("/metrics", metrics),
-        _probe_route("/healthz", health),
-        _probe_route("/readyz", readiness),
+        _probe_route("/healthz", daemon.why_not_alive),
+        _probe_route("/readyz", daemon.why_not_ready),
     ]
-    return Starlette(routes=[*routes, Mount("/", pages)] if pages else routes)
+    return Starlette(routes=[*routes, *(Mount("/", each.app) for each in daemon.companions if each.app)])
 
 
 def _probe_route(path: str, probe: Probe) -> Route:

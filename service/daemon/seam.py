@@ -13,6 +13,7 @@ from ...adapters.audit.log import AuditLog
 from ...models.estimation.assessment import Assessment
 from ...models.network import Network
 from ...models.plan import Plan
+from ...models.planning.basis import Basis
 from ...models.reading import Reading
 from ...models.setpoints import Setpoints
 from ...models.site import Site
@@ -31,6 +32,8 @@ class Snapshot:
     site: Site
     network: Network
     stations: tuple[Station, ...]
+    # Its engine is a companion's to use during `after_cycle`, and only then.
+    basis: Basis
     assessment: Assessment | None = None
     # The last one audited, of any status.
     plan: Plan | None = None

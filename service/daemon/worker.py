@@ -19,7 +19,7 @@ from ...models.plan import Plan
 from ...models.state import PlanRequest
 
 # The first start on a machine compiles the planner's kernels.
-START_LIMIT_S = 300.0
+_START_LIMIT_S = 300.0
 _GRACE_S = 10.0
 log = structlog.get_logger()
 
@@ -83,7 +83,7 @@ class _Process:
 
 
 class Worker:
-    """One question at a time. After a `WorkerError` the next one goes to a new process."""
+    """Takes one request at a time. A process that fails is replaced."""
 
     def __init__(
         self,
@@ -95,44 +95,46 @@ class Worker:
     ) -> None:
         self._texts, self._niceness, self._on_loss = (site_file, model), niceness, on_loss
         self._process: _Process | None = None
+        self._starting: asyncio.Task[_Process] | None = None
 
-    async def start(self) -> None:
-        """Returns once a process has the model open and is ready to plan."""
-        if self._process and not self._process.alive:
-            self._lose("the planner ended while it was idle")
-        if self._process is None:
-            try:
-                self._process = _Process(self._niceness)
-            except OSError as error:
-                raise WorkerError(f"the planner could not be started ({error.strerror})") from None
-            try:
-                await self._ask(self._texts, START_LIMIT_S)
-            except InputError:
-                self.stop()
-                raise
+    def start(self) -> asyncio.Task[_Process]:
+        """Done once a process has the model open and is ready to plan. Shield it from cancellation."""
+        if self._starting and self._starting.done() and not (self._process and self._process.alive):
+            self._lose("its process has ended")
+        if self._starting is None:
+            self._starting = asyncio.create_task(self._start())
+            # Nobody may be waiting: the next request then starts another.
+            self._starting.add_done_callback(lambda task: task.cancelled() or task.exception())
+        return self._starting
 
     async def plan(self, request: PlanRequest, budget_s: float) -> Plan:
-        await self.start()
-        return cast(
-            Plan, await self._ask(request.model_copy(update={"budget_s": budget_s}), hang_limit_s(budget_s))
-        )
-
-    def stop(self) -> None:
-        if self._process:
-            self._process.end()
-            self._process = None
-
-    async def _ask(self, question: object, limit_s: float) -> object:
-        assert self._process
+        process = await asyncio.shield(self.start())
+        request = request.model_copy(update={"budget_s": budget_s})
         try:
-            return await self._process.ask(question, limit_s)
+            return cast(Plan, await process.ask(request, hang_limit_s(budget_s)))
         except WorkerError as error:
             self._lose(str(error))
+            self.start()
             raise
-        except asyncio.CancelledError:
-            # Its answer would be taken for the next question's.
-            self.stop()
+
+    def stop(self) -> None:
+        if self._starting:
+            self._starting.cancel()
+        if self._process:
+            self._process.end()
+        self._process = self._starting = None
+
+    async def _start(self) -> _Process:
+        try:
+            self._process = process = _Process(self._niceness)
+        except OSError as error:
+            raise WorkerError(f"the planner could not be started ({error.strerror})") from None
+        try:
+            await process.ask(self._texts, _START_LIMIT_S)
+        except (WorkerError, InputError):
+            process.end()
             raise
+        return process
 
     def _lose(self, why: str) -> None:
         log.warning("replacing the worker", why=why)

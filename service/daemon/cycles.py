@@ -1,0 +1,155 @@
+"""Runs the cycle on live inputs: assess, plan in the worker, audit, publish."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable, Sequence
+from datetime import datetime
+
+import structlog
+
+from ...adapters.audit.chain import stamp
+from ...adapters.audit.database import AuditError
+from ...adapters.metrics import Metrics
+from ...models.errors import InputError
+from ...models.estimation.assessment import Assessment
+from ...models.plan import Plan
+from ...models.state import Override, PlanRequest
+from .clock import Clock
+from .feed import Feed
+from .inputs import Inputs
+from .loaded_site import LoadedSite
+from .schedule import Schedule
+from .tasks import to_the_end
+from .worker import WorkerError, hang_limit_s
+
+# How long a cycle waits for a worker that is starting, before it goes on without.
+START_WAIT_S = 30.0
+log = structlog.get_logger()
+
+
+class Cycles:
+    """Hold `turn` to call any of its methods, or to replace `loaded`."""
+
+    def __init__(
+        self,
+        loaded: LoadedSite,
+        inputs: Inputs,
+        feed: Feed,
+        schedule: Schedule,
+        metrics: Metrics,
+        clock: Clock,
+    ) -> None:
+        self.loaded, self._inputs, self._feed, self._schedule = loaded, inputs, feed, schedule
+        self._metrics, self._clock = metrics, clock
+        self.turn = asyncio.Lock()
+        self.assessment: Assessment | None = None
+        self.faults: dict[str, str] = {}
+        self.count = 0
+        # On the monotonic clock: when a cycle last ended in any way, and when one last reached the feed.
+        self.ended_s = self.completed_s = time.monotonic()
+        self._last_began = next((entry.time for entry in feed.audit.entries(["plan"], last=1)), None)
+
+    async def run(self, cause: str, overrides: Callable[[datetime], Sequence[Override]]) -> None:
+        try:
+            await self._run(cause, overrides)
+            self.completed_s = time.monotonic()
+        except AuditError:
+            log.error("cycle not published, since it could not be audited", cause=cause)
+        # A bug must not end the service. The setpoints then lapse into local control by themselves.
+        except Exception as error:
+            log.exception("cycle failed", cause=cause)
+            self.faults["planner"] = f"the cycle failed ({type(error).__name__}); the service's log has more"
+            await self._feed.note("cycle failed", error=repr(error))
+        self.count, self.ended_s = self.count + 1, time.monotonic()
+
+    async def remember(self) -> None:
+        """Saves what the plant has done since the last cycle."""
+        await self.loaded.off_loop(self.loaded.cycle.learn, self._clock.now())
+        await self._feed.keep(await self.loaded.off_loop(self.loaded.unsaved))
+        self.loaded.mark_saved()
+
+    async def _run(self, cause: str, overrides: Callable[[datetime], Sequence[Override]]) -> None:
+        loaded, began_s = self.loaded, time.monotonic()
+        failure = await self._wait_for_worker()
+        now = self._clock.now()
+        await self._account_for_gap(now)
+        assessment = await loaded.off_loop(loaded.assess, now, overrides(now), self._inputs.prices)
+        self.assessment = assessment
+        self._metrics.show_levels(assessment.state.levels_m)
+        outcome = failure or (await self._plan(assessment.request) if assessment.request else None)
+        self._set_fault("planner", outcome if isinstance(outcome, str) else None)
+        if not 0 <= -self._feed.real_seconds_until(now) <= hang_limit_s(loaded.budget_s) + START_WAIT_S:
+            log.warning("plan dropped, since the clock leapt or the machine slept while it was made")
+            self._schedule.ask("clock jump")
+            return
+        await to_the_end(self._conclude(assessment, outcome, cause, began_s))
+        if retention_s := loaded.site.service.retention_s:
+            await self._feed.apply_retention(retention_s)
+
+    async def _wait_for_worker(self) -> str | None:
+        """Why there is no worker. It comes before the readings are taken, so that they do not age."""
+        starting = self.loaded.worker.start()
+        try:
+            await asyncio.wait_for(asyncio.shield(starting), START_WAIT_S)
+        except TimeoutError:
+            starting.add_done_callback(lambda _: self._schedule.ask("planner ready"))
+            return "the planner is still starting"
+        except (WorkerError, InputError) as error:
+            return str(error)
+        return None
+
+    async def _plan(self, request: PlanRequest) -> Plan | str:
+        try:
+            return await self.loaded.worker.plan(request, self.loaded.budget_s)
+        except (WorkerError, InputError) as error:
+            return str(error)
+
+    async def _conclude(
+        self, assessment: Assessment, outcome: Plan | str | None, cause: str, began_s: float
+    ) -> None:
+        loaded = self.loaded
+        advice = await loaded.off_loop(loaded.cycle.conclude, self._clock.now(), assessment, outcome)
+        plan = advice.plan
+        await self._feed.record_plan(await loaded.off_loop(loaded.record_of, plan, assessment, cause))
+        loaded.cycle.adopt(advice)
+        await self._feed.announce(advice, await loaded.off_loop(loaded.unsaved))
+        loaded.mark_saved()
+        seconds = time.monotonic() - began_s
+        self._metrics.show_cycle(plan, advice.followed, seconds)
+        (log.info if plan.status == "ok" else log.warning)(
+            "cycle",
+            id=plan.id,
+            status=plan.status,
+            reasons=list(plan.reasons),
+            cost=plan.predicted and round(plan.predicted.cost, 2),
+            cause=cause,
+            seconds=round(seconds, 3),
+        )
+
+    async def _account_for_gap(self, now: datetime) -> None:
+        last, self._last_began = self._last_began, now
+        missed = missed_between(last, now, self.loaded.site.service.interval_s) if last else 0
+        why = (
+            "a cycle overran, the machine slept or the clock leapt"
+            if self.count
+            else "the service was stopped"
+        )
+        self._set_fault(
+            "schedule", f"{missed} cycle(s) were missed: {why}" if missed and self.count else None
+        )
+        if missed and last:
+            log.warning("cycles missed", missed=missed, why=why)
+            self._metrics.skipped.inc(missed if self.count else 0)
+            await self._feed.note("gap", since=stamp(last), missed=missed, why=why)
+
+    def _set_fault(self, part: str, sentence: str | None) -> None:
+        self.faults.pop(part, None)
+        if sentence:
+            self.faults[part] = sentence
+
+
+def missed_between(last: datetime, now: datetime, interval_s: float) -> int:
+    """How many whole intervals saw no cycle begin. A timer may fire a little early."""
+    first, second = (math.floor(time.timestamp() / interval_s + 0.05) for time in (last, now))
+    return max(second - first - 1, 0)

@@ -1,0 +1,136 @@
+"""The way out. Plans and setpoints are published only once the audit log holds them."""
+
+import asyncio
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta
+from typing import Any, TypeVar
+
+import structlog
+
+from ...adapters.audit.chain import Entry
+from ...adapters.audit.database import AuditError
+from ...adapters.audit.plans import PlanRecord
+from ...adapters.audit.writer import AuditWriter, Transaction
+from ...adapters.metrics import Metrics
+from ...adapters.mqtt.publisher import Publisher
+from ...models.recommendation import Recommendation
+from ...models.setpoints import Setpoints
+from ...models.units import DAY_S
+from .clock import Clock
+
+Result = TypeVar("Result")
+log = structlog.get_logger()
+
+
+class Feed:
+    def __init__(
+        self,
+        audit: AuditWriter,
+        publisher: Publisher,
+        also_to: Sequence[Callable[[Setpoints], None]],
+        metrics: Metrics,
+        clock: Clock,
+    ) -> None:
+        self.audit, self.publisher = audit, publisher
+        self._outlets, self._metrics, self._clock = [publisher.setpoints, *also_to], metrics, clock
+        self.recommendation: Recommendation | None = None
+        self.setpoints: Setpoints | None = None
+        # Set by any write that fails. Small ones may still fit, so only a whole cycle's clears it.
+        self.fault: str | None = None
+        self._turn, self._published = asyncio.Lock(), asyncio.Event()
+        self._opened = (clock.now(), time.monotonic())
+
+    async def record(self, kind: str, subject: str, body: Mapping[str, Any]) -> Entry:
+        return await self._write(lambda audit: audit.append(kind, subject, body))
+
+    async def note(self, event: str, **details: Any) -> None:
+        """Something that happened to the service. It goes on whether or not the log takes it."""
+        try:
+            await self.record("event", event, details)
+        except AuditError:
+            log.error("event not audited", name=event)
+
+    async def keep(self, texts: Mapping[str, str]) -> None:
+        await self._write(lambda audit: _keep(audit, texts))
+
+    async def record_plan(self, record: PlanRecord) -> None:
+        await self._write(lambda audit: audit.append("plan", record.plan.id, record.body(), record.parts()))
+
+    async def announce(self, recommendation: Recommendation, memory: Mapping[str, str]) -> None:
+        """Its plan has been recorded."""
+        async with self._turn:
+            setpoints = await self._record_setpoints(recommendation, memory)
+            self.recommendation, self.fault = recommendation, None
+            self.publisher.plan(recommendation.plan)
+            self._publish(setpoints)
+
+    async def move_on(self) -> None:
+        """Replaces setpoints that have run out: with the plan's next step, or with local control."""
+        async with self._turn:
+            if self.recommendation and self.setpoints and self._clock.now() >= self.setpoints.valid_until:
+                self._publish(await self._record_setpoints(self.recommendation, {}))
+
+    async def until_published(self, longest_s: float) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(longest_s):
+                await self._published.wait()
+
+    async def until_change(self, longest_s: float) -> None:
+        """Until the setpoints are replaced or run out."""
+        left_s = self.real_seconds_until(self.setpoints.valid_until) if self.setpoints else longest_s
+        # Setpoints that the log will not let us replace stay run out.
+        await self.until_published(longest_s if self.fault and left_s <= 0 else min(left_s, longest_s))
+
+    async def apply_retention(self, retention_s: float) -> None:
+        # A clock that has leapt forward must not age the whole log.
+        then, then_s = self._opened
+        now = min(
+            self._clock.now(), then + timedelta(seconds=(time.monotonic() - then_s) * self._clock.speed)
+        )
+        cutoff = now - timedelta(seconds=retention_s)
+        oldest = await asyncio.to_thread(self.audit.oldest_time)
+        # Each removal leaves a record of its own, so they are made in batches.
+        if oldest and oldest < cutoff - timedelta(seconds=min(retention_s / 10, DAY_S)):
+            await self._write(lambda audit: audit.remove_before(cutoff))
+
+    async def _record_setpoints(self, recommendation: Recommendation, memory: Mapping[str, str]) -> Setpoints:
+        def write(audit: Transaction) -> Setpoints:
+            setpoints = recommendation.setpoints(self._clock.now(), audit.next_number)
+            audit.append("setpoints", setpoints.id, setpoints.model_dump(mode="json"))
+            _keep(audit, memory)
+            return setpoints
+
+        return await self._write(write)
+
+    def _publish(self, setpoints: Setpoints) -> None:
+        self.setpoints = setpoints
+        self._published.set()
+        self._published.clear()
+        for outlet in self._outlets:
+            outlet(setpoints)
+        self._metrics.show_setpoints(setpoints, time.time() + self.real_seconds_until(setpoints.valid_until))
+        log.debug("setpoints", id=setpoints.id, sequence=setpoints.sequence, status=setpoints.status)
+
+    def real_seconds_until(self, moment: datetime) -> float:
+        return (moment - self._clock.now()).total_seconds() / self._clock.speed
+
+    async def _write(self, change: Callable[[Transaction], Result]) -> Result:
+        def commit() -> Result:
+            with self.audit.transaction(self._clock.now()) as transaction:
+                return change(transaction)
+
+        try:
+            return await asyncio.to_thread(commit)
+        except AuditError as error:
+            if not self.fault:
+                log.error("the audit log cannot be written", problem=str(error))
+            self.fault = f"the audit log {error.message}"
+            self._metrics.audit_failures.inc()
+            raise
+
+
+def _keep(audit: Transaction, texts: Mapping[str, str]) -> None:
+    for name, text in texts.items():
+        audit.keep(name, text)

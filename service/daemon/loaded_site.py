@@ -1,0 +1,115 @@
+"""One version of the site and its model, with all that is built on them. A reload makes another."""
+
+import asyncio
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime, timedelta
+from importlib.metadata import version
+from typing import ParamSpec, TypeVar
+
+from ...adapters.audit.log import AuditLog
+from ...adapters.audit.plans import PlanRecord
+from ...adapters.epanet.model_file import ModelFile
+from ...adapters.site_file import SiteFile
+from ...models.errors import InputError
+from ...models.estimation.assessment import Assessment
+from ...models.plan import Plan
+from ...models.reading import Reading
+from ...models.state import Override, PlanRequest, PricePoint
+from ...models.units import DAY_S
+from ..cycle import Cycle
+from ..planner import SitePlanner
+from .worker import Worker
+
+VERSION = version("pumphouse")
+_MEMORY, _HISTORY = "cycle memory", "demand history"
+# The share of the interval that planning may take, whatever the site's budget.
+_PLANNING_SHARE = 0.5
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+class LoadedSite:
+    """The cycle's steps block, and are not for two threads at once: call them through `off_loop`."""
+
+    def __init__(self, site_file: SiteFile, model: ModelFile, worker: Worker, speed: float) -> None:
+        self.planner = SitePlanner(site_file, model)
+        self.site, self.worker = self.planner.site, worker
+        try:
+            with site_file.locating_faults():
+                self.cycle = Cycle(self.planner.basis)
+                self._listed_prices = self.planner.listed_prices()
+        except BaseException:
+            self.planner.close()
+            raise
+        # Both in real seconds.
+        self.interval_s = self.site.service.interval_s / speed
+        self.budget_s = min(self.site.planning.budget_s, _PLANNING_SHARE * self.interval_s)
+        self.price_fault: str | None = None
+        self._saved_revision: int | None = None
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="cycle")
+        self._is_open = True
+
+    async def off_loop(
+        self, step: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Result:
+        return await asyncio.wrap_future(self._thread.submit(step, *args, **kwargs))
+
+    async def close(self) -> None:
+        if self._is_open:
+            self._is_open = False
+            self.worker.stop()
+            await self.off_loop(self.planner.close)
+            self._thread.shutdown()
+
+    def restore(self, audit: AuditLog) -> None:
+        memory, history = audit.kept(_MEMORY), audit.kept(_HISTORY)
+        try:
+            self.cycle.restore(memory, history)
+        except InputError as error:
+            raise InputError(error.message, audit.path) from None
+
+    def unsaved(self) -> dict[str, str]:
+        texts = {_MEMORY: self.cycle.memory()}
+        if self.cycle.history_revision != self._saved_revision:
+            texts[_HISTORY] = self.cycle.history()
+        return texts
+
+    def mark_saved(self) -> None:
+        self._saved_revision = self.cycle.history_revision
+
+    def assess(self, now: datetime, overrides: Sequence[Override], live: Sequence[PricePoint]) -> Assessment:
+        try:
+            self._listed_prices, self.price_fault = self.planner.listed_prices(), None
+        except InputError as error:
+            self.price_fault = f"the prices last read stay in force, since {error}"
+        prices = _around([*self._listed_prices, *live], now, self.site.planning.horizon_s)
+        return self.cycle.prepare(now, overrides, prices)
+
+    def record_of(self, plan: Plan, assessment: Assessment, cause: str) -> PlanRecord:
+        request = assessment.request
+        if request is None or plan.status == "fallback":
+            request = PlanRequest(state=assessment.state, previous=self.cycle.verified)
+        flags = {tag: sensor.flag for tag, sensor in assessment.sensors.items() if sensor.flag != "good"}
+        readings = [
+            Reading(
+                seen.time,
+                tag,
+                math.nan if seen.value is None else seen.value,
+                "bad" if tag in flags else "good",
+            )
+            for tag, seen in assessment.sensors.items()
+            if seen.time
+        ]
+        texts = self.planner.site_file.text, self.planner.model.text
+        return PlanRecord(plan, request, readings, *texts, VERSION, cause, flags)
+
+
+def _around(points: Sequence[PricePoint], now: datetime, horizon_s: float) -> list[PricePoint]:
+    """Those that can bear on a plan, since each request is stored. At one time, the last listed wins."""
+    by_time = {point.time: point for point in points}
+    times = sorted(by_time)
+    first, last = (bisect_left(times, now + timedelta(seconds=s)) for s in (-DAY_S, horizon_s + DAY_S))
+    return [by_time[time] for time in times[max(first - 2, 0) : last + 2]]
