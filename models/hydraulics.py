@@ -14,6 +14,7 @@ from .plan import ValveValue
 CUT_OFF_M = 1_500.0
 # How many runs go at once. It is fixed, so that a seed gives the same plan whatever the number of cores.
 LANES = 2
+IDEAL_HEAD_M = 100.0
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,11 @@ class Hydraulics(Protocol):
     ) -> Trace:
         """Simulate from offset 0 with row i of `values` in force between edges i and i + 1, or under the
         model's own controls if there are no values. `step_s` replaces the model's hydraulic step."""
+        ...
+
+    def with_ideal_pumps(self) -> "Hydraulics":
+        """The same model, in which a pump lifts any flow by `IDEAL_HEAD_M` times its speed squared and lets
+        none back. A station that draws from a well is then a reservoir behind a check valve."""
         ...
 
     def batch(

@@ -64,6 +64,42 @@ class Effort(Record):
     converged: bool
 
 
+class FrontPoint(Record):
+    """`cost` leaves out the demand charge where a front is for one step."""
+
+    cost: float
+    excess_pressure_m: float
+
+
+class Front(Record):
+    """The best trades of cost against excess pressure that were found for one step or, with tanks, for
+    the whole horizon. The cheapest is first."""
+
+    offset_s: int
+    duration_s: int
+    points: tuple[FrontPoint, ...]
+    # Grierson's PEG point; absent where nothing keeps the limits.
+    compromise: FrontPoint | None
+    # What the plan does. Limits between steps can keep it off the front.
+    chosen: FrontPoint
+
+
+class StepLeakage(Record):
+    """Under the plan, and under the same pumps with the planned PRVs wide open."""
+
+    offset_s: int
+    controlled_m3: float
+    uncontrolled_m3: float
+
+
+class Report(Record):
+    fronts: tuple[Front, ...] = ()
+    leakage: tuple[StepLeakage, ...] = ()
+    # Two-level only. For each station and step, how far the flow that was looked up is from the full
+    # model's, as a share of the latter; None where the step's combination did not come from a look-up.
+    flow_errors: dict[str, list[float | None]] = Field(default_factory=dict)
+
+
 class Plan(Record):
     schema_name: Literal["pumphouse.plan/1"] = Field(default="pumphouse.plan/1", alias="schema")
     id: str
@@ -80,6 +116,7 @@ class Plan(Record):
     breaches: tuple[LimitNote, ...] = ()
     binding: tuple[LimitNote, ...] = ()
     effort: Effort | None = None
+    report: Report | None = None
 
     @property
     def end(self) -> datetime:

@@ -75,3 +75,6 @@ class PlanRequest(Record):
     budget_s: float | None = None
     # Stop after this much work rather than by the clock, so that the plan can be repeated.
     work: int | None = None
+    # Whether the plan's report is to show fronts, and leakage with and without PRV control.
+    fronts: bool = False
+    leakage: bool = False

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from queue import SimpleQueue
 from typing import Self
 
@@ -13,6 +14,7 @@ from ...models.arrays import Floats, Ints
 from ...models.hydraulics import LANES, Actuator, Conditions, Trace
 from ...models.network import Network
 from .describe import describe
+from .ideal_pumps import ideal_pumps
 from .model_file import ModelFile
 from .project import Project
 from .solver import Solver
@@ -22,7 +24,14 @@ _WORTH_SPLITTING = 4_000
 
 
 class Engine:
-    def __init__(self, model: ModelFile, choose_actuators: Callable[[Network], tuple[Actuator, ...]]) -> None:
+    def __init__(
+        self,
+        model: ModelFile,
+        choose_actuators: Callable[[Network], tuple[Actuator, ...]],
+        open_planned: Callable[[ModelFile], Project] = Project,
+    ) -> None:
+        self._model = model
+        self._ideal: Engine | None = None
         project = Project(model)
         try:
             self.network = describe(project)
@@ -31,7 +40,7 @@ class Engine:
             project.close()
             raise
         self._solvers = [Solver(project, self.network, ())]
-        self._solvers += [Solver(Project(model), self.network, self.actuators) for _ in range(LANES)]
+        self._solvers += [Solver(open_planned(model), self.network, self.actuators) for _ in range(LANES)]
         self._existing: SimpleQueue[Solver] = SimpleQueue()
         self._planned: SimpleQueue[Solver] = SimpleQueue()
         self._existing.put(self._solvers[0])
@@ -47,6 +56,8 @@ class Engine:
 
     def close(self) -> None:
         self._threads.shutdown()
+        if self._ideal:
+            self._ideal.close()
         while self._solvers:
             self._solvers.pop().close()
 
@@ -58,6 +69,11 @@ class Engine:
                 values = np.empty((len(edges_s) - 1, 0))
             step_s = step_s or self.network.timing.hydraulic_step_s
             return solver.solve(conditions, edges_s[:-1], np.diff(edges_s), None, values, step_s)
+
+    def with_ideal_pumps(self) -> "Engine":
+        if self._ideal is None:
+            self._ideal = Engine(self._model, lambda _: self.actuators, partial(ideal_pumps, self.network))
+        return self._ideal
 
     def batch(
         self, conditions: Conditions, offset_s: Ints, duration_s: Ints, levels_m: Floats, values: Floats

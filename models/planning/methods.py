@@ -6,5 +6,5 @@ from .search import Method
 from .storage.method import plan_with_storage
 
 
-def choose_method(basis: Basis, name: MethodName, objective: Objective) -> Method:
+def choose_method(basis: Basis, name: MethodName, objective: Objective, fronts: bool) -> Method:
     return plan_with_storage

@@ -6,11 +6,12 @@ from datetime import datetime
 
 from ..hydraulics import LANES
 from ..limits.pressure import run_failed
-from ..plan import Effort, Plan
+from ..plan import Effort, Plan, Report
 from ..state import PlanRequest, PricePoint
 from .basis import Basis
 from .methods import choose_method
 from .problem import Evaluation, Problem
+from .reports import leakage_by_step
 from .search import Budget, Search, spend
 from .verdict import verdict
 from .write_up import outlook_of, steps_of
@@ -26,23 +27,27 @@ def make_plan(
     clock: Callable[[], float],
     watch: Callable[[Evaluation], None] | None = None,
 ) -> Plan:
-    began, site = clock(), basis.site
+    site = basis.site
     method_name, objective = (
         request.method or site.planning.method,
         request.objective or site.planning.objective,
     )
     seed = site.planning.seed if request.seed is None else request.seed
+    method = choose_method(basis, method_name, objective, request.fronts)
+    began = clock()
     budget = Budget(clock, began + (request.budget_s or site.planning.budget_s), request.work, watch)
-    method = choose_method(basis, method_name, objective)
     problem = Problem.pose(basis, request.state, day, request.previous, prices)
     with ThreadPoolExecutor(LANES, thread_name_prefix="search") as lanes:
-        search = Search(problem, seed, lanes)
+        search = Search(problem, seed, lanes, request.fronts)
         work, converged = spend(budget, search, method(search))
     if (best := search.best) is None:
         raise RuntimeError(f"method {method_name} offered no schedule")
     # The verdict is on the problem as it was posed, whatever the method made of it meanwhile.
     found = verdict(problem, best)
     comparable = request.state is None and not run_failed(basis.network, basis.existing)
+    report = search.report()
+    if request.leakage:
+        report = report.model_copy(update={"leakage": leakage_by_step(problem, best)})
     return Plan(
         id=plan_id,
         site=site.name,
@@ -56,6 +61,7 @@ def make_plan(
         outlook=outlook_of(problem, best),
         breaches=found.breaches,
         binding=found.binding,
+        report=None if report == Report() else report,
         effort=Effort(
             method=method_name,
             objective=objective,

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..arrays import Floats
+from ..plan import Report
 from .problem import Evaluation, Problem
 
 Item = TypeVar("Item")
@@ -15,11 +16,18 @@ Result = TypeVar("Result")
 
 
 class Search:
-    def __init__(self, problem: Problem, seed: int, lanes: Executor) -> None:
+    def __init__(self, problem: Problem, seed: int, lanes: Executor, wants_fronts: bool = False) -> None:
         self.problem = problem
         self.random = np.random.default_rng(seed)
         self.best: Evaluation | None = None
+        self.wants_fronts = wants_fronts
+        # A method with more to tell than its best schedule sets this. It is called once, when work stops.
+        self.report: Callable[[], Report] = Report
         self._lanes = lanes
+
+    def branch(self, problem: Problem) -> "Search":
+        """A search of its own for another problem, on the same threads."""
+        return Search(problem, int(self.random.integers(2**31)), self._lanes)
 
     def in_parallel(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         return list(self._lanes.map(work, items))
