@@ -11,6 +11,7 @@ from jinja2 import Environment, StrictUndefined, Template
 
 from ...adapters.epanet.model_file import ModelFile
 from ...adapters.site_file import SiteFile
+from ...models.errors import InputError
 from ...models.plan import Plan
 from ...models.planning.problem import Evaluation
 from ...models.state import PlanRequest
@@ -19,7 +20,7 @@ from ...models.units import format_duration
 from ..planner import SitePlanner
 from .draft_limits import USUAL_PRESSURE_M, DraftLimits, eased, usual_limits
 from .draft_tags import tags_of_export, tags_to_publish
-from .findings import constant_power_note
+from .findings import constant_power_note, failure_of
 
 _MOST_TRIALS = 4
 _VERIFY_STEP = "5min"
@@ -50,6 +51,11 @@ def draft_site(
         network, stations = planner.network, planner.basis.stations
         surveys = [Survey(network, trace) for trace in planner.basis.existing_at.values()]
     survey = next((survey for survey in surveys if survey.failed), surveys[0])
+    if survey.failed and not network.pumps and not len(network.links_of("PRV")):
+        raise InputError(
+            f"has no pump or PRV to plan, and fails within a day: {failure_of(survey)}. Mend the model.",
+            model.path,
+        )
     telemetry = tags_of_export(export, network, model) if export else tags_to_publish(network)
     budget_s = 120 if len(network.pumps) * len(network.node_ids) > _LARGE_NETWORK else 30
     power_note = constant_power_note(network, model)

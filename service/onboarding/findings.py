@@ -161,16 +161,23 @@ def _excused(site: Site) -> bool:
     return site.limits.existing_shortfalls == "no worse" or site.limits.min_pressure_m is None
 
 
-def _existing(site: Site, survey: Survey) -> Iterator[str]:
-    trace = survey.existing
-    if survey.failed:
-        cut_off = listed(survey.short_of(-CUT_OFF_M))
-        cause = (
-            f"junctions lose their supply ({cut_off})"
-            if cut_off
-            else f"EPANET cannot balance it after {format_duration(int(trace.offset_s[trace.balanced.argmin()]))}"
+def failure_of(survey: Survey) -> str:
+    """Why the run under the model's own controls failed."""
+    trace, empty = survey.existing, survey.tanks_reaching(0.0)
+    if cut_off := listed(survey.short_of(-CUT_OFF_M)):
+        return (
+            f"{f'tanks run empty ({listed(empty)}) and ' if empty else ''}junctions lose their supply "
+            f"({cut_off})"
         )
-        yield f"The model fails under its own controls: {cause}. No saving is claimed against that run."
+    return f"EPANET cannot balance it after {format_duration(int(trace.offset_s[trace.balanced.argmin()]))}"
+
+
+def _existing(site: Site, survey: Survey) -> Iterator[str]:
+    if survey.failed:
+        yield (
+            f"The model fails under its own controls: {failure_of(survey)}. No saving is claimed against "
+            "that run."
+        )
     elif short := _short(site, survey):
         worst = listed(
             f"{name} ({'cut off' if m < -CUT_OFF_M else f'{m:.1f} m'})" for name, m in short.items()
