@@ -29,7 +29,7 @@ def write_inp(planner: SitePlanner, plan: Plan, path: Path, state: PlantState | 
         f"From {plan.start.astimezone(site.zone):%Y-%m-%d %H:%M %Z}, for {site.name}",
         f"Predicted energy cost: {plan.predicted.energy_cost:.2f} {plan.currency}",
     )
-    _write(path, model_following(planner.model, network, plan, conditions, prices, title))
+    write_file(path, model_following(planner.model, network, plan, conditions, prices, title))
 
 
 def write_csv(plan: Plan, zone: tzinfo, path: Path) -> None:
@@ -51,10 +51,10 @@ def write_csv(plan: Plan, zone: tzinfo, path: Path) -> None:
     table.writeheader()
     table.writerows(rows)
     # Without the mark, Excel misreads accents.
-    _write(path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
+    write_file(path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
 
 
-def _write(path: Path, content: bytes) -> None:
+def write_file(path: Path, content: bytes) -> None:
     try:
         path.write_bytes(content)
     except OSError as error:
