@@ -2,6 +2,6 @@
 
 from .calendar import Calendar
 from .forecaster import HISTORY_S, forecast_series
-from .series import History, Outlook
+from .series import History, Prediction
 
-__all__ = ["HISTORY_S", "Calendar", "History", "Outlook", "forecast_series"]
+__all__ = ["HISTORY_S", "Calendar", "History", "Prediction", "forecast_series"]

@@ -20,7 +20,7 @@ class History:
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class Prediction:
     """One figure for each step from the history's end, in the history's unit."""
 
     start: datetime

@@ -1,0 +1,25 @@
+"""Keeps bursts and meter faults from being learnt as demand."""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ..arrays import Floats
+from .averages import known, typical_size, week_median
+
+_SPIKE_SLOTS = 5
+_SPIKE_DEVIATIONS = 2.5
+
+
+def without_extremes(table: Floats) -> Floats:
+    """Nothing may stray further from the days around it than the series' whole ordinary range."""
+    low, middle, high = np.quantile(table[np.isfinite(table)], [0.05, 0.5, 0.95])
+    usual, most = week_median(table, 3), max(high - low, abs(middle)) or np.inf
+    return np.asarray(np.clip(table, usual - most, usual + most))
+
+
+def without_spikes(table: Floats) -> Floats:
+    """A departure that lasts is kept whole."""
+    departure = table - week_median(table, 3)
+    lasting = median_filter(known(departure).ravel(), _SPIKE_SLOTS, mode="mirror").reshape(table.shape)
+    spike, most = departure - lasting, _SPIKE_DEVIATIONS * typical_size(departure) or np.inf
+    return np.asarray(table - spike + np.clip(spike, -most, most))
