@@ -1,0 +1,173 @@
+"""Writes new valves into a model's own text, in its own units, and leaves the rest of it as it is."""
+
+import re
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...models.errors import InputError
+from ...models.network import Network
+from ...models.studies.valves.kinds import fcv_loss, fcv_stub_beta, tcv_loss
+from ...models.studies.valves.trials import Place, Valve
+from ...models.units import DAY_S, HOUR_S
+from . import codes as en
+from .model_file import LONGEST_ID, ModelFile
+from .project import Project
+
+# Toolkit codes.
+_ROUGHNESS, MINORLOSS, _HEADLOSSFORM, _HW = 2, 3, 7, 0
+# Leaves room in an ID for a suffix.
+_LONGEST_STEM = LONGEST_ID - 7
+# An FCV that changes through the day is a pipe of this length, in the model's unit, for each setting.
+_STUB_LENGTH = 0.01
+_TOKEN = re.compile(r'"[^"]*"|\S+')
+
+
+@dataclass
+class _Additions:
+    junctions: list[str] = field(default_factory=list)
+    pipes: list[str] = field(default_factory=list)
+    valves: list[str] = field(default_factory=list)
+    controls: list[str] = field(default_factory=list)
+    coordinates: list[str] = field(default_factory=list)
+
+
+class ValveWriter:
+    def __init__(self, model: ModelFile, network: Network, project: Project) -> None:
+        self._model, self._network = model, network
+        self._own_losses = project.link_values(MINORLOSS)
+        by_hazen_williams = project.number("getoption", _HEADLOSSFORM) == _HW
+        self.hazen_williams = project.link_values(_ROUGHNESS) if by_hazen_williams else None
+        self._lines = model.text.split("\n")
+        self._line_of: dict[tuple[str, str], int] = {}
+        self._end, section = len(self._lines), ""
+        for number, line in enumerate(self._lines):
+            if first := next(iter(_tokens(line)), ""):
+                section = first.upper()[:5] if first.startswith("[") else section
+                if section.startswith("[END"):
+                    self._end = number
+                    break
+                self._line_of.setdefault((section, first.strip('"')), number)
+
+    def name(self, valve: Valve) -> str:
+        """An ID for the valve that nothing in the model begins with."""
+        pipe = re.sub(r"[^\w.-]", "_", self._network.link_ids[valve.place.pipe], flags=re.ASCII)
+        name, taken = f"{valve.kind.upper()}-{pipe}", (*self._network.link_ids, *self._network.node_ids)
+        while len(name) > _LONGEST_STEM or any(
+            other == name or other.startswith(f"{name}~") for other in taken
+        ):
+            name = f"N{name}" if len(name) < _LONGEST_STEM else f"{valve.kind.upper()}#{valve.place.pipe + 1}"
+        return name
+
+    def text(self, valves: Sequence[Valve]) -> str:
+        return self._text(valves, self._pressure_unit_m(valves[0].place) if valves[0].kind == "prv" else 1.0)
+
+    def _pressure_unit_m(self, place: Place) -> float:
+        """EPANET itself says what a setting of 1 means, whatever the model's units and specific gravity."""
+        trial = Valve("prv", place, (1.0,))
+        with closing(Project(replace(self._model, text=self._text([trial], 1.0)))) as project:
+            link = project.integer("getlinkindex", self.name(trial).encode())
+            return project.number("getlinkvalue", link, en.INITSETTING)
+
+    def _text(self, valves: Sequence[Valve], pressure_unit_m: float) -> str:
+        lines, added = list(self._lines), _Additions()
+        for valve in valves:
+            number = self._line_of["[PIPE", self._network.link_ids[valve.place.pipe]]
+            cells = self._pipe_cells(valve.place.pipe, number)
+            if valve.kind != "prv" and len(valve.settings) == 1:
+                self._throttle(valve, cells)
+            elif valve.kind == "fcv" and self.hazen_williams is not None:
+                self._add_stubs(valve, self._cut(valve, cells, added), cells, added)
+            else:
+                self._add_valve(valve, self._cut(valve, cells, added), cells[4], added, pressure_unit_m)
+            comment = "".join(lines[number].partition(";")[1:])
+            lines[number] = f" {'  '.join(cells)}  {comment}".rstrip()
+        tables = [(name, rows) for name, rows in vars(added).items() if rows and name != "junctions"]
+        lines[self._end : self._end] = [
+            line for name, rows in tables for line in (f"[{name.upper()}]", ";New valves", *rows, "")
+        ]
+        # Nodes must be declared before the pipes that join them.
+        first_pipe = min(number for (section, _), number in self._line_of.items() if section == "[PIPE")
+        after = 1 + max(
+            n for (section, _), n in self._line_of.items() if section == "[JUNC" and n < first_pipe
+        )
+        lines[after:after] = added.junctions
+        return "\n".join(lines)
+
+    def _pipe_cells(self, pipe: int, number: int) -> list[str]:
+        """ID, ends, length, diameter, roughness, minor loss and status."""
+        cells = _tokens(self._lines[number])[:6]
+        if len(cells) < 6:
+            raise InputError(
+                "a pipe that gets a valve needs its length, diameter and roughness. Add them.",
+                self._model.path,
+                number + 1,
+            )
+        return [*cells, f"{self._own_losses[pipe]:.10g}", "Open"]
+
+    def _loss(self, valve: Valve, setting: float) -> float:
+        if valve.kind == "tcv":
+            return float(tcv_loss(np.array(setting)))
+        pipe = valve.place.pipe
+        return fcv_loss(setting, self._network.length_m[pipe], self._network.diameter_m[pipe])
+
+    def _throttle(self, valve: Valve, cells: list[str]) -> None:
+        """One setting needs no new link: it goes into the pipe's own figures."""
+        (setting,), pipe = valve.settings, valve.place.pipe
+        if valve.kind == "fcv" and not setting:
+            cells[7] = "Closed"
+        elif valve.kind == "fcv" and self.hazen_williams is not None:
+            cells[5] = f"{self.hazen_williams[pipe] * setting:.10g}"
+        else:
+            cells[6] = f"{self._own_losses[pipe] + self._loss(valve, setting):.10g}"
+
+    def _cut(self, valve: Valve, cells: list[str], added: _Additions) -> str:
+        """Parts the pipe from the junction at the valve's end, and returns the gap's two nodes."""
+        node, inlet = self._network.link_ends[valve.place], f"{self.name(valve)}~in"
+        junction = _tokens(self._lines[self._line_of["[JUNC", self._network.node_ids[node]]])
+        added.junctions.append(f" {inlet}  {(junction[1:] or ['0'])[0]}  0")
+        if np.isfinite(x_y := self._network.coordinates[node]).all():
+            added.coordinates.append(f" {inlet}  {x_y[0]:.12g}  {x_y[1]:.12g}")
+        outlet, cells[1 + valve.place.end] = cells[1 + valve.place.end], inlet
+        return f"{inlet}  {outlet}"
+
+    def _add_valve(self, valve: Valve, gap: str, diameter: str, added: _Additions, unit_m: float) -> None:
+        def value(setting: float) -> str:
+            if valve.kind == "prv":
+                return f"{setting / unit_m:.10g}"
+            return "CLOSED" if valve.kind == "fcv" and not setting else f"{self._loss(valve, setting):.10g}"
+
+        name, values = self.name(valve), [value(setting) for setting in valve.settings]
+        first = values[0].replace("CLOSED", "0")
+        added.valves.append(
+            f" {name}  {gap}  {diameter}  {'PRV' if valve.kind == 'prv' else 'TCV'}  {first}  0"
+        )
+        added.controls += self._daily(name, values)
+
+    def _add_stubs(self, valve: Valve, gap: str, cells: list[str], added: _Additions) -> None:
+        """EPANET cannot change a coefficient by the clock, but it can choose among pipes that add as much."""
+        for n, beta in enumerate(sorted({beta for beta in valve.settings if beta} or {1.0}), 1):
+            roughness = float(cells[5]) * fcv_stub_beta(beta, _STUB_LENGTH / float(cells[3]))
+            name, states = (
+                f"{self.name(valve)}~{n}",
+                ["OPEN" if s == beta else "CLOSED" for s in valve.settings],
+            )
+            added.pipes.append(
+                f" {name}  {gap}  {_STUB_LENGTH}  {cells[4]}  {roughness:.10g}  0  {states[0]}"
+            )
+            added.controls += self._daily(name, states)
+
+    def _daily(self, link: str, values: list[str]) -> list[str]:
+        controls = []
+        for period, value in enumerate(values):
+            if value != values[period - 1] or (not period and value == "CLOSED"):
+                clock_s = (self._network.timing.start_clock_s + period * DAY_S // len(values)) % DAY_S
+                clock = f"{clock_s // HOUR_S}:{clock_s // 60 % 60:02d}:{clock_s % 60:02d}"
+                controls.append(f" LINK {link} {value} AT CLOCKTIME {clock}")
+        return controls
+
+
+def _tokens(line: str) -> list[str]:
+    return _TOKEN.findall(line.partition(";")[0])

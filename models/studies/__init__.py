@@ -1,0 +1,1 @@
+"""Design studies: which pumps to buy, and where to put valves."""

@@ -1,0 +1,1 @@
+"""Runs the design studies, and shows their results."""

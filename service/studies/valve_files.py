@@ -1,0 +1,83 @@
+"""Writes the model with a study's new valves, and a site file for it."""
+
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from pydantic import BaseModel
+
+from ...models.errors import InputError
+from ...models.studies.valves.trials import Valve
+from .output import writing
+from .valves import StudyFiles
+
+# The planner may go this far below the study's lowest setting, where its own pumping leaves room.
+_RANGE_BELOW_M = 5.0
+
+
+def check_targets(files: StudyFiles, model_path: Path | None, site_path: Path | None) -> None:
+    """Before the study runs, so that its time is not lost."""
+    if site_path and not model_path:
+        raise InputError("--write-site needs a model for it to name. Add --write-model FILE.inp.")
+    taken = [files.model.path.resolve(), files.site_file.path.resolve()]
+    for path in filter(None, (model_path, site_path)):
+        if path.resolve() in taken:
+            raise InputError("is one of the study's other files, and would be lost. Give a new name.", path)
+        if not path.parent.is_dir() or path.is_dir():
+            raise InputError("is not a file in a folder that exists. Check the path.", path)
+        taken.append(path.resolve())
+
+
+def write_files(
+    files: StudyFiles, valves: tuple[Valve, ...], model_path: Path, site_path: Path | None
+) -> None:
+    model = replace(files.model, text=files.opened()[1].writer.text(valves))
+    with writing(model_path):
+        model_path.write_bytes(model.text.encode(model.encoding))
+    if site_path:
+        with writing(site_path):
+            site_path.write_text(_site_text(files, valves, model_path, site_path.parent), encoding="utf-8")
+
+
+def _site_text(files: StudyFiles, valves: tuple[Valve, ...], model_path: Path, folder: Path) -> str:
+    study, trials = files.opened()
+    document: Any = tomlkit.parse(files.site_file.text)
+    for table, key, path in _paths(document, study.site):
+        if not Path(table[key]).expanduser().is_absolute():
+            table[key] = _relative(path, folder)
+    document["network"] = _relative(model_path, folder)
+    for valve in valves if study.kind == "prv" else ():
+        # Up to the most that the junction has today, so that the planner can always open the valve.
+        today_m = study.existing.pressure_m[:, study.network.link_ends[valve.place]].max()
+        low_m = max(math.floor(min(valve.settings) - _RANGE_BELOW_M), 0)
+        table = document.setdefault("valves", tomlkit.table(is_super_table=True))
+        table[trials.writer.name(valve)] = {"setting_m": [low_m, math.ceil(max(today_m, *valve.settings))]}
+    return str(tomlkit.dumps(document))
+
+
+def _paths(table: Any, record: object) -> Iterator[tuple[Any, str, Path]]:
+    """Each path that the file gives: the table and key that hold it, and where it leads."""
+    if isinstance(record, tuple) and isinstance(table, list):
+        for item, inner in zip(table, record, strict=False):
+            yield from _paths(item, inner)
+    if isinstance(record, BaseModel):
+        record = {
+            field.alias or name: getattr(record, name) for name, field in type(record).model_fields.items()
+        }
+    if isinstance(record, dict) and isinstance(table, dict):
+        for key in record.keys() & table.keys():
+            if isinstance(record[key], Path):
+                yield table, key, record[key]
+            else:
+                yield from _paths(table[key], record[key])
+
+
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return path.resolve().as_posix()
