@@ -19,6 +19,8 @@ from pumphouse.adapters.audit.log import AuditLog
 from pumphouse.adapters.logs import configure_logging
 from pumphouse.adapters.mqtt.topics import Topics
 from pumphouse.service.daemon.clock import Clock
+from pumphouse.service.daemon.signals import Signals
+from pumphouse.service.daemon.wiring import run_until_stopped
 from tests.support.brokers import wait_until
 from tests.support.command import PUMPHOUSE
 from tests.support.village import SITE, write_village
@@ -180,9 +182,10 @@ def shift_clock(path, seconds):
     path.with_suffix(".new").replace(path)
 
 
-if __name__ == "__main__":
-    from pumphouse.service.daemon.signals import Signals
-    from pumphouse.service.daemon.wiring import run_until_stopped
+def run_daemon(site, clock=None):
+    configure_logging("info" if clock else "error")
+    run_until_stopped(site, Signals(), clock)
 
-    configure_logging()
-    run_until_stopped(Path(sys.argv[1]), Signals(), ShiftedClock(Path(sys.argv[2])))
+
+if __name__ == "__main__":
+    run_daemon(Path(sys.argv[1]), ShiftedClock(Path(sys.argv[2])))
