@@ -1,6 +1,7 @@
 """Values, times and quality marks as live sources send them."""
 
 import math
+import reprlib
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
@@ -12,6 +13,8 @@ from .exports.words import QUALITIES, STATES
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # Times outside these are a dead clock or some other unit. Their ratio is under 1,000, which settles the unit.
 _EARLIEST_S, _LATEST_S = 1e8, 1e10
+# One text may be read for thousands of tags, so its length must not count.
+_LONGEST_TEXT = 100
 _GRADES: tuple[Quality, ...] = get_args(Quality)
 _OPC_GOOD, _OPC_UNCERTAIN, _OPC_BAD = range(192, 256), range(64, 128), range(2, 64)
 
@@ -26,6 +29,7 @@ class RefusedError(ValueError):
 
 def number_of(raw: object) -> float:
     """NaN for anything but a finite number or a word for a state."""
+    raw = _if_short(raw)
     if isinstance(raw, str) and (state := STATES.get(raw.strip().lower())) is not None:
         return state
     if not isinstance(raw, float | int | str | Decimal) or (isinstance(raw, str) and "_" in raw):
@@ -44,7 +48,8 @@ def time_of(raw: object, zone: tzinfo, now: datetime) -> datetime:
             for per_second in (1, 1e3, 1e6, 1e9):
                 if _EARLIEST_S <= count / per_second < _LATEST_S:
                     return EPOCH + timedelta(seconds=count / per_second)
-        time = datetime.fromisoformat(raw.strip()) if isinstance(raw, str) else raw
+        text = _if_short(raw)
+        time = datetime.fromisoformat(text.strip()) if isinstance(text, str) else text
         if isinstance(time, datetime):
             utc = time.astimezone(UTC) if time.tzinfo else _from_local(time, zone, now)
             if _EARLIEST_S <= utc.timestamp() < _LATEST_S:
@@ -64,14 +69,13 @@ def quality_of(raw: object, good_codes: Sequence[object] = ()) -> Quality:
     """With `good_codes`, all else is bad. Without, words and OPC's one-byte codes speak for themselves."""
     if good_codes:
         return "good" if any(_same_code(raw, code) for code in good_codes) else "bad"
-    if raw is None:
+    if raw is None or raw in ("good", ""):
         return "good"
     if isinstance(raw, bool):
         return "good" if raw else "bad"
-    if isinstance(raw, str):
-        word = raw.strip().casefold()
-        if quality := next((grade for grade in _GRADES if QUALITIES[grade].fullmatch(word)), None):
-            return quality
+    word = _word(raw) or ""
+    if quality := next((grade for grade in _GRADES if QUALITIES[grade].fullmatch(word)), None):
+        return quality
     code = number_of(raw)
     if code in _OPC_BAD:
         return "bad"
@@ -85,9 +89,17 @@ def quality_of(raw: object, good_codes: Sequence[object] = ()) -> Quality:
 
 
 def _same_code(raw: object, code: object) -> bool:
-    return number_of(raw) == number_of(code) or str(raw).strip().casefold() == str(code).casefold()
+    return number_of(raw) == number_of(code) or _word(raw) == str(code).casefold()
+
+
+def _word(raw: object) -> str | None:
+    return raw[:_LONGEST_TEXT].strip().casefold() if isinstance(raw, str) else None
+
+
+def _if_short(raw: object) -> object:
+    return None if isinstance(raw, str) and len(raw) > _LONGEST_TEXT else raw
 
 
 def brief(raw: object) -> str:
     """Outside text, short and quoted, for a log."""
-    return repr(raw[:60] if isinstance(raw, str | bytes) else raw)[:70]
+    return repr(raw[:_LONGEST_TEXT]) if isinstance(raw, str | bytes) else reprlib.repr(raw)[:_LONGEST_TEXT]

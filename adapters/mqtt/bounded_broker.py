@@ -15,6 +15,7 @@ from amqtt.mqtt.connect import ConnectPacket
 from .limits import MAX_CLIENTS, MAX_HELD_BYTES, MAX_PACKET_BYTES
 
 _GREETING_S = 10.0
+_CONNECT = b"\x10"
 _LONGEST_BACKLOG = 8
 # What a retained message costs beside its own bytes.
 _OVERHEAD_BYTES = 300
@@ -147,6 +148,8 @@ class _Reader(StreamReaderAdapter):  # type: ignore[misc]
         data = bytes(await super().read(n))
         if not self._rewound:
             self._greeting += data
+            if self._greeting[:1] != _CONNECT:
+                raise EOFError
         return data
 
 

@@ -37,6 +37,7 @@ class Connection(aiomqtt.Client):
             will=will,
             timeout=broker.timeout_s,
             keepalive=max(1, round(1.5 * broker.timeout_s)),
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
         self._url, self._receive = broker.url, receive
         self._abandoned = False
@@ -122,7 +123,7 @@ class Connection(aiomqtt.Client):
             with suppress(OSError):
                 opened.shutdown(socket.SHUT_RDWR)
 
-    def _on_disconnect(self, *details: Any) -> None:  # type: ignore[override]
+    def _on_disconnect(self, *details: Any) -> None:
         if self._connected.done():
             super()._on_disconnect(*details)
         elif not self._disconnected.done():
@@ -133,4 +134,4 @@ class Connection(aiomqtt.Client):
         if self._receive is None:
             super()._on_message(client, userdata, message)
         elif not self._abandoned:
-            self._receive(message._topic.decode(errors="replace"), message.payload, message.retain)
+            self._receive(message._topic.decode(errors="replace"), bytes(message.payload), message.retain)

@@ -42,7 +42,7 @@ async def _listen(broker: BoundedBroker, host: str, port: int | None) -> asyncio
         return await asyncio.start_server(broker.serve, host, wanted, start_serving=False)
     except OSError as error:
         if port is not None:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             problem = f"cannot listen on {host}:{port} ({cause}). Choose another address."
             raise SiteKeyError(("mqtt", "listen"), problem) from None
     log.warning("the usual MQTT port is taken; set mqtt.url to use a broker that is there", port=USUAL_PORT)

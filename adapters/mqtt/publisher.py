@@ -53,8 +53,8 @@ class Publisher(Background):
     async def _session(self) -> None:
         # A new client each time: an old one would send again whatever it had in flight.
         async with Connection(self._broker, "feed", Will(self.topics.status, OFFLINE, 1, True)) as connection:
-            # The broker may have lost its retained messages.
-            self._unsent = dict.fromkeys(self._latest)
+            # The broker may have lost its retained messages. Smallest first, in case it hangs up on a plan.
+            self._unsent = dict.fromkeys(sorted(self._latest, key=lambda t: len(self._latest[t].payload)))
             await connection.publish(self.topics.status, ONLINE, qos=1, retain=True)
             self.health.up()
             while self._unsent or not self._leaving:

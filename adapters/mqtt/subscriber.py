@@ -44,6 +44,9 @@ async def subscribed(
             receive(topic, payload, retained)
         except RefusedError as refusal:
             health.refuse(refusal.reason, f"{brief(topic)}: {refusal}")
+        # Otherwise the connection would end, and a retained message would end each new one too.
+        except Exception as error:
+            health.refuse("failed", f"{brief(topic)}: {error!r}")
 
     async with Connection(broker, f"in-{secrets.token_hex(3)}", receive=guarded) as connection:
         # On a clean session QoS 1 would deliver nothing more, and its window makes brokers drop bursts.

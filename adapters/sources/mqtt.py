@@ -22,7 +22,7 @@ class MqttReader:
             self._places.setdefault(tag.topic or topics.telemetry(name), []).append(_place(name, tag))
         # One that overlapped the wildcard would be delivered twice.
         self._filters = [topic for topic in self._places if not topic.startswith(own)]
-        if len(self._filters) < len(self._places) or not self._places:
+        if len(self._filters) < len(self._places):
             self._filters.append(f"{own}#")
         # A sender may as well write a `/` or `%` in a tag's name as it stands.
         for name, tag in inlet.tags.items():

@@ -1,5 +1,6 @@
 """What a live source is, and where it puts what it reads."""
 
+import asyncio
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -53,6 +54,12 @@ class Inlet:
     def put_reading(self, reading: Reading) -> None:
         self.health.readings += 1
         self._deliver(reading)
+
+    async def pause(self, seconds: float) -> None:
+        """Between polls. Ends a task whose cancellation a protocol library has swallowed."""
+        if (task := asyncio.current_task()) and task.cancelling():
+            raise asyncio.CancelledError
+        await asyncio.sleep(seconds)
 
 
 def _line(tag: Tag) -> tuple[float, float]:

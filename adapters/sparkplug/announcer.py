@@ -19,11 +19,15 @@ def setpoint_metrics(setpoints: Setpoints | None, now: datetime) -> dict[str, Me
     """Once setpoints have expired they have no pumps or valves, and say that local control should act."""
     live = setpoints if setpoints and now < setpoints.valid_until and not setpoints.local_control else None
     metrics = [
-        Metric("Plan/Id", setpoints and setpoints.id, DataType.STRING),
-        Metric("Plan/Sequence", setpoints and setpoints.sequence, DataType.INT64),
-        Metric("Plan/Status", setpoints and setpoints.status, DataType.STRING),
-        Metric("Plan/Valid From", setpoints and milliseconds(setpoints.valid_from), DataType.DATETIME),
-        Metric("Plan/Valid Until", setpoints and milliseconds(setpoints.valid_until), DataType.DATETIME),
+        Metric("Plan/Id", setpoints.id if setpoints else None, DataType.STRING),
+        Metric("Plan/Sequence", setpoints.sequence if setpoints else None, DataType.INT64),
+        Metric("Plan/Status", setpoints.status if setpoints else None, DataType.STRING),
+        Metric(
+            "Plan/Valid From", milliseconds(setpoints.valid_from) if setpoints else None, DataType.DATETIME
+        ),
+        Metric(
+            "Plan/Valid Until", milliseconds(setpoints.valid_until) if setpoints else None, DataType.DATETIME
+        ),
         Metric("Plan/Local Control", live is None, DataType.BOOLEAN),
         Metric("Plan/Reasons", "\n".join(setpoints.reasons if setpoints else ()), DataType.STRING),
     ]

@@ -21,7 +21,7 @@ _EXPIRY_CHECK_S = 0.5
 
 
 class EdgeNode(Background):
-    """Takes no command but a request for rebirth. With a primary host, it speaks only while that is online."""
+    """Takes no command but a request for rebirth. With a primary host, speaks only while that is online."""
 
     def __init__(self, broker: Broker, site_name: str, table: SparkplugNode, now: Callable[[], datetime]):
         super().__init__("sparkplug")

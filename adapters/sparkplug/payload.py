@@ -135,7 +135,8 @@ def signed(value: Value, datatype: int | None) -> Value:
     """Signed integers travel as two's complement, and only the birth says which metrics are such."""
     if type(value) is not int or (bits := _BITS.get(datatype)) is None:
         return value
-    return (value + 2 ** (bits - 1)) % 2**bits - int(2 ** (bits - 1))
+    half = 1 << (bits - 1)
+    return (value + half) % (2 * half) - half
 
 
 def _metric(message: Any) -> Metric:

@@ -1,8 +1,9 @@
 """The tables under `[telemetry]` that each describe one live source."""
 
+from pathlib import Path
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from ..record import Record
 from .addresses import Endpoint, SparkplugId, endpoint
@@ -46,8 +47,8 @@ class OpcUaSource(Polled):
     url: str
     username: str | None = None
     password: Secret | None = None
-    policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = "Basic256Sha256"
-    mode: Literal["SignAndEncrypt", "Sign"] = "SignAndEncrypt"
+    policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] | None = None
+    mode: Literal["SignAndEncrypt", "Sign"] | None = None
     cert_file: SitePath | None = None
     key_file: SitePath | None = None
     key_password: Secret | None = None
@@ -64,15 +65,12 @@ class OpcUaSource(Polled):
     @model_validator(mode="after")
     def _security_is_whole(self) -> Self:
         files = {name: getattr(self, name) for name in ("cert_file", "key_file", "server_cert_file")}
-        secured = any(files.values()) or {"policy", "mode", "key_password"} & self._changed_keys()
+        secured = any([*files.values(), self.policy, self.mode, self.key_password])
         if secured and (missing := [name for name, file in files.items() if not file]):
             raise ValueError(f"a secured session needs both certificates and a key. Add `{missing[0]}`.")
         if self.password and not self.username:
             raise ValueError("a password needs its user. Add `username`.")
         return self
-
-    def _changed_keys(self) -> set[str]:
-        return set(self.model_dump(exclude_defaults=True))
 
 
 class ModbusSource(Polled):
@@ -107,11 +105,16 @@ class SqlSource(Polled):
     # Of times stored without an offset; the site's where left out.
     timezone: str | None = None
     look_back_s: Duration | None = Field(default=None, alias="look_back", gt=0)
-    # Where a relative SQLite path starts from.
-    folder: SitePath = Field(default=".", validate_default=True)
+    _folder: Path = PrivateAttr(default=Path())
+
+    @property
+    def folder(self) -> Path:
+        """Where a relative SQLite path starts from."""
+        return self._folder
 
     @model_validator(mode="after")
-    def _reads_one_thing(self) -> Self:
+    def _reads_one_thing(self, info: ValidationInfo) -> Self:
+        self._folder = (info.context or {}).get("folder", self._folder)
         if (self.table is None) == (self.query is None):
             raise ValueError("give exactly one of `table` and `query`.")
         return self

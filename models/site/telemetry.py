@@ -68,6 +68,22 @@ class TagAddress(Record):
         given = ((_ADDRESS_KEYS.get(name), getattr(self, name)) for name in sorted(self.model_fields_set))
         return [key for key, value in given if key and value is not None]
 
+    @property
+    def register_count(self) -> int:
+        return int((self.type or "uint16")[-2:]) // 16
+
+    @model_validator(mode="after")
+    def _registers_can_be_read(self) -> Self:
+        if self.table in ("coil", "discrete") and (self.type or self.bit is not None):
+            raise ValueError(f"a {self.table} is a single bit. Remove `type` and `bit`.")
+        if self.bit is not None and (self.bit >= 16 * self.register_count or "float" in (self.type or "")):
+            raise ValueError(
+                f"a {self.type or 'uint16'} has no bit {self.bit}. Count from 0, in an integer `type`."
+            )
+        if self.register_number and self.register_number + self.register_count > 2**16:
+            raise ValueError(f"a {self.type} there would run past the last register. Lower `register`.")
+        return self
+
 
 _ADDRESS_KEYS = {name: field.alias or name for name, field in TagAddress.model_fields.items()}
 

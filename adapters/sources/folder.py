@@ -1,0 +1,100 @@
+"""Reads the exports that are dropped into a folder, and never moves or changes one."""
+
+import asyncio
+import time
+from fnmatch import fnmatch
+from functools import partial
+from pathlib import Path
+from stat import S_ISREG
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...models.errors import InputError
+from ...models.reading import Reading
+from ...models.site.sources import FolderSource
+from ...models.units import DAY_S
+from ..exports import read_readings
+from .blocking import BATCH, in_thread
+from .source import Inlet
+
+# When it was changed, its size, and which file it is.
+Version = tuple[float, int, int]
+_UNFINISHED = (".*", "~*", "*~", "*.tmp", "*.part", "*.partial", "*.filepart", "*.crdownload", "*.lock")
+# How many files' rows are remembered, so that one which grows gives only what is new.
+_REMEMBERED = 8
+
+
+class FolderReader:
+    def __init__(self, table: FolderSource, inlet: Inlet):
+        self._table, self._inlet = table, inlet
+        telemetry = inlet.site.telemetry.model_copy(update={"tags": inlet.tags})
+        self._site = inlet.site.model_copy(update={"telemetry": telemetry})
+        self._listed: dict[Path, Version] | None = None
+        self._read: dict[Path, Version] = {}
+        self._rows_of: dict[Path, Any] = {}
+
+    async def run(self) -> None:
+        while True:
+            listed = await in_thread(self._list)
+            if self._listed is None:
+                oldest_s = time.time() - max(DAY_S, self._site.max_age_s)
+                self._read = {path: version for path, version in listed.items() if version[0] < oldest_s}
+            for path, version in sorted(listed.items(), key=lambda file: file[1]):
+                # One that has changed since the last look may be half written.
+                if self._read.get(path) != version and (self._listed or {}).get(path) == version:
+                    await self._take(path, version)
+            self._listed = listed
+            self._read = {path: version for path, version in self._read.items() if path in listed}
+            self._inlet.health.up()
+            await self._inlet.pause(self._table.poll_s)
+
+    def _list(self) -> dict[Path, Version]:
+        try:
+            names = [path.name for path in self._table.path.iterdir()]
+        except OSError as error:
+            raise OSError(f"{self._table.path} cannot be listed ({error.strerror})") from None
+        pattern = self._table.pattern.lower()
+        wanted = (
+            self._table.path / name
+            for name in names
+            if fnmatch(name.lower(), pattern) and not any(fnmatch(name.lower(), p) for p in _UNFINISHED)
+        )
+        return {path: version for path in wanted if (version := _version(path))}
+
+    async def _take(self, path: Path, version: Version) -> None:
+        # Marked first, so that a file which cannot be read never stands in the way of the next.
+        self._read[path] = version
+        try:
+            frame = await in_thread(partial(self._new_rows, path, version))
+        except InputError as error:
+            self._inlet.health.refuse("bad_file", str(error))
+            return
+        for first in range(0, len(frame), BATCH):
+            rows = frame.iloc[first : first + BATCH]
+            columns = (rows[name].tolist() for name in ("tag", "value", "quality"))
+            for fields in zip(rows["time"].dt.to_pydatetime(), *columns, strict=True):
+                self._inlet.put_reading(Reading(*fields))
+            await asyncio.sleep(0)
+
+    def _new_rows(self, path: Path, version: Version) -> pd.DataFrame:
+        frame = read_readings(self._site, [path])
+        if _version(path) != version:
+            return frame.iloc[:0]
+        rows = pd.util.hash_pandas_object(frame, index=False).to_numpy()
+        is_new = ~np.isin(rows, self._rows_of.pop(path, rows[:0]))
+        self._rows_of = dict([*self._rows_of.items(), (path, rows)][-_REMEMBERED:])
+        return frame[is_new]
+
+
+def _version(path: Path) -> Version | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return (
+        (status.st_mtime, status.st_size, status.st_ino)
+        if S_ISREG(status.st_mode) and status.st_size
+        else None
+    )

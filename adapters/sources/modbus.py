@@ -1,0 +1,75 @@
+"""Polls a Modbus TCP device, with the four read functions and no others."""
+
+import logging
+import math
+
+from pymodbus.client import AsyncModbusTcpClient
+from pymodbus.exceptions import ModbusIOException
+
+from ...models.site.sources import ModbusSource
+from .registers import Block, blocks_of
+from .source import Inlet
+
+_ILLEGAL_ADDRESS = 2
+
+
+class ModbusReader:
+    def __init__(self, table: ModbusSource, inlet: Inlet):
+        self._table, self._inlet, self._at = table, inlet, table.endpoint
+        self._blocks = blocks_of(table, inlet.tags)
+        logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+
+    async def run(self) -> None:
+        at, timeout_s = self._at, self._table.timeout_s
+        client = AsyncModbusTcpClient(at.host, port=at.port, timeout=timeout_s, retries=0, reconnect_delay=0)
+        try:
+            if not await client.connect():
+                raise ConnectionError(f"cannot connect to {self._table.url}")
+            while True:
+                await self._poll(client)
+                self._inlet.health.up()
+                await self._inlet.pause(self._table.poll_s)
+        finally:
+            client.close()
+
+    async def _poll(self, client: AsyncModbusTcpClient) -> None:
+        """Behind a gateway, one silent device does not cost the others their readings."""
+        silent: set[int] = set()
+        for block in self._blocks:
+            if block.first.device_id not in silent:
+                try:
+                    await self._read(client, block)
+                except ModbusIOException:
+                    silent.add(block.first.device_id)
+        if silent == {block.first.device_id for block in self._blocks}:
+            raise TimeoutError(f"{self._table.url} gave no answer in {self._table.timeout_s:g} s")
+        for device_id in silent:
+            self._inlet.health.refuse("no_answer", f"device {device_id} does not answer")
+
+    async def _read(self, client: AsyncModbusTcpClient, block: Block) -> None:
+        first, inlet = block.first, self._inlet
+        read = {
+            "holding": client.read_holding_registers,
+            "input": client.read_input_registers,
+            "coil": client.read_coils,
+            "discrete": client.read_discrete_inputs,
+        }[first.table]
+        reply = await read(first.address, count=block.count, device_id=first.device_id)
+        words = reply.bits if first.table in ("coil", "discrete") else reply.registers
+        now = inlet.now()
+        if not reply.isError() and len(words) >= block.count:
+            for tag, value in block.values(words):
+                inlet.put(tag, value, now)
+        elif reply.exception_code == _ILLEGAL_ADDRESS and len(block.points) > 1:
+            for point in block.points:
+                await self._read(client, Block([point], point.count))
+        else:
+            for point in block.points:
+                inlet.put(point.tag, math.nan, now, "bad")
+            hint = (
+                "; registers count from 0, so 40001 is 0" if reply.exception_code == _ILLEGAL_ADDRESS else ""
+            )
+            detail = (
+                f"{first.tag}: {first.table} {first.address} gives exception {reply.exception_code}{hint}"
+            )
+            inlet.health.refuse("bad_address", detail)

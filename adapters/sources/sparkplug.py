@@ -1,0 +1,73 @@
+"""Readings from one Sparkplug B edge node and its devices."""
+
+import asyncio
+import time
+from collections.abc import Sequence
+from datetime import timedelta
+from functools import partial
+
+from ...models.site.sources import SparkplugSource
+from ..live_values import RefusedError
+from ..mqtt.broker import broker_from
+from ..mqtt.payloads import Sample
+from ..mqtt.subscriber import subscribed
+from ..sparkplug.announcer import milliseconds
+from ..sparkplug.follower import Address, Follower
+from ..sparkplug.payload import REBIRTH, DataType, Metric, Payload, decode, encode
+from ..sparkplug.topics import NodeTopics, kind_and_device
+from .source import Inlet
+
+_NODE_KINDS, _DEVICE_KINDS = ("NBIRTH", "NDATA", "NDEATH"), ("DBIRTH", "DDATA", "DDEATH")
+# A birth can be large, and every host on the broker has to read it.
+REBIRTH_EVERY_S = 5.0
+_LOOK_EVERY_S = 0.25
+_CONFIRMATIONS_PER_MAX_AGE = 4
+
+
+class SparkplugReader:
+    """All that it ever publishes is the request for a birth, without which aliases cannot be read."""
+
+    def __init__(self, table: SparkplugSource, inlet: Inlet):
+        self._table, self._inlet, self._topics = table, inlet, NodeTopics(table.group, table.node)
+        self._broker = broker_from(table, inlet.site.name, inlet.key) if table.url else inlet.broker
+        self._tags_at: dict[Address, list[str]] = {}
+        for name, tag in inlet.tags.items():
+            self._tags_at.setdefault((tag.device, tag.metric or name), []).append(name)
+
+    async def run(self) -> None:
+        inlet, follower = self._inlet, Follower(self._tags_at)
+        receive = partial(self._receive, follower)
+        confirm_every = timedelta(seconds=inlet.site.max_age_s / _CONFIRMATIONS_PER_MAX_AGE)
+        may_ask_s = 0.0
+        async with subscribed(self._broker, [self._topics.everything], receive, inlet.health) as connection:
+            while True:
+                now = inlet.now()
+                if follower.needs_rebirth and self._table.request_rebirth and time.monotonic() >= may_ask_s:
+                    may_ask_s = time.monotonic() + REBIRTH_EVERY_S
+                    request = Metric(REBIRTH, True, DataType.BOOLEAN, timestamp_ms=milliseconds(now))
+                    await connection.publish(
+                        self._topics.of("NCMD"), encode(Payload((request,), milliseconds(now)))
+                    )
+                self._deliver(follower.confirm(now, confirm_every))
+                await connection.until(asyncio.Event(), _LOOK_EVERY_S)
+
+    def _receive(self, follower: Follower, topic: str, payload: bytes, retained: bool) -> None:
+        kind, device = kind_and_device(topic)
+        if kind not in (_NODE_KINDS if device is None else _DEVICE_KINDS):
+            return
+        if retained:
+            raise RefusedError("retained", "a retained message says nothing of whether its node is alive")
+        try:
+            decoded = decode(payload)
+        except RefusedError:
+            follower.needs_rebirth = True
+            raise
+        self._deliver(follower.take(kind, device, decoded, self._inlet.now()))
+
+    def _deliver(self, samples: Sequence[Sample | RefusedError]) -> None:
+        inlet = self._inlet
+        for sample in samples:
+            if isinstance(sample, RefusedError):
+                inlet.health.refuse(sample.reason, str(sample))
+            else:
+                inlet.put(sample.tag, sample.value, sample.time or inlet.now(), sample.quality)

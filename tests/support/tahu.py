@@ -1,0 +1,61 @@
+"""Sparkplug B payloads of our own choosing, as Eclipse Tahu encodes them.
+
+Each was made by `encodePayload` of Tahu's JavaScript library, sparkplug-payload 1.0.3. Those with no
+types had `datatype` removed and were encoded again by that library's protobuf classes.
+"""
+
+from datetime import UTC, datetime
+
+# Every stamp, unless it says otherwise.
+TIME = datetime(2026, 1, 5, 7, tzinfo=UTC)
+
+# seq 0: the birth for SETPOINTS in test_edge_node.py, with bdSeq 0.
+FEED_BIRTH = bytes.fromhex(
+    "0880bbd2e7b83312120a0562645365711880bbd2e7b8332004580012210a144e6f646520436f6e74726f6c2f526562697274"
+    "681880bbd2e7b833200b700012160a07506c616e2f49641880bbd2e7b833200c7a027031121a0a0d506c616e2f5365717565"
+    "6e63651880bbd2e7b83320045807121a0a0b506c616e2f5374617475731880bbd2e7b833200c7a026f6b12210a0f506c616e"
+    "2f56616c69642046726f6d1880bbd2e7b833200d5880bbd2e7b83312220a10506c616e2f56616c696420556e74696c1880bb"
+    "d2e7b833200d58c0a9c0e8b833121f0a12506c616e2f4c6f63616c20436f6e74726f6c1880bbd2e7b833200b700012190a0c"
+    "506c616e2f526561736f6e731880bbd2e7b833200c7a00121b0a0750756d70732f411880bbd2e7b833200a69000000000000"
+    "f03f121b0a0750756d70732f421880bbd2e7b833200a69000000000000000012200a0c56616c7665732f5052562d311880bb"
+    "d2e7b833200a690000000000404340121a0a0956616c7665732f56321880bbd2e7b833200c7a046f70656e1800"
+)
+# seq 1, no types: Plan/Sequence 8, Pumps/B 0.85.
+FEED_DATA = bytes.fromhex(
+    "0880bbd2e7b83312180a0d506c616e2f53657175656e63651880bbd2e7b833580812190a0750756d70732f421880bbd2e7b8"
+    "3369333333333333eb3f1801"
+)
+# bdSeq 0.
+FEED_DEATH = bytes.fromhex("120b0a05626453657120045800")
+# Node Control/Rebirth true.
+REBIRTH = bytes.fromhex(
+    "0880bbd2e7b83312210a144e6f646520436f6e74726f6c2f526562697274681880bbd2e7b833200b7001"
+)
+# Pumps/A 0.0, as a command.
+WRITE_PUMP = bytes.fromhex("0880bbd2e7b833121b0a0750756d70732f411880bbd2e7b833200a690000000000000000")
+# seq 0, bdSeq 3. Aliases: 1 Tank/Level, Float 3.25; 2 Flow, Int16 -12; 3 a String; 4 a DataSet.
+NODE_BIRTH = bytes.fromhex(
+    "0880bbd2e7b83312120a0562645365711880bbd2e7b8332004580312210a144e6f646520436f6e74726f6c2f526562697274"
+    "681880bbd2e7b833200b7000121c0a0a54616e6b2f4c6576656c10011880bbd2e7b8332009650000504012170a04466c6f77"
+    "10021880bbd2e7b833200250f4ffffff0f121b0a045369746510031880bbd2e7b833200c7a0848696c6c20746f7012220a05"
+    "5461626c6510041880bbd2e7b83320108a010d0801120161180322040a0208011800"
+)
+# seq 1. Alias 10: Running, Boolean true.
+DEVICE_BIRTH = bytes.fromhex("0880bbd2e7b83312160a0752756e6e696e67100a1880bbd2e7b833200b70011801")
+# seq 2, a minute on, aliases alone and no types: 1 is 3.5, 2 is -300, 3 is "x".
+NODE_DATA = bytes.fromhex(
+    "08c897d6e7b833120e100118e08fd6e7b8336500006040120f100218e08fd6e7b83350d4fdffff0f120c100318e08fd6e7b8"
+    "337a01781802"
+)
+# seq 3, two minutes on by the payload's stamp alone: alias 10 is false.
+DEVICE_DATA = bytes.fromhex("08c0e4d9e7b8331204100a70001803")
+# seq 4, three minutes on: alias 1 is 9.0 with Quality 0, and alias 2 is null.
+NODE_FAULTS = bytes.fromhex(
+    "08a0b9dde7b833121a100120094a0f0a075175616c697479120408031800650000104112061002200238011804"
+)
+# seq 4.
+DEVICE_DEATH = bytes.fromhex("08808ee1e7b8331804")
+# bdSeq 2.
+EARLIER_DEATH = bytes.fromhex("120b0a05626453657120045802")
+# bdSeq 3.
+NODE_DEATH = bytes.fromhex("120b0a05626453657120045803")
