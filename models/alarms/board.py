@@ -9,7 +9,7 @@ from pydantic import Field
 from ..errors import InputError
 from ..record import Record, UtcTime
 from ..site import Site
-from ..site.control_room import AlarmKind
+from ..site.control_room import AlarmKind, Alarms
 from ..units import format_duration
 from .alarm import ANNUNCIATED, PRIORITIES, Alarm, Condition, State
 
@@ -26,10 +26,16 @@ class Board(Record):
     clearing: dict[str, Pending] = Field(default_factory=dict)
 
     def judged(
-        self, conditions: Iterable[Condition], kinds: Collection[AlarmKind], now: datetime, site: Site
+        self,
+        conditions: Iterable[Condition],
+        kinds: Collection[AlarmKind],
+        now: datetime,
+        site: Site,
+        every_s: float | None = None,
     ) -> Self:
-        """The board after a look at these kinds of alarm found these conditions, and no others."""
-        delay_s, clear_delay_s = _delays_s(site)
+        """The board after a look at these kinds of alarm found these conditions, and no others. Looks come
+        every cycle, unless `every_s` says otherwise."""
+        delay_s, clear_delay_s = _delays_s(site.alarms, every_s or site.service.interval_s)
         present = {condition.id: condition for condition in conditions}
         alarms = dict(self.alarms)
         rising = {name: pending for name, pending in self.rising.items() if pending.kind not in kinds}
@@ -105,12 +111,11 @@ class Board(Record):
         return self.model_copy(update={"alarms": {**self.alarms, alarm.id: alarm}})
 
 
-def _delays_s(site: Site) -> tuple[float, float]:
-    """The defaults fall between two cycles, so that a cycle a little early or late changes nothing."""
-    rules, interval_s = site.alarms, site.service.interval_s
+def _delays_s(rules: Alarms, every_s: float) -> tuple[float, float]:
+    """The defaults fall between two looks, so that one a little early or late changes nothing."""
     return (
-        0.5 * interval_s if rules.delay_s is None else rules.delay_s,
-        1.5 * interval_s if rules.clear_delay_s is None else rules.clear_delay_s,
+        0.5 * every_s if rules.delay_s is None else rules.delay_s,
+        1.5 * every_s if rules.clear_delay_s is None else rules.clear_delay_s,
     )
 
 

@@ -1,13 +1,13 @@
 """Where the service itself is failing, or has no fresh plan to give."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 from ..plan import Plan
 from ..setpoints import Setpoints
 from ..site.control_room import AlarmKind, Priority
 from .alarm import Condition
 
-FAULTS: dict[AlarmKind, tuple[Priority, str]] = {
+_FAULTS: dict[AlarmKind, tuple[Priority, str]] = {
     "audit": ("high", "Free space in the data directory. No plan goes out until then: use local control."),
     "broker": ("high", "Check the broker and the network to it. Take setpoints from the page meanwhile."),
     "source": ("medium", "Check that server, the network to it and its credentials."),
@@ -16,14 +16,14 @@ FAULTS: dict[AlarmKind, tuple[Priority, str]] = {
 }
 
 
-def fault_conditions(faults: Mapping[str, str]) -> Iterator[Condition]:
+def fault_conditions(faults: Mapping[str, str], kinds: Collection[AlarmKind]) -> Iterator[Condition]:
     """`faults` has a sentence for each failing part, named `kind` or `kind:element`."""
     for part, message in faults.items():
         name, _, element = part.partition(":")
-        for kind, (priority, action) in FAULTS.items():
-            if kind == name:
-                # A connection that drops often comes straight back.
-                immediate = kind not in ("broker", "source")
+        for kind, (priority, action) in _FAULTS.items():
+            if kind == name and kind in kinds:
+                # The others often mend themselves at once.
+                immediate = kind in ("audit", "reload")
                 causes = ("broker",) if kind == "source" else ()
                 yield Condition(kind, element, priority, message, action, causes=causes, immediate=immediate)
 

@@ -47,17 +47,24 @@ class SupplyLimits:
         trip_m = self.pressure_m[_FLOOR] - self.basis.site.alarms.pressure_deadband_m
         return [int(node) for node in np.flatnonzero(pressure_m < trip_m)]
 
-    def conditions(self, assessment: Assessment, plan: Plan | None) -> list[Condition]:
+    def conditions(self, assessment: Assessment, predicted: list[Condition]) -> list[Condition]:
         """One for each tank and each zone: what is so now, or else what is predicted."""
         found: dict[str, Condition] = {}
-        for condition in (*self._tanks(assessment), *self._pressures(assessment), *self.predicted(plan)):
+        for condition in (*self._tanks(assessment), *self._pressures(assessment), *predicted):
             if condition.id not in found or (condition.tripped and not found[condition.id].tripped):
                 found[condition.id] = condition
         return list(found.values())
 
-    def predicted(self, plan: Plan | None) -> Iterator[Condition]:
+    def predicted(self, plan: Plan | None, causes: tuple[str, ...]) -> list[Condition]:
+        """The earliest first. It explains the rest, as when a tank that empties takes pressures down."""
         if plan is None or plan.status != "infeasible":
-            return
+            return []
+        found: dict[str, Condition] = {}
+        for condition in sorted(self._breaches(plan), key=lambda condition: condition.onset or plan.start):
+            found.setdefault(condition.id, replace(condition, causes=(*causes, *found)))
+        return list(found.values())
+
+    def _breaches(self, plan: Plan) -> Iterator[Condition]:
         network = self.basis.network
         for note in plan.breaches:
             if note.limit in _TANK_ACTIONS:

@@ -22,10 +22,13 @@ from .plant import (
     sensor_conditions,
     unfollowed_conditions,
 )
-from .service import FAULTS, fault_conditions, plan_conditions
+from .service import fault_conditions, plan_conditions
 from .supply import SupplyLimits
 
-_OF_A_CYCLE: list[AlarmKind] = [kind for kind in get_args(AlarmKind) if kind not in FAULTS]
+# These are seen between cycles, and their delays are as if they were looked at every minute.
+_AT_ANY_TIME: tuple[AlarmKind, ...] = ("audit", "broker", "source", "reload")
+_MINUTE_S = 60.0
+_OF_A_CYCLE: list[AlarmKind] = [kind for kind in get_args(AlarmKind) if kind not in _AT_ANY_TIME]
 # A flow under this share of the network's mean demand is too slight for an alarm.
 _SLIGHT = 0.05
 
@@ -36,11 +39,22 @@ class Watch(Record):
     usual_demand: dict[str, float] = Field(default_factory=dict)
 
     def after_faults(self, faults: Mapping[str, str], now: datetime, site: Site) -> Self:
-        board = self.board.judged(fault_conditions(faults), FAULTS, now, site)
+        every_s = min(site.service.interval_s, _MINUTE_S)
+        board = self.board.judged(fault_conditions(faults, _AT_ANY_TIME), _AT_ANY_TIME, now, site, every_s)
+        return self.model_copy(update={"board": board})
+
+    def after_failure(self, setpoints: Setpoints | None, now: datetime, site: Site) -> Self:
+        """For a cycle that did not get as far as assessing its readings."""
+        board = self.board.judged(plan_conditions(None, setpoints, ()), ("fallback",), now, site)
         return self.model_copy(update={"board": board})
 
     def after_cycle(
-        self, limits: SupplyLimits, assessment: Assessment, plan: Plan | None, recent: Sequence[Setpoints]
+        self,
+        limits: SupplyLimits,
+        assessment: Assessment,
+        plan: Plan | None,
+        recent: Sequence[Setpoints],
+        faults: Mapping[str, str],
     ) -> Self:
         """`recent` holds the setpoints in force at any time since the cycle before, the present ones last."""
         site, network, board = limits.basis.site, limits.basis.network, self.board
@@ -53,13 +67,14 @@ class Watch(Record):
             *pump_conditions(site, network, assessment),
             *unfollowed_conditions(site, assessment, recent),
         ]
-        breaches = tuple(condition.id for condition in limits.predicted(plan))
+        predicted = limits.predicted(plan, tuple(condition.id for condition in demands))
         conditions = [
-            *limits.conditions(assessment, plan),
+            *limits.conditions(assessment, predicted),
             *sensor_conditions(site, assessment, links),
             *mismatches,
+            *fault_conditions(faults, _OF_A_CYCLE),
             *drift_conditions(site, assessment, slight_m3s, tuple(c.id for c in mismatches if c.message)),
-            *plan_conditions(plan, recent[-1] if recent else None, breaches),
+            *plan_conditions(plan, recent[-1] if recent else None, tuple(c.id for c in predicted)),
         ]
         board = board.judged(conditions, _OF_A_CYCLE, assessment.time, site)
         usual = {

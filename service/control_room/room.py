@@ -34,9 +34,14 @@ class Room(Companion):
         await self.after_tick(snapshot)
         assessment, limits = snapshot.assessment, self._panel.display.limits
         if assessment is None or assessment.time == self._assessed:
+            await self._desk.look(
+                lambda watch: watch.after_failure(snapshot.setpoints, snapshot.time, snapshot.site)
+            )
             return
         recent, self._recent, self._assessed = self._recent, self._recent[-1:], assessment.time
-        await self._desk.look(lambda watch: watch.after_cycle(limits, assessment, snapshot.plan, recent))
+        await self._desk.look(
+            lambda watch: watch.after_cycle(limits, assessment, snapshot.plan, recent, snapshot.faults)
+        )
         await self._panel.add_sample(snapshot, assessment)
 
     async def stop(self) -> None:

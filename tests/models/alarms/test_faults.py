@@ -1,0 +1,145 @@
+"""Each fault is put into the demo's plant, and must give its own alarm and no other."""
+
+from datetime import timedelta
+
+import pytest
+
+from pumphouse.models.state import Override
+from pumphouse.service.demo import TOWN
+from pumphouse.service.planner import SitePlanner
+from tests.support.watched_town import MONDAY, WatchedTown
+
+
+@pytest.fixture(scope="module")
+def planner():
+    with SitePlanner.open(TOWN) as opened:
+        yield opened
+
+
+@pytest.fixture
+def town(planner):
+    town = WatchedTown(planner, demand_error=0.03).run(0.5)
+    assert town.events == []
+    return town
+
+
+def ruled(mode, *pumps):
+    return [Override(pump=pump, mode=mode, begin=MONDAY, end=MONDAY + timedelta(days=3)) for pump in pumps]
+
+
+def only_alarm(town, hours=1):
+    town.run(hours)
+    assert len(town.raised) == 1, [alarm.message for alarm in town.events]
+    alarm = town.shown[town.raised[0]]
+    assert alarm.action
+    return alarm
+
+
+def test_a_burst_is_one_alarm_which_stands_until_it_is_mended(town):
+    town.faults.burst_m3s["CHURCH"] = 0.02
+    alarm = only_alarm(town, 2)
+    assert (alarm.id, alarm.priority) == ("demand.system", "high")
+    town.faults.burst_m3s.clear()
+    assert town.run(1.25).watch.board.alarms[alarm.id].state == "returned_unacknowledged"
+
+
+def test_a_tank_that_will_run_low_is_announced_with_its_time(town):
+    town.overrides = ruled("out of service", "B1", "B2")
+    alarm = only_alarm(town)
+    assert (alarm.id, alarm.predicted) == ("tank.BEACON", True)
+    assert town.watch.board.alarms["infeasible"].state == "suppressed"
+    town.faults.ignoring.update(B1=0, B2=0)
+    town.plant.follow(alarm.onset, None)
+    assert town.plant.levels_m["BEACON"] == pytest.approx(0.3 + 0.2 * 5.2, abs=0.3)
+
+
+def test_a_tank_below_its_reserve_is_a_high_alarm(planner):
+    alarm = only_alarm(WatchedTown(planner, levels_m={"BEACON": 0.6}), 0.5)
+    assert (alarm.id, alarm.priority, alarm.predicted) == ("tank.BEACON", "high", False)
+    assert "below its reserve" in alarm.message
+
+
+def test_low_pressure_is_a_high_alarm_that_outlasts_its_sensor(town):
+    town.faults.ignoring["QUAY"] = 12.0
+    assert set(town.run(1).shown) == {"pressure.QUAY", "not_followed.QUAY"}
+    assert town.shown["pressure.QUAY"].priority == "high"
+    town.faults.dead.add("quay_pressure")
+    assert "below its minimum of 20.0 m" in town.run(1.5).shown["pressure.QUAY"].message
+
+
+@pytest.mark.parametrize(("fault", "words"), [("dead", "stopped reporting"), ("bad", "marked bad")])
+def test_a_failed_sensor(town, fault, words):
+    getattr(town.faults, fault).add("church_level")
+    alarm = only_alarm(town, 1.25)
+    assert alarm.id == "sensor.church_level"
+    assert words in alarm.message
+
+
+def test_losing_all_telemetry_is_one_alarm(town):
+    town.faults.dead.update(town.planner.site.telemetry.tags)
+    assert only_alarm(town, 1.5).id == "telemetry"
+    assert town.watch.board.alarms["fallback"].suppressed_by == "telemetry"
+
+
+def test_a_failing_planner_is_a_fallback_alarm_that_grows_when_the_plan_runs_out(town):
+    town.planner_failure = "the planner crashed"
+    alarm = only_alarm(town)
+    assert (alarm.id, alarm.priority) == ("fallback", "medium")
+    assert "the planner crashed" in alarm.message
+    town.plant.follow(MONDAY + timedelta(hours=25), town.cycle.recommendation)
+    alarm = town.run(0.5).shown["fallback"]
+    assert alarm.priority == "high"
+    assert "local control" in alarm.action
+
+
+def test_a_limit_that_no_plan_can_keep(tmp_path):
+    site = TOWN.read_text().replace("[limits]", "[limits]\nmax_velocity_mps = 0.01")
+    (tmp_path / "site.toml").write_text(site)
+    (tmp_path / "town.inp").write_text(TOWN.with_name("town.inp").read_text())
+    with SitePlanner.open(tmp_path / "site.toml") as planner:
+        board = WatchedTown(planner).run(0.5).watch.board
+    assert board.alarms["infeasible"].active
+    assert "max_velocity_mps" in board.alarms["infeasible"].message
+    assert (board.alarms["fallback"].state, board.alarms["fallback"].priority) == ("unacknowledged", "high")
+
+
+def test_a_pump_that_ignores_its_setpoint(town):
+    town.overrides = ruled("out of service", "R3")
+    town.faults.ignoring["R3"] = 1
+    alarm = only_alarm(town)
+    assert (alarm.id, alarm.message) == ("not_followed.R3", "Pump R3 is running, but should be off")
+
+
+def test_a_worn_pump(town):
+    town.overrides = [ruled("forced on", "R1")[0].model_copy(update={"end": MONDAY + timedelta(hours=2)})]
+    town.faults.worn["R1"] = 0.93
+    assert only_alarm(town).id == "pump_curve.R1"
+
+
+def test_a_model_that_has_drifted(town):
+    town.faults.offset["centre_pressure"] = -5.0
+    alarm = only_alarm(town)
+    assert alarm.id == "drift"
+    assert "pressure at C20" in alarm.message
+
+
+@pytest.mark.slow
+def test_a_burst_that_the_forecast_has_learnt_is_still_an_alarm(town):
+    town.faults.burst_m3s["CHURCH"] = 0.02
+    town.run(5)
+    assert town.raised.count("demand.system") == 1
+    assert "demand.system" in town.shown
+
+
+@pytest.mark.slow
+def test_a_frozen_level(town):
+    town.faults.stuck.add("beacon_level")
+    assert only_alarm(town, 5).message == "Sensor beacon_level is frozen"
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+def test_a_normal_week_raises_no_alarm(planner):
+    town = WatchedTown(planner, demand_error=0.05).run(7 * 24)
+    assert [f"{alarm.time}: {alarm.message}" for alarm in town.events] == []
+    assert town.plant.time == MONDAY + timedelta(days=7)

@@ -1,0 +1,145 @@
+"""The page in headless Chromium, served by a real daemon."""
+
+from datetime import timedelta
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from pumphouse.service.daemon.clock import Clock
+from tests.support.outside import program
+from tests.support.room import TOKEN, RunningRoom, write_site
+from tests.support.village import MODEL, SITE
+
+pytestmark = pytest.mark.slow
+expect.set_options(timeout=60_000)
+WELL = {"level": 3.0, "a_on": 1, "b_on": 0, "demand": 20}
+MARKUP = "<img/src=x/onerror=alert(1)>"
+
+
+class ShiftedClock(Clock):
+    shift = timedelta()
+
+    def now(self):
+        return super().now() + self.shift
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = program("chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture(scope="module")
+def room(tmp_path_factory):
+    """Its site and its tank are named in markup."""
+    site = SITE.replace('"village"', f'"{MARKUP}"\ntimezone = "Asia/Kathmandu"').replace("TANK", MARKUP)
+    model = MODEL.replace("TANK ", f"{MARKUP} ")
+    with RunningRoom(write_site(tmp_path_factory.mktemp("room"), site=site, model=model)) as running:
+        running.cycle(**WELL)
+        yield running
+
+
+@pytest.fixture
+def tab(browser):
+    """Whatever a test does, the page must throw nothing and ask no other host for anything."""
+    with browser.new_context(viewport={"width": 1440, "height": 900}, timezone_id="America/Lima") as context:
+        page, faults, requests = context.new_page(), [], []
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("request", lambda request: requests.append(request.url))
+        yield page
+        assert faults == []
+        assert [url for url in requests if not url.startswith(page.url)] == []
+
+
+@pytest.fixture
+def page(tab, room):
+    tab.goto(room.url)
+    expect(tab.locator("#schedule svg")).to_be_visible()
+    return tab
+
+
+def sign_in(page, token=TOKEN):
+    page.get_by_label("Operator token").fill(token)
+    page.locator("#sign-in").get_by_role("button", name="Sign in").click()
+
+
+def test_it_says_what_to_do_until_that_is_done(page, room):
+    asked = room.get("state")["setpoints"]["pumps"]
+    room.send(a_on=1 - asked["A"], b_on=asked["B"])
+    expect(page.locator("#now .order")).to_contain_text("Start A" if asked["A"] else "Stop A")
+    room.send(a_on=asked["A"])
+    expect(page.locator("#now")).to_contain_text("Nothing to change")
+    expect(page.locator("#banner")).to_be_hidden()
+
+
+def test_times_are_the_sites_and_units_can_be_changed(page, room):
+    expect(page.locator("#clock")).to_contain_text("+5:45")
+    expect(page.locator("#tanks h3")).to_contain_text("3.00 m")
+    page.get_by_role("button", name="metric").click()
+    expect(page.locator("#tanks h3")).to_contain_text("9.84 ft")
+    expect(page.locator("#quality")).to_contain_text("317 gpm")
+    expect(page.locator("#map-note")).to_contain_text("psi")
+
+
+def test_names_stay_text(page):
+    expect(page.locator("#site")).to_have_text(MARKUP)
+    expect(page.locator("#tanks h3")).to_contain_text(MARKUP)
+    expect(page.locator("#equipment")).to_contain_text(MARKUP)
+    assert page.locator("img").count() == 0
+
+
+@pytest.mark.parametrize("width", [1440, 820, 390])
+def test_nothing_spills_sideways(page, width):
+    page.set_viewport_size({"width": width, "height": 900})
+    expect(page.locator("#now")).to_be_in_viewport()
+    page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_an_operator_signs_in_and_answers_an_alarm(page, room):
+    room.cycle(**WELL | {"demand": {"value": 20, "quality": "bad"}})
+    alarm = page.locator('[data-alarm="sensor.demand"]')
+    alarm.get_by_role("button", name="Acknowledge").click()
+    sign_in(page, "wrong")
+    expect(page.locator("#sign-in")).to_contain_text("not an operator's token")
+    sign_in(page)
+    expect(alarm).to_contain_text("acknowledged by ana")
+    alarm.get_by_role("button", name="Shelve").click()
+    page.locator("#shelve").get_by_label("Reason").fill(MARKUP)
+    page.locator("#shelve").get_by_role("button", name="Shelve").click()
+    expect(alarm).to_contain_text("Shelved by ana until")
+    expect(page.locator("#history")).to_contain_text(f"ana: shelve sensor.demand, 2h, {MARKUP}")
+    alarm.get_by_role("button", name="Unshelve").click()
+    expect(alarm.get_by_role("button", name="Acknowledge")).to_be_visible()
+    assert TOKEN not in page.content()
+
+
+def test_an_override_is_tried_then_applied_then_ended(page, room):
+    row, dialog = page.locator('[data-element="B"]'), page.locator("#override")
+    row.get_by_role("button", name="Override").click()
+    sign_in(page)
+    dialog.get_by_role("button", name="Try as a what-if").click()
+    expect(dialog.get_by_role("row", name="Cost")).to_contain_text("EUR")
+    assert room.get("overrides")["overrides"] == []
+    dialog.get_by_role("button", name="Apply").click()
+    expect(row).to_contain_text("Out of service until")
+    expect(row).to_contain_text("is out of service")
+    row.get_by_role("button", name="End").click()
+    expect(row).not_to_contain_text("Out of service until")
+
+
+def test_an_expired_plan_and_a_lost_daemon_are_unmistakable(tab, tmp_path):
+    clock = ShiftedClock()
+    with RunningRoom(write_site(tmp_path), clock) as room:
+        room.cycle(**WELL)
+        tab.goto(room.url)
+        expect(tab.locator("#summary")).to_contain_text("valid to")
+        # With the log gone nothing new can go out, so the setpoints run out as they stand.
+        room.daemon.audit.path.rename(tmp_path / "away")
+        clock.shift = timedelta(days=3)
+        expect(tab.get_by_role("alert")).to_contain_text("The plan has expired")
+        expect(tab.locator("#now")).to_have_text("Use local controlThere is no recommendation in force.")
+        expect(tab.locator('[data-alarm="audit"]')).to_be_visible()
+    expect(tab.get_by_role("alert")).to_contain_text("No contact with pumphouse")
+    expect(tab.locator("main")).to_have_css("pointer-events", "none")
+    assert tab.title().startswith("No contact")
