@@ -1,7 +1,6 @@
 """Limits on how often each pump starts, and how briefly it runs and rests."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,67 +16,55 @@ LONG_AGO_S = -(10**9)
 STARTS, SHORT_RUN, SHORT_REST = range(3)
 
 
-class SwitchingRules(NamedTuple):
-    """Arrays have one row for each pump."""
-
-    edges_s: Ints
-    repeats: bool
-    max_starts: Ints
-    min_run_s: Ints
-    min_rest_s: Ints
-    # 1, 0, or -1 where unknown; since what offset; and its last day's starts, padded with LONG_AGO_S.
-    running: Ints
-    since_s: Ints
-    started_s: Ints
+# The columns of a pump's rules. It is `RUNNING` (1, 0 or -1 for unknown) `SINCE_S`; from `STARTED_S` on stand
+# the offsets of its last day's starts, padded with LONG_AGO_S.
+REPEATS, MAX_STARTS, MIN_RUN_S, MIN_REST_S, RUNNING, SINCE_S, STARTED_S = range(7)
 
 
 @compiled_bare
-def switching_faults(rules: SwitchingRules, pump: int, on: NDArray[np.int8], faults: Floats) -> int:
-    """How many of a pump's switches break a rule. Marks them in `faults[rule, step]`, unless that is empty.
+def switching_faults(on: NDArray[np.int8], rules: Ints, edges_s: Ints, marks: Ints) -> int:
+    """How many of a pump's switches break a rule. Marks them in `marks[rule, step]`, unless that is empty.
 
     Starts are counted over every 24 hours, and round the end of a repeatable day.
     """
-    steps, length_s = len(on), rules.edges_s[-1]
-    before, since_s = rules.running[pump], rules.since_s[pump]
-    if rules.repeats:
-        before, since_s = on[steps - 1], LONG_AGO_S
+    steps, length_s = len(on), edges_s[len(on)]
+    before, since_s = rules[RUNNING] if rules[RUNNING] >= 0 else on[0], rules[SINCE_S]
+    if rules[REPEATS]:
+        before = on[steps - 1]
         for step in range(steps - 1, 0, -1):
             if on[step] != on[step - 1]:
-                since_s = rules.edges_s[step] - length_s
+                since_s = edges_s[step] - length_s
                 break
-    elif before < 0:
-        before = on[0]
     first, count, starts = before, 0, 0
     for step in range(steps):
         if on[step] == before:
             continue
-        now_s = rules.edges_s[step]
-        if now_s - since_s < (rules.min_run_s[pump] if before else rules.min_rest_s[pump]):
+        now_s = edges_s[step]
+        if now_s - since_s < rules[MIN_RUN_S if before else MIN_REST_S]:
             count += 1
-            if faults.size:
-                faults[SHORT_RUN if before else SHORT_REST, step] = 1
+            if len(marks):
+                marks[SHORT_RUN if before else SHORT_REST, step] = 1
         before, since_s = on[step], now_s
         if not before:
             continue
         starts += 1
-        recent = starts
-        if length_s > DAY_S:
-            recent = 0
-            for other in range(steps):
-                apart_s = now_s - rules.edges_s[other] + (length_s if rules.repeats and other > step else 0)
-                recent += 0 <= apart_s < DAY_S and on[other] > (on[other - 1] if other else first)
-        for past_s in rules.started_s[pump]:
-            recent += now_s - past_s < DAY_S
-        if recent > rules.max_starts[pump]:
+        recent = starts if length_s <= DAY_S else 0
+        for other in range(0 if recent else steps):
+            apart_s = now_s - edges_s[other] + (length_s if rules[REPEATS] and other > step else 0)
+            recent += 0 <= apart_s < DAY_S and on[other] > (on[other - 1] if other else first)
+        for past in range(STARTED_S, len(rules)):
+            recent += now_s - rules[past] < DAY_S
+        if recent > rules[MAX_STARTS]:
             count += 1
-            if faults.size:
-                faults[STARTS, step] = recent
+            if len(marks):
+                marks[STARTS, step] = recent
     return count
 
 
-def switching_rules(context: Context) -> SwitchingRules:
+def switching_rules(context: Context) -> Ints:
+    """A row of rules for each pump."""
     limits, horizon, allowed = context.site.limits, context.horizon, context.availability
-    rows, pasts = [], []
+    rows = []
     for n, pump in enumerate(context.network.pumps):
         own = context.site.pumps.get(pump.id, PumpRules())
         most = next(
@@ -97,13 +84,12 @@ def switching_rules(context: Context) -> SwitchingRules:
             past_s = sorted(s for s in map(horizon.offset_s, history.starts_last_day) if s > -DAY_S)
             if allowed.must[:, n].any() and not (running and allowed.must[0, n]):
                 past_s = past_s[max(len(past_s) - most + 1, 0) :]
-        rows.append((most, min_run_s, min_rest_s, running, since_s))
-        pasts.append(past_s[-most:] if most < UNLIMITED else [])
-    started_s = np.full((len(pasts), max(map(len, pasts), default=0)), LONG_AGO_S, dtype=np.int64)
-    for n, past_s in enumerate(pasts):
-        started_s[n, : len(past_s)] = past_s
-    most_starts, run_s, rest_s, now, since = np.array(rows, dtype=np.int64).reshape(-1, 5).T.copy()
-    return SwitchingRules(horizon.edges_s, horizon.repeats, most_starts, run_s, rest_s, now, since, started_s)
+        counted_s = past_s[-most:] if most < UNLIMITED else []
+        rows.append([horizon.repeats, most, min_run_s, min_rest_s, running, since_s, *counted_s])
+    table = np.full((len(rows), max(map(len, rows), default=STARTED_S)), LONG_AGO_S, dtype=np.int64)
+    for n, row in enumerate(rows):
+        table[n, : len(row)] = row
+    return table
 
 
 def switching_limits(context: Context) -> Iterator[Limit]:
@@ -111,19 +97,18 @@ def switching_limits(context: Context) -> Iterator[Limit]:
 
     def limit(name: str, rule: int, bound: Ints, wording: str) -> Limit:
         def measure(run: Run) -> Floats:
-            faults = np.zeros((len(names), 3, len(run.steps)))
+            marks = np.zeros((len(names), 3, len(run.steps)), dtype=np.int64)
             for pump, on in enumerate(np.ascontiguousarray(run.running(len(names)).T, dtype=np.int8)):
-                switching_faults(rules, pump, on, faults[pump])
-            return faults[:, rule].T
+                switching_faults(on, rules[pump], context.horizon.edges_s, marks[pump])
+            return marks[:, rule].T.astype(float)
 
         return Limit(name, names, measure, bound.astype(float), wording, sense=-1, scope="schedule")
 
-    if (rules.max_starts < UNLIMITED).any():
+    if (rules[:, MAX_STARTS] < UNLIMITED).any():
         wording = "pump {element} makes start {value:.0f} of a day, against at most {bound:.0f}"
-        yield limit("max_starts_per_day", STARTS, rules.max_starts, wording)
-    if rules.min_run_s.any():
-        yield limit("min_run", SHORT_RUN, np.zeros_like(rules.min_run_s), "pump {element} stops too soon")
-    if rules.min_rest_s.any():
-        yield limit(
-            "min_rest", SHORT_REST, np.zeros_like(rules.min_rest_s), "pump {element} restarts too soon"
-        )
+        yield limit("max_starts_per_day", STARTS, rules[:, MAX_STARTS], wording)
+    never = np.zeros(len(names), dtype=np.int64)
+    if rules[:, MIN_RUN_S].any():
+        yield limit("min_run", SHORT_RUN, never, "pump {element} stops too soon")
+    if rules[:, MIN_REST_S].any():
+        yield limit("min_rest", SHORT_REST, never, "pump {element} restarts too soon")

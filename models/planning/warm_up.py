@@ -1,13 +1,13 @@
 """Compiles, or loads from disk, the hot loops that a site's plans will use."""
 
-from datetime import UTC, datetime
+import numpy as np
 
+from ..limits.switching import STARTED_S, switching_faults
 from .basis import Basis
-from .problem import Problem
 from .storage.descent import load_annealer
-from .storage.starts import like_existing
 
 
 def warm_up(basis: Basis) -> None:
-    problem = Problem.pose(basis, None, datetime(2001, 1, 1, tzinfo=UTC), None, ())
-    load_annealer(problem, bool(basis.network.tanks))
+    switching_faults(np.zeros(1, np.int8), np.zeros(STARTED_S, np.int64), np.arange(2), np.zeros((0, 0), np.int64))
+    if basis.network.tanks:
+        load_annealer()

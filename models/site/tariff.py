@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..record import Record
+from .addresses import Topic
 from .fields import Amount, ClockTime, Number, SitePath, format_clock
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
@@ -59,5 +60,5 @@ class DemandCharge(Record):
 class Tariff(Bands):
     currency: str = ""
     price_file: SitePath | None = None
-    price_topic: str | None = None
+    price_topic: Topic | None = None
     demand_charge: DemandCharge | None = None

@@ -1,57 +1,76 @@
-"""Lays the switches out as flat arrays for the compiled search."""
+"""Lays the switches out as the arrays of layout.py."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
-from .moves import Board
+from ...arrays import Floats, Ints
+from ...limits.switching import REPEATS, RUNNING, switching_rules
+from .layout import DIAL, DIAL_POSITIONS, GATE, GROUP, HELD, LEAST, MOST, PARTNERS, PUMP, ROW, STEP, Records, Rows
 from .outputs import Outputs
 from .responses import Responses
-from .switches import DIAL_POSITIONS, Switches
+from .switches import Switches
 
-_PARTNERS = 32
 # Run hours further apart than this count as no further, so that old history cannot outweigh a day's.
 _WEAR_SPREAD_H = 48.0
 
 
+class Board(NamedTuple):
+    sheet: Rows
+    rows: Records
+    groups: Records
+    lookup: Ints
+    rules: Ints
+    steps: Records
+    # What it usually costs to pump a metre into each tank.
+    cost_per_m: Floats
+
+
 def lay_out(outputs: Outputs, switches: Switches, responses: Responses) -> Board:
-    context, groups, count = outputs.problem.context, switches.groups, switches.row_count
-    first_dial, widest = len(switches.columns), max(len(group.rows) for group in groups)
-    least = np.zeros((count, context.horizon.step_count), dtype=np.int8)
-    most = np.full_like(least, DIAL_POSITIONS - 1)
-    least[:first_dial] = context.availability.must[:, switches.columns].T
-    most[:first_dial] = context.availability.may[:, switches.columns].T
-    group_of, stride, hours = np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count)
-    for n, pump in enumerate(outputs.network.pumps):
-        if history := context.state and context.state.pumps.get(pump.id):
-            hours[n] = history.run_hours
-    for kind in (kind for station in context.stations for kind in station.types):
-        alike = list(kind.members)
+    problem, first_dial = outputs.problem, len(switches.columns)
+    sheet = np.zeros((HELD + 1, switches.row_count, problem.horizon.step_count), dtype=np.int8)
+    sheet[MOST], sheet[HELD] = DIAL_POSITIONS - 1, -1
+    sheet[LEAST, :first_dial] = problem.context.availability.must[:, switches.columns].T
+    sheet[MOST, :first_dial] = problem.context.availability.may[:, switches.columns].T
+    if problem.previous is not None:
+        sheet[HELD][:, problem.held_steps] = switches.rows_of(problem.previous[problem.held_steps])
+
+    rows = np.zeros(switches.row_count, ROW)
+    rows["kind"] = DIAL
+    rows["kind"][:first_dial], rows["kind"][: switches.pump_count] = GATE, PUMP
+    rows["past_hours"][: switches.pump_count] = _past_hours(outputs)
+    groups, lookup = np.zeros(len(switches.groups), GROUP), list[int]()
+    for n, (group, first) in enumerate(zip(switches.groups, switches.first_option, strict=False)):
+        rows["group"][list(group.rows)], rows["stride"][list(group.rows)] = n, group.strides
+        parts = group.rows, np.where(group.option_of_code < 0, -1, group.option_of_code + first), group.options.ravel()
+        begins = len(lookup) + np.cumsum([0, *map(len, parts[:-1])])
+        groups[n] = (len(group.rows), *begins, first, len(group.options), 0)
+        lookup += np.concatenate(parts).tolist()
+    effects = _row_effects(outputs, switches, responses)
+    area_m2 = np.array([tank.area_m2 for tank in outputs.network.tanks])
+    volumes_m3 = effects[:, : outputs.tank_count] * area_m2
+    rows["step_cost"], rows["partners"] = _step_costs(effects[:, outputs.cost]), _partners(volumes_m3, rows["group"])
+
+    steps = np.zeros(problem.horizon.step_count, STEP)
+    steps["period"], steps["billing_period"] = responses.period_of_step, problem.costs.billing_period
+    pumps = switching_rules(problem.context)
+    rules = np.zeros((switches.row_count, pumps.shape[1]), dtype=np.int64)
+    rules[:, REPEATS], rules[:, RUNNING], rules[: len(pumps)] = problem.horizon.repeats, -1, pumps
+    cost_per_m = rows["step_cost"].sum() / max(volumes_m3.sum(), 1e-9) * area_m2
+    return Board(sheet, rows, groups, np.array(lookup, dtype=np.int64), rules, steps, cost_per_m)
+
+
+def _past_hours(outputs: Outputs) -> Floats:
+    """How far each pump is ahead of the least used of its type."""
+    context = outputs.problem.context
+    known = context.state.pumps if context.state else {}
+    hours = np.array([known[pump.id].run_hours if pump.id in known else 0.0 for pump in outputs.network.pumps])
+    for alike in (list(kind.members) for station in context.stations for kind in station.types):
         hours[alike] = np.minimum(hours[alike] - hours[alike].min(), _WEAR_SPREAD_H)
-    for n, group in enumerate(groups):
-        group_of[list(group.rows)], stride[list(group.rows)] = n, group.strides
-    effects = row_effects(outputs, switches, responses)
-    codes = [np.where(g.option_of_code < 0, -1, g.option_of_code + first) for g, first in zip(groups, switches.first_option, strict=False)]
-    return Board(
-        wraps=context.horizon.repeats,
-        pump_count=switches.pump_count,
-        first_dial=first_dial,
-        least=least,
-        most=most,
-        group=group_of,
-        stride=stride,
-        step_cost=_step_costs(effects[:, outputs.cost]),
-        past_wear=hours,
-        partners=_partners(effects[:, : outputs.tank_count] * [t.area_m2 for t in outputs.network.tanks], group_of),
-        size=np.array([len(group.rows) for group in groups]),
-        members=np.array([np.resize(group.rows, widest) for group in groups]),
-        first_code=np.cumsum([0, *map(len, codes)]),
-        first_option=switches.first_option,
-        option_of_code=np.concatenate(codes),
-        option_rows=np.vstack([np.pad(g.options, ((0, 0), (0, widest - len(g.rows)))) for g in groups]),
-    )
+    return hours
 
 
-def row_effects(outputs: Outputs, switches: Switches, responses: Responses) -> Floats:
+def _row_effects(outputs: Outputs, switches: Switches, responses: Responses) -> Floats:
     """The usual size of each row's effect on each level and on the cost, by a fit over its group's options."""
     effects = np.zeros((switches.row_count, outputs.cost + 1))
     for group, first in zip(switches.groups, switches.first_option, strict=False):
@@ -68,9 +87,9 @@ def _step_costs(costs: Floats) -> Floats:
     return np.maximum(costs, 0.2 * costs.mean()) if costs.any() else np.ones_like(costs)
 
 
-def _partners(volumes: Floats, group_of: np.ndarray) -> np.ndarray:
+def _partners(volumes: Floats, group_of: Ints) -> Ints:
     shares = volumes / np.maximum(volumes.sum(axis=1, keepdims=True), 1e-12)
     affinity = np.sqrt(shares) @ np.sqrt(shares).T + 0.5 * (group_of[:, None] == group_of)
     affinity = affinity**2 * (1 - np.eye(len(affinity))) + 1e-9
     odds = np.cumsum(affinity, axis=1) / affinity.sum(axis=1, keepdims=True)
-    return np.array([np.searchsorted(row, (np.arange(_PARTNERS) + 0.5) / _PARTNERS) for row in odds])
+    return np.array([np.searchsorted(row, (np.arange(PARTNERS) + 0.5) / PARTNERS) for row in odds])

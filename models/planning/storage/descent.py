@@ -1,137 +1,133 @@
 """One lane's search: cool on the surrogate, and re-anchor it in the full model on the way down."""
 
 from collections.abc import Generator
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...limits.switching import switching_rules, switching_faults
+from ...limits.equipment import DELIVERY
+from ...limits.pressure import run_failed
 from ..problem import Evaluation
-from .annealing import AT_END, DURING, WHOLE, Heat, Hold, Scratch, State, anneal
-from .board import lay_out, row_effects
+from .annealing import anneal
+from .board import lay_out
+from .layout import (
+    BEST, DURING, GROUP, HEAT, LEAST, LEAST_WEIGHT, MOST, NOW, ROW, STEP, TRIAL, WEIGHT, WHOLE, WHOLE_DAY, Singles,
+)
 from .outputs import Outputs
-from .responses import Responses, Singles
-from .surrogate import Surrogate, Bounds, DayTerms, Dynamics
-from .moves import Board
-from typing import Any
-from ..problem import Problem
-from .switches import Rows, Switches
+from .responses import Responses
+from .surrogate import Surrogate
+from .switches import Switches
+import os
+P = lambda k, d: float(os.environ.get(k, d))
+V = os.environ.get("V")
 
 # Each unit of work yields the schedule that it verified, if any.
 Units = Generator[Evaluation | None, None, Evaluation]
 _CELLS_PER_UNIT = 3e8
-import os
-P = lambda k, d: float(os.environ.get(k, d))
-COLD = P("COLD", 0.01)
+_REPAIRS = 10
+
+
+@dataclass(frozen=True)
+class Cooling:
+    # As shares of what a step of a pump's running costs.
+    hot: float
+    cold: float
+    # Moves for each row and step, and how often the full model is consulted during them.
+    sweeps: float
+    stages: int
+    reluctance: float = 0.0
 
 
 class Descent:
     def __init__(self, outputs: Outputs, switches: Switches, responses: Responses, seed: int) -> None:
-        self._problem, self._switches = outputs.problem, switches
+        self._problem, self._outputs, self._switches = outputs.problem, outputs, switches
         self._surrogate = Surrogate(outputs, switches, responses)
         self._board = lay_out(outputs, switches, responses)
-        self._rules = switching_rules(self._problem.context)
         self._random = np.random.default_rng(seed)
-        previous = self._problem.previous
-        held = np.zeros((0, len(self._problem.context.actuators))) if previous is None else previous[self._problem.held_steps]
-        self._hold = Hold(switches.rows_of(held), float(self._problem.change_cost))
-        effects = row_effects(outputs, switches, responses)
-        area_m2 = np.array([tank.area_m2 for tank in outputs.network.tanks])
-        moved_m3 = max(float((effects[:, : outputs.tank_count] @ area_m2).sum()), 1e-9)
-        self._cost_per_m = self._board.step_cost.sum() / moved_m3 * area_m2
         self._weights = np.zeros((3, 0), dtype=np.float32)
 
-    def cool(self, start: Evaluation, temperature: float, moves: int, stages: int) -> Units:
-        """From `temperature` down to cold."""
-        heats = np.geomspace(temperature, COLD, stages + 1)
-        for stage in range(stages):
-            rows = yield from self._anneal(start, moves // stages, heats[stage], heats[stage + 1], keep_best=stage == stages - 1)
-            start = self._verified(rows, start)
-            if os.environ.get("V"): print(f"   cool {heats[stage]:.3f} {start.objective:.2f} v={start.violation:.4f} W={len(self._surrogate.watched)}")
-            yield start
-        return start
+    def descend(self, start: Evaluation, cooling: Cooling) -> Units:
+        heats = np.geomspace(cooling.hot, cooling.cold, cooling.stages + 1)
+        self._anchor(start)
+        for stage in range(cooling.stages):
+            yield from self._anneal(cooling.sweeps / cooling.stages, *heats[stage : stage + 2], cooling.reluctance)
+            found = self._verified(start, last=stage == cooling.stages - 1)
+            yield found
+            # The figures of a run that failed mean nothing, so the old anchor serves another stage.
+            if found.rank <= start.rank or not run_failed(self._outputs.network, found.run.trace):
+                self._anchor(start := found)
+        return (yield from self._repair(start, max(cooling.sweeps / 20, P("RS", 5)), cooling.cold))
 
-    def repair(self, start: Evaluation, moves: int, tries: int) -> Units:
+    def _repair(self, start: Evaluation, sweeps: float, cold: float) -> Units:
         """Ever smaller and more careful changes, until the full model agrees that the limits are kept."""
-        for attempt in range(tries):
+        for attempt in range(_REPAIRS):
             if not start.violation:
                 break
-            reluctance, caution = P("REL", 0.01) * 1.4**attempt, 0.15 * attempt
-            rows = yield from self._anneal(start, moves, P("RT",3) * COLD, COLD, reluctance, caution)
-            start = self._verified(rows, start)
-            if os.environ.get("V"): print(f"   repair {start.objective:.2f} v={start.violation:.4f} W={len(self._surrogate.watched)}", {l.name: round(float(np.minimum(s,0).sum()),3) for l,s in zip(self._problem.limits,start.slacks) if s.min()<0})
-            yield start
+            self._anchor(start, caution=min(0.1 * attempt, 0.5))
+            yield from self._anneal(sweeps, 3 * cold, cold, reluctance=P("REL", 0.03) * 1.8**attempt)
+            found = self._verified(start, last=True)
+            yield found
+            if found.violation < 2 * start.violation + 0.05:
+                start = found
+            else:
+                self._surrogate.watch(found)
         return start
 
-    def _verified(self, rows: Rows, anchor: Evaluation) -> Evaluation:
+    def _verified(self, anchor: Evaluation, *, last: bool) -> Evaluation:
+        rows = self._board.sheet[BEST if last and np.isfinite(self._heat["best_cost"][0]) else NOW]
         values = self._switches.values_of(rows, anchor.values)
-        return anchor if np.array_equal(values, anchor.values) else self._problem.evaluate(values)
+        found = anchor if np.array_equal(values, anchor.values) else self._problem.evaluate(values)
+        if V: print(f"   sur {anchor.objective + self._heat['cost'][0]:.2f}/{anchor.objective + self._heat['best_cost'][0]:.2f} true {found.objective:.2f} v={found.violation:.4f} W={len(self._surrogate.watched)} ch={(found.values != anchor.values).sum()}", {l.name: (round(float(np.minimum(s,0).sum()),3), int(s.min(0).argmin())) for l,s in zip(self._problem.limits,found.slacks) if s.min()<0})
+        return found
 
-    def _anneal(
-        self, start: Evaluation, moves: int, first: float, last: float, reluctance: float = 0.0, caution: float = 0.0, keep_best: bool = True
-    ) -> Generator[None, None, Rows]:
-        anchor = self._surrogate.anchored(start, caution)
-        rows = self._switches.rows_of(start.values)
-        options = self._switches.options_of(rows)
-        now, trial = (
-            State(rows.copy(), options.copy(), anchor.unspilt.copy(), anchor.unspilt.copy(), np.zeros(rows.shape[1]))
-            for _ in range(2)
-        )
-        least = self._least_weights()
-        self._weights = np.hstack([self._weights, 4 * least[:, self._weights.shape[1] :]])
-        scratch = Scratch(
-            anchor_options=options,
-            best_rows=rows.copy(),
-            best_cost=np.array([np.inf]),
-            weights=self._weights,
-            least_weights=least,
-            broken=np.zeros_like(least),
-            touched=np.zeros(len(rows), np.int64),
-            groups=np.zeros(len(rows), np.int64),
-            moved_m=np.zeros(len(self._cost_per_m), np.float32),
-            no_marks=np.zeros((0, 0)),
-        )
-        cells = anchor.unspilt.size * (8 + len(self._cost_per_m) / 2) + 4000
+    def _anchor(self, evaluation: Evaluation, caution: float = 0.0) -> None:
+        outputs, sheet = self._outputs, self._board.sheet
+        self._figures, self._columns = self._surrogate.anchored(evaluation, caution)
+        sheet[NOW] = sheet[TRIAL] = self._switches.rows_of(evaluation.values)
+        self._options = np.array([self._switches.options_of(sheet[NOW])] * 3)
+        # A pump seen to deliver nothing in a step is kept out of that step from now on.
+        if (slack := outputs.slack_of(evaluation, DELIVERY)) is not None:
+            pumps = slice(self._switches.pump_count)
+            sheet[MOST, pumps] = np.where(slack.T < 0, sheet[LEAST, pumps], sheet[MOST, pumps])
+        least = self._columns[LEAST_WEIGHT : LEAST_WEIGHT + 3] = self._least_weights()
+        self._columns[WEIGHT : WEIGHT + 3] = np.hstack([self._weights, least[:, self._weights.shape[1] :]])
+        self._weights = self._columns[WEIGHT : WEIGHT + 3]
+        heat = self._heat = np.zeros(1, HEAT)
+        heat["tanks"], heat["quotas"] = outputs.tank_count, len(outputs.quotas)
+        heat["turnover"] = self._figures[WHOLE_DAY, :, : outputs.tank_count].any()
+        heat["change_cost"], heat["best_cost"] = self._problem.change_cost, np.inf
+
+    def _anneal(self, sweeps: float, first: float, last: float, reluctance: float) -> Generator[None]:
+        board, heat = self._board, self._heat
+        moves = max(int(sweeps * board.sheet[NOW].size), 400)
+        cells = self._figures[NOW].size * (8 + self._outputs.tank_count / 2) + 4000
         parts = int(moves * cells / _CELLS_PER_UNIT) + 1
-        heats, cost = np.geomspace(first, last, parts + 1), 0.0
+        heats = np.geomspace(first, last, parts + 1)
+        heat["moves"], heat["reluctance"], heat["reweigh_every"] = moves // parts, reluctance, max(moves // 100, 20)
         for part in range(parts):
             if part:
                 yield None
-            heat = Heat(moves // parts, int(self._random.integers(2**31)), heats[part], heats[part + 1], reluctance)
-            cost = anneal(
-                self._board, self._rules, self._hold, self._surrogate.dynamics, anchor.bounds, anchor.day,
-                now, trial, scratch, np.zeros((2, len(rows), 4)), heat, cost,
+            heat["seed"], heat["first"], heat["last"] = self._random.integers(2**31), *heats[part : part + 2]
+            board.rows["touched"], board.rows["faults"], board.rows["held_changes"] = 1, 0, 0
+            anneal(
+                board.sheet, board.rows, board.groups, board.lookup, board.rules, self._problem.horizon.edges_s,
+                self._options, self._figures, self._surrogate.table, self._columns, board.steps, heat,
             )  # fmt: skip
-        return scratch.best_rows if keep_best and np.isfinite(scratch.best_cost[0]) else now.rows
 
     def _least_weights(self) -> Singles:
-        """A fraction of what the water behind a breach costs to pump."""
-        count = len(self._cost_per_m)
-        weights = np.full((3, self._surrogate.width), self._board.step_cost.mean())
-        weights[WHOLE] = self._cost_per_m.mean()
-        weights[:, :count] = self._cost_per_m
-        weights[DURING, :count] *= 6 / self._problem.horizon.step_count
-        weights[AT_END, :count] *= 1
-        return (P("LW", 0.3) * weights).astype(np.float32)
+        """Several times what the water behind a breach costs to pump."""
+        cost_per_m = self._board.cost_per_m
+        weights = np.full((3, self._surrogate.width), self._board.rows["step_cost"].mean())
+        weights[WHOLE] = cost_per_m.mean()
+        weights[:, : len(cost_per_m)] = cost_per_m
+        weights[DURING, : len(cost_per_m)] *= 6 / self._problem.horizon.step_count
+        return (P("LW", 8) * weights).astype(np.float32)
 
 
-def load_annealer(problem: Problem, with_annealer: bool) -> None:
-    """Calls the compiled loops on empty arrays of the right types."""
-
-    def empty(dtype: type, dimensions: int = 1) -> Any:
-        return np.zeros((0,) * dimensions, dtype)
-
-    rules, ints, floats, rows = switching_rules(problem.context), empty(np.int64), empty(np.float64), empty(np.int8, 2)
-    if len(rules.running):
-        switching_faults(rules, 0, np.zeros(problem.horizon.step_count, np.int8), empty(np.float64, 2))
-    if not with_annealer:
-        return
-    grid, table, cube = empty(np.int64, 2), empty(np.float32, 2), empty(np.float32, 3)
-    state = State(rows, grid, table, table, floats)
+def load_annealer() -> None:
+    """Calls the compiled search for no moves, on arrays of the right types."""
+    ints, singles = np.zeros((1, 1, 1), np.int64), np.zeros((1, 1, 1), np.float32)
     anneal(
-        Board(True, 0, 0, rows, rows, ints, ints, floats, floats, grid, ints, grid, ints, ints, ints, rows),
-        rules, Hold(rows, 0.0), Dynamics(ints, cube, cube, cube), Bounds(table, table, table),
-        DayTerms(floats, 0.0, 0.0, ints, floats, empty(np.bool_, 2), floats, ints, empty(np.float64, 2), floats),
-        state, state,
-        Scratch(grid, rows, floats, table, table, table, ints, ints, empty(np.float32), empty(np.float64, 2)),
-        empty(np.float64, 3), Heat(0, 0, 1.0, 1.0, 0.0), 0.0,
+        ints.astype(np.int8), np.zeros(1, ROW), np.zeros(1, GROUP), ints[0, 0], ints[0], ints[0, 0], ints,
+        singles, singles, singles[0], np.zeros(1, STEP), np.zeros(1, HEAT),
     )  # fmt: skip

@@ -6,7 +6,7 @@ import os, time
 from ..problem import Evaluation
 from ..search import Search
 from ...hydraulics import LANES
-from .descent import Descent, Units, P
+from .descent import Cooling, Descent, Units, P
 from .outputs import Outputs
 from .responses import measure
 from .starts import like_existing
@@ -26,14 +26,9 @@ def plan_with_storage(search: Search) -> Iterator[None]:
     for round_ in range(int(P("ROUNDS", 6))):
         assert search.best
         responses = yield from measure(outputs, switches, search.best)
-        if os.environ.get("V"): print("measured", time.time() - t0, [len(g.options) for g in switches.groups])
-        def lane() -> Units:
-            descent = Descent(outputs, switches, responses, int(search.random.integers(2**31)))
-            def units(start):
-                cooled = yield from descent.cool(start, P("HOT", 0.5), int(sweeps * cells), int(P("ST", 6)))
-                return (yield from descent.repair(cooled, int(max(sweeps * cells / 20, 5 * cells)), 10))
-            return units(search.best)
-        ends = yield from _side_by_side(search, [lane() for _ in range(LANES)])
+        if os.environ.get("V"): print("measured", time.time() - t0, [len(g.options) for g in switches.groups], responses.must_not_fill.sum(0))
+        cooling = Cooling(P("HOT", 0.5), P("COLD", 0.01), sweeps, int(P("ST", 6)), P("RL", 0))
+        ends = yield from _side_by_side(search, [Descent(outputs, switches, responses, int(search.random.integers(2**31))).descend(search.best, cooling) for _ in range(LANES)])
         if os.environ.get("R"): print(f"round {round_} sweeps {sweeps} t={time.time() - t0:.1f}", [(round(e.objective, 2), round(e.violation, 4)) for e in ends], search.best.rank)
         sweeps = min(sweeps * 2, P("SWMAX", 400))
 

@@ -1,112 +1,81 @@
 """Random changes to a schedule's rows, compiled."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Ints
 from ...compiled import compiled_part
-from .switches import DIAL_POSITIONS, Rows
-
-
-class Board(NamedTuple):
-    """The rows' fixed rules and relations."""
-
-    wraps: bool
-    pump_count: int
-    first_dial: int
-    # For each row and step.
-    least: Rows
-    most: Rows
-    # For each row.
-    group: Ints
-    stride: Ints
-    step_cost: Floats
-    past_wear: Floats
-    # Rows that fill or drain the same tanks, as often as they should be drawn.
-    partners: Ints
-    # For each group; `members` and `option_rows` are padded.
-    size: Ints
-    members: Ints
-    first_code: Ints
-    first_option: Ints
-    option_of_code: Ints
-    option_rows: Rows
+from .layout import DIAL, DIAL_POSITIONS, LEAST, MOST, NOW, PARTNERS, TRIAL, Records, Rows
 
 
 @compiled_part
-def below(count: int) -> int:
-    return int(np.random.random() * count)
+def chance() -> float:
+    return np.random.random()
 
 
 @compiled_part
-def _paint(board: Board, rows: Rows, touched: Ints, row: int, first: int, length: int, value: int) -> None:
-    steps = rows.shape[1]
-    touched[row] = 1
+def _paint(sheet: Rows, row: int, first: int, length: int, value: int, wraps: bool) -> None:
+    steps = sheet.shape[2]
     for at in range(first, first + length):
-        if board.wraps or 0 <= at < steps:
+        if wraps or 0 <= at < steps:
             step = at % steps
-            rows[row, step] = min(max(value, board.least[row, step]), board.most[row, step])
+            sheet[TRIAL, row, step] = min(max(value, sheet[LEAST, row, step]), sheet[MOST, row, step])
 
 
 @compiled_part
-def _turn(board: Board, rows: Rows, touched: Ints, row: int, value: int, length: int, near: int) -> int:
-    """Turn a stretch of a row on or off: at the edge of a spell, a whole spell, or anywhere. Returns its length."""
-    steps, how = rows.shape[1], np.random.random()
-    way = 2 * below(2) - 1
-    if row >= board.first_dial:
-        position = min(max(rows[row, near] + 2 * value - 1, 0), DIAL_POSITIONS - 1)
-        length += below(steps // 3) if how < 0.5 else 0
-        _paint(board, rows, touched, row, near - below(length), length, position)
-        return length
-    at = near
-    if how < 0.85:
-        # Walk to a step that is not yet `value`, next to one that is or to the horizon's end.
+def _turn(sheet: Rows, row: int, is_dial: bool, value: int, length: int, near: int, wraps: bool) -> int:
+    """Turn a stretch of a row on or off: a whole spell, a spell's edge, or anywhere. Returns its length."""
+    steps, how = sheet.shape[2], chance()
+    way, at = 1 if chance() < 0.5 else -1, near
+    if is_dial:
+        value = min(max(sheet[TRIAL, row, near] + 2 * value - 1, 0), DIAL_POSITIONS - 1)
+        length += int(chance() * steps / 3) if how < 0.5 else 0
+    elif how < 0.85:
         for _ in range(steps):
             ahead = at + way
             outside = ahead < 0 or ahead >= steps
-            if rows[row, at] != value and (outside or rows[row, ahead] == value):
+            if sheet[TRIAL, row, at] != value and (outside or sheet[TRIAL, row, ahead] == value):
                 break
-            at = ahead % steps
+            at = ahead % steps if outside else ahead
         if how < 0.12:
             length = 1
-            while length < steps and rows[row, (at - way * length) % steps] != value:
+            while length < steps and sheet[TRIAL, row, (at - way * length) % steps] != value:
                 length += 1
     else:
-        length += below(3)
-    _paint(board, rows, touched, row, at if way < 0 else at - length + 1, length, value)
+        length += int(chance() * 3)
+    _paint(sheet, row, at if way < 0 else at - length + 1, length, value, wraps)
     return length
 
 
 @compiled_part
-def propose(board: Board, rows: Rows, touched: Ints) -> int:
-    """Change `rows` in place and mark those touched. Returns the row that led."""
-    steps = rows.shape[1]
-    row, near, kind = below(len(rows)), below(steps), np.random.random()
-    length = 1 + int(-np.log(1 - np.random.random()) * steps / (96 if np.random.random() < 0.7 else 16))
-    length = min(length, steps)
-    group = board.group[row]
-    other = board.members[group, below(board.size[group])]
-    if kind < 0.1 and row != other and max(row, other) < board.first_dial:
+def propose(sheet: Rows, rows: Records, groups: Records, lookup: Ints, wraps: bool) -> None:
+    """Change the trial rows, and mark those touched."""
+    steps = sheet.shape[2]
+    row, near, kind = int(chance() * len(rows)), int(chance() * steps), chance()
+    length = min(1 + int(-np.log(1 - chance()) * steps / (96 if chance() < 0.7 else 16)), steps)
+    group = groups[rows[row].group]
+    other = lookup[group.rows + int(chance() * group.size)]
+    if kind < 0.1 and row != other and rows[row].kind != DIAL and rows[other].kind != DIAL:
         # Two pumps trade duties for a while.
-        touched[row] = touched[other] = 1
-        for at in range(near, near + 1 + below(steps)):
+        rows[row].touched = rows[other].touched = 1
+        for at in range(near, near + 1 + int(chance() * steps)):
             step = at % steps
-            mine, theirs = rows[row, step], rows[other, step]
-            _paint(board, rows, touched, row, step, 1, theirs)
-            _paint(board, rows, touched, other, step, 1, mine)
+            for one, two in ((row, other), (other, row)):
+                sheet[TRIAL, one, step] = min(max(sheet[NOW, two, step], sheet[LEAST, one, step]), sheet[MOST, one, step])
     elif kind < 0.13:
-        option = board.first_option[group] + below(board.first_option[group + 1] - board.first_option[group])
-        for n in range(board.size[group]):
-            _paint(board, rows, touched, board.members[group, n], near, length, board.option_rows[option, n])
+        states = group.states + group.size * int(chance() * group.options)
+        for n in range(group.size):
+            rows[lookup[group.rows + n]].touched = 1
+            _paint(sheet, lookup[group.rows + n], near, length, lookup[states + n], wraps)
     else:
-        value, partner = below(2), row
-        for _ in range(1 if kind < 0.3 else 2 if kind < 0.85 else 3 + below(2)):
-            length = _turn(board, rows, touched, partner, value, length, near)
-            if np.random.random() < 0.5:
-                partner = board.partners[partner, below(board.partners.shape[1])]
-            if partner == row or np.random.random() < 0.7:
+        # Most moves take water from one time or pump and give it to another.
+        value = int(chance() * 2)
+        for _ in range(1 if kind < 0.3 else 2 if kind < 0.85 else 3 if kind < 0.93 else 4):
+            rows[row].touched = 1
+            length = _turn(sheet, row, rows[row].kind == DIAL, value, length, near, wraps)
+            alone = chance() < 0.5
+            if not alone:
+                row = rows[row].partners[int(chance() * PARTNERS)]
+            if alone or chance() < 0.7:
                 value = 1 - value
-            if np.random.random() < 0.6:
-                near = below(steps)
-    return row
+            if chance() < 0.6:
+                near = int(chance() * steps)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats
+from ...limits.equipment import DELIVERY
 from ...limits.limit import Run
 from ...limits.sources import quotas
 from ..problem import Evaluation, Problem, bounded
@@ -46,7 +47,12 @@ class Outputs:
         return np.minimum(np.hstack(slacks), AMPLE_SLACK)
 
     def gauges_of(self, evaluation: Evaluation) -> Floats:
-        return np.minimum(np.hstack([evaluation.slacks[n] for n in self._instant]), AMPLE_SLACK)
+        """A pump that delivers nothing is left out: no probe shows the way back from that."""
+        slacks = [
+            np.abs(evaluation.slacks[n]) if self.problem.limits[n].name == DELIVERY else evaluation.slacks[n]
+            for n in self._instant
+        ]
+        return np.minimum(np.hstack(slacks), AMPLE_SLACK)
 
     def slack_of(self, evaluation: Evaluation, name: str) -> Floats | None:
         """In the limit's own unit, where the site has that limit."""

@@ -4,17 +4,16 @@ from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...arrays import Bools, Floats, Ints
 from ...units import HOUR_S
-from ..problem import Evaluation, Problem
+from ..problem import WORST_SLACK, Evaluation, Problem
+from .layout import Singles
 from .outputs import Outputs
 from .switches import Switches
 
-Singles = NDArray[np.float32]
 _NUDGE = 0.08
-_NODE_SOLUTIONS_PER_UNIT = 600_000
+_NODE_SOLUTIONS, _NODE_SOLUTIONS_PER_UNIT = 8_000_000, 300_000
 _MOST_PERIODS = 48
 
 
@@ -36,10 +35,12 @@ class Responses:
     at_risk: frozenset[int]
 
 
-def periods(problem: Problem) -> Ints:
-    """Steps in one hour share their measurements, unless their lengths or prices differ."""
+def _periods(problem: Problem, node_solutions: int) -> Ints:
+    """Steps within an hour share their measurements, unless their lengths or prices differ. In a large
+    network it is a few hours."""
     horizon = problem.horizon
-    period_s = HOUR_S * -(-horizon.length_s // (_MOST_PERIODS * HOUR_S))
+    wanted = np.clip(_NODE_SOLUTIONS // node_solutions, 6, _MOST_PERIODS)
+    period_s = HOUR_S * -(-horizon.length_s // (wanted * HOUR_S))
     prices = problem.costs.prices.mean(horizon.edges_s[:-1], horizon.durations_s)
     traits = np.column_stack([horizon.wall_s[horizon.edges_s[:-1]] // period_s, horizon.durations_s, prices])
     return np.cumsum([0, *(~np.isclose(traits[1:], traits[:-1], rtol=1e-9, atol=1e-9)).any(axis=1)])
@@ -47,19 +48,21 @@ def periods(problem: Problem) -> Ints:
 
 def measure(outputs: Outputs, switches: Switches, around: Evaluation) -> Generator[None, None, Responses]:
     problem, tanks = outputs.problem, outputs.network.tanks
-    period_of_step = periods(problem)
+    node_solutions = int(switches.first_option[-1] + 3 * len(tanks) + 1) * len(outputs.network.node_ids)
+    period_of_step = _periods(problem, node_solutions)
     steps = np.array([np.flatnonzero(period_of_step == p).mean() for p in np.unique(period_of_step)], dtype=np.int64)
     full_m, range_m = np.array([(tank.full_m, tank.range_m) for tank in tanks]).T
     level_m = np.clip(around.run.trace.end_level_m[steps], full_m - 0.97 * range_m, full_m - 0.03 * range_m)
     nudge_m = np.where(level_m > full_m - range_m / 2, -_NUDGE, _NUDGE) * range_m
-    probes = switches.first_option[-1] + 2 * len(tanks) + 1
-    at_once = max(_NODE_SOLUTIONS_PER_UNIT // (probes * len(outputs.network.node_ids)), 1)
+    at_once = max(_NODE_SOLUTIONS_PER_UNIT // node_solutions, 1)
     parts = []
     for first in range(0, len(steps), at_once):
         chosen = slice(first, first + at_once)
         parts.append(_probe(outputs, switches, around, steps[chosen], level_m[chosen], nudge_m[chosen]))
         yield
     base, by_option, by_level, by_spill, must_not_fill = (np.concatenate(part) for part in zip(*parts, strict=True))
+    # A mix that EPANET fails on in one period is not to be trusted in another.
+    by_option[..., outputs.first_gauge] = by_option[..., outputs.first_gauge].min(axis=0)
     gauges = (base[:, None] + by_option)[..., outputs.first_gauge :].reshape(-1, outputs.gauge_edges[-1])
     at_risk = frozenset(gauges.argmin(axis=1)[gauges.min(axis=1) < 0].tolist())
     return Responses(period_of_step, level_m, base, by_option, by_level, by_spill, must_not_fill, at_risk)
@@ -80,7 +83,11 @@ def _probe(
     levels_m[:, 1 : 1 + tank_count] += own * nudge_m[:, None]
     found = _solve(outputs, steps, levels_m, values)
     base = found[:, 0]
+    failed = found[..., outputs.first_gauge] < 0
+    found = np.where((failed | failed[:, :1])[..., None], base[:, None], found)
+    found[..., outputs.first_gauge] = np.where(failed & ~failed[:, :1], WORST_SLACK, base[:, None, outputs.first_gauge])
     by_level = (found[:, 1 : 1 + tank_count] - base[:, None]) / nudge_m[:, :, None]
+    by_level[..., outputs.first_gauge] = 0
     by_option = found[:, 1 + tank_count :] - base[:, None]
 
     # Each tank just short of full and then full, under whichever probe fills it fastest.
@@ -92,7 +99,10 @@ def _probe(
     found = _solve(outputs, steps, brimming_m, filling)
     short, full = found[:, ::2], found[:, 1::2]
     turned_away_m = (short - full)[:, tanks, tanks]
-    by_spill = (full - short) / np.where(turned_away_m > 1e-4, turned_away_m, np.inf)[:, :, None]
+    # A tank that barely fills shows only the solver's noise, which would send on more than was turned away.
+    area_m2 = np.array([tank.area_m2 for tank in outputs.network.tanks])
+    believable = np.abs(full - short)[..., :tank_count] @ area_m2 < 2.5 * turned_away_m * area_m2 - 1e-3
+    by_spill = (full - short) / np.where(believable, turned_away_m, np.inf)[:, :, None].astype(np.float32)
     newly_broken = (full < 0) & (short >= 0)
     must_not_fill = newly_broken[..., outputs.first_gauge :].any(axis=2)
     by_spill[..., outputs.power] = by_spill[..., outputs.first_gauge :] = 0

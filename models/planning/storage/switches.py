@@ -10,16 +10,17 @@ from itertools import product
 from math import prod
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...arrays import Floats, Ints
+from ...hydraulics import Trace
 from ...stations import Station
 from ..problem import Problem
+from .layout import DIAL_POSITIONS, Rows
 from .shortlist import shortlist
 
-Rows = NDArray[np.int8]
-DIAL_POSITIONS = 5
 _MOST_JOINT_OPTIONS = 36
+_MOST_STATION_OPTIONS = 64
+_ALIKE_WITHIN = 0.003
 _MOST_CODES = 200_000
 # Groups are joined where stopping one changes the other's flow by more than this share.
 _STRONG_PULL = 0.04
@@ -58,7 +59,8 @@ class Switches:
         self._dials = {name: pumps for name, pumps in varied.items() if pumps}
         self.row_count = len(self.columns) + len(self._dials)
         seen = np.hstack([self.rows_of(values) for values in starts])
-        self.groups = [self._station_group(n, station, seen) for n, station in enumerate(stations)]
+        alone = self._each_pump_alone(starts[0]) if stations else np.empty((0, 2))
+        self.groups = [self._station_group(n, station, seen, alone) for n, station in enumerate(stations)]
         for row in range(self.pump_count, len(self.columns)):
             self.groups.append(Group((row,), (1,), np.arange(2), np.array([[0], [1]], dtype=np.int8)))
         self._join_those_that_interact(starts[0])
@@ -94,24 +96,46 @@ class Switches:
         chosen = [g.option_of_code[np.array(g.strides) @ rows[list(g.rows)]] for g in self.groups]
         return np.array(chosen, dtype=np.int64).reshape(len(self.groups), rows.shape[1]) + self.first_option[:-1, None]
 
-    def _station_group(self, number: int, station: Station, seen: Rows) -> Group:
-        sizes = [len(kind.members) + 1 for kind in station.types]
-        strides = np.cumprod([1, *sizes])
-        in_use = np.array([seen[list(kind.members)].sum(axis=0) for kind in station.types]).T
-        mixes = {(0,) * len(sizes), *shortlist(self._problem, number), *map(tuple, in_use.tolist())}
-        rows, row_strides = list(station.members), list(np.repeat(strides[:-1], np.array(sizes) - 1))
-        positions = DIAL_POSITIONS if station.name in self._dials else 1
-        if positions > 1:
+    def _station_group(self, number: int, station: Station, seen: Rows, alone: Floats) -> Group:
+        mixes = {(0,) * len(station.types), *shortlist(self._problem, number)}
+        # Pumps of one type can still differ by their own pipework.
+        sets = [_alike(kind.members, alone) for kind in station.types]
+        if len(counts := _shared_out(mixes, sets)) > _MOST_STATION_OPTIONS:
+            sets, counts = [[list(kind.members)] for kind in station.types], mixes
+        alike = [members for of_type in sets for members in of_type]
+        counts |= set(map(tuple, np.array([seen[members].sum(axis=0) for members in alike]).T.tolist()))
+        strides = np.cumprod([1, *(len(members) + 1 for members in alike)])
+        rows = [member for members in alike for member in members]
+        row_strides = [int(stride) for stride, members in zip(strides, alike, strict=False) for _ in members]
+        varied, positions = self._dials.get(station.name, []), 1
+        if varied:
             rows.append(len(self.columns) + list(self._dials).index(station.name))
-            row_strides.append(strides[-1])
+            row_strides.append(int(strides[-1]))
+            positions = DIAL_POSITIONS
         option_of_code = np.full(strides[-1] * positions, -1)
         options: list[list[int]] = []
-        for counts, position in product(sorted(mixes, key=lambda mix: (sum(mix), mix)), range(positions)):
-            if position == 0 or any(n and kind.speed for n, kind in zip(counts, station.types, strict=True)):
-                on = [int(m < n) for n, size in zip(counts, sizes, strict=True) for m in range(size - 1)]
+        for mix, position in product(sorted(counts, key=lambda mix: (sum(mix), mix)), range(positions)):
+            on = [int(m < count) for count, members in zip(mix, alike, strict=True) for m in range(len(members))]
+            if position == 0 or any(state and row in varied for state, row in zip(on, rows, strict=False)):
                 options.append([*on, position][: len(rows)])
-            option_of_code[strides @ (*counts, position)] = len(options) - 1
-        return Group(tuple(rows), tuple(map(int, row_strides)), option_of_code, np.array(options, dtype=np.int8))
+            option_of_code[strides @ (*mix, position)] = len(options) - 1
+        return Group(tuple(rows), tuple(row_strides), option_of_code, np.array(options, dtype=np.int8))
+
+    def _solve(self, rows: Rows, like: Floats) -> Trace:
+        """The first instant under each column of `rows`, with the tanks half full."""
+        tanks, steps = self._problem.basis.network.tanks, np.zeros(rows.shape[1], dtype=np.int64)
+        levels_m = np.tile([tank.full_m - tank.range_m / 2 for tank in tanks], (len(steps), 1))
+        return self._problem.try_steps(steps, levels_m, self.values_of(rows, like[steps]), instant=True).trace
+
+    def _each_pump_alone(self, like: Floats) -> Floats:
+        """Each pump's flow and power as the only one running at its station, with one running at each other."""
+        pumps = np.arange(self.pump_count)
+        rows = np.ones((self.row_count, self.pump_count), dtype=np.int8)
+        for members in (list(station.members) for station in self._problem.basis.stations):
+            rows[members[1:]] = 0
+            rows[np.ix_(members, members)] = np.eye(len(members))
+        trace = self._solve(rows, like)
+        return np.column_stack([trace.flow_m3s[pumps, self._problem.basis.network.pump_links], trace.power_kw[pumps, pumps]])
 
     def _join_those_that_interact(self, like: Floats) -> None:
         if len(self.groups) < 2:
@@ -140,10 +164,28 @@ class Switches:
         for n, group in enumerate(self.groups):
             rows[list(group.rows)] = group.options[len(group.options) // 2][:, None]
             rows[list(group.rows), n] = 0
-        levels_m = np.tile([tank.full_m - tank.range_m / 2 for tank in problem.basis.network.tanks], (count + 1, 1))
-        steps = np.zeros(count + 1, dtype=np.int64)
-        run = problem.try_steps(steps, levels_m, self.values_of(rows, like[steps]), instant=True)
         links = [problem.context.actuators[column].link for column in self.columns]
-        flow_m3s = np.abs(np.nan_to_num(run.trace.flow_m3s[:, links]))
+        flow_m3s = np.abs(np.nan_to_num(self._solve(rows, like).flow_m3s[:, links]))
         flows = np.array([flow_m3s[:, [r for r in g.rows if r < len(links)]].sum(axis=1) for g in self.groups]).T
         return np.asarray(np.abs(flows[:-1] - flows[-1]) / np.maximum(flows.max(axis=0), 1e-9))
+
+
+def _alike(members: tuple[int, ...], alone: Floats) -> list[list[int]]:
+    sets: list[list[int]] = []
+    for member in members:
+        same = [s for s in sets if np.allclose(alone[s[0]], alone[member], rtol=_ALIKE_WITHIN, atol=1e-9)]
+        if same:
+            same[0].append(member)
+        else:
+            sets.append([member])
+    return sets
+
+
+def _shared_out(mixes: set[tuple[int, ...]], sets: list[list[list[int]]]) -> set[tuple[int, ...]]:
+    """Every way to draw each mix's count of a type from that type's sets."""
+    ways = [list(product(*(range(len(members) + 1) for members in of_type))) for of_type in sets]
+    return {
+        sum(parts, ())
+        for mix in mixes
+        for parts in product(*([w for w in of_type if sum(w) == n] for of_type, n in zip(ways, mix, strict=True)))
+    }
