@@ -53,6 +53,9 @@ class Recording:
             self.names, self.times_s[rows], self.tags[rows], self.values[rows], self.qualities[rows]
         )
 
+    def times_of(self, name: str) -> Floats:
+        return self.times_s[self.tags == self.names.index(name)] if name in self.names else np.empty(0)
+
     def __iter__(self) -> Iterator[Reading]:
         time, last_s = utc(0), 0.0
         columns = (self.times_s, self.tags, self.values, self.qualities)

@@ -20,7 +20,7 @@ from .areas import find_areas
 from .assessment import Assessment, Comparison, Sensor
 from .comparison import compare
 from .demand import Demand
-from .frozen import Stillness
+from .frozen import FrozenMeters
 from .levels import Levels
 from .memory import Memory
 from .metering import Metering
@@ -82,7 +82,7 @@ class Estimator:
         self._levels = Levels(self._basis, memory, self._tags["level"], self._sensors.plausible)
         self._metering = Metering(self.areas, memory, self._twin, self.demand)
         self._comparisons: dict[str, Comparison] = {}
-        self._stillness: dict[str, tuple[Stillness, float]] = {}
+        self._frozen = FrozenMeters(self._sensors.plausible, self._site.checks.frozen_after_s)
 
     def observe(self, readings: Iterable[Reading], now: datetime) -> None:
         self._sensors.observe(readings, now.timestamp())
@@ -96,7 +96,7 @@ class Estimator:
         levels = self._levels.correct(now_s, passage, view)
         solution = self._twin.solve_now(now_s, measured)
         comparisons = compare(self._basis, view, measured, passage, (now_s, solution))
-        self._flag_frozen(view, comparisons)
+        self._frozen.flag(view, self._modelled(view, comparisons))
         comparisons = {name: c for name, c in comparisons.items() if view[name].flag == "good"}
         self._metering.read_meters(view)
         self._metering.balance(now_s, measured, passage, levels, comparisons)
@@ -153,7 +153,7 @@ class Estimator:
         measured = Measured({}, {}, {})
         for link, names in self._state_tags.items():
             believed = (
-                name for name in names if self._stands(view[name]) and not self._is_frozen(name, view)
+                name for name in names if self._stands(view[name]) and not self._frozen.has(name, view[name])
             )
             if name := next(believed, None):
                 measured.on[link] = view[name].good > (self._sensors.plausible[name].on_above or 0.0)
@@ -169,26 +169,13 @@ class Estimator:
         recent = track.newest_s - track.good_s <= self._site.max_age_s
         return track.flag == "good" or (track.flag != "stale" and track.new and recent)
 
-    def _is_frozen(self, name: str, view: Mapping[str, Track]) -> bool:
-        stillness = self._stillness.get(name)
-        return stillness is not None and stillness[0].frozen and stillness[0].since_s == view[name].changed_s
-
-    def _flag_frozen(self, view: Mapping[str, Track], comparisons: Mapping[str, Comparison]) -> None:
+    def _modelled(self, view: Mapping[str, Track], comparisons: Mapping[str, Comparison]) -> dict[str, float]:
+        """The model's figure for each flow, pressure and demand just read."""
         modelled = {name: comparison.modelled for name, comparison in comparisons.items()}
         for area in self.areas:
             for name in (name for name in area.meters if view[name].flag == "good" and view[name].new):
                 modelled[name] = float(self.demand.model_m3s([view[name].good_s])[0, area.zones].sum())
-        for name, value in modelled.items():
-            track = view[name]
-            stillness, before = self._stillness.get(name) or (Stillness(NEVER_S), value)
-            if stillness.since_s != track.changed_s:
-                stillness, before = Stillness(track.changed_s), value
-            plausible = self._sensors.plausible[name]
-            stillness.follow(track, value - before, plausible, self._site.checks.frozen_after_s)
-            self._stillness[name] = stillness, value
-        for name in self._stillness:
-            if view[name].flag == "good" and self._is_frozen(name, view):
-                view[name].flag = "frozen"
+        return modelled
 
     def _note_what_was_heard(self, now_s: int, view: Mapping[str, Track]) -> None:
         memory, tags = self.memory, self._site.telemetry.tags

@@ -1,5 +1,6 @@
 """Tells a frozen sensor from a value at rest, by whether the model has moved meanwhile."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..network import Tank
@@ -37,3 +38,27 @@ class Stillness:
         self.frozen |= (
             track.repeats >= 2 and track.good_s - self.since_s >= after_s and abs(self.drift) > moves
         )
+
+
+class FrozenMeters:
+    """Watches flows, pressures and demands."""
+
+    def __init__(self, plausible: Mapping[str, Plausible], after_s: float) -> None:
+        self._plausible, self._after_s = plausible, after_s
+        # By tag: its present spell, and the model's last figure for it.
+        self._spells: dict[str, tuple[Stillness, float]] = {}
+
+    def has(self, name: str, track: Track) -> bool:
+        spell = self._spells.get(name)
+        return spell is not None and spell[0].frozen and spell[0].since_s == track.changed_s
+
+    def flag(self, view: Mapping[str, Track], modelled: Mapping[str, float]) -> None:
+        for name, value in modelled.items():
+            track, spell = view[name], self._spells.get(name)
+            if spell is None or spell[0].since_s != track.changed_s:
+                spell = Stillness(track.changed_s), value
+            spell[0].follow(track, value - spell[1], self._plausible[name], self._after_s)
+            self._spells[name] = spell[0], value
+        for name in self._spells:
+            if view[name].flag == "good" and self.has(name, view[name]):
+                view[name].flag = "frozen"

@@ -62,7 +62,8 @@ class Twin:
         memory, zone_count = self._memory, len(self._network.zones.names)
         passage = Passage(np.zeros(zone_count), np.zeros(zone_count))
         begin_s = now_s if memory.time_s is None else memory.time_s
-        passage.unbroken = memory.time_s is not None and 0 <= now_s - begin_s <= _LONGEST_S
+        longest_s = _LONGEST_S + self._basis.site.service.interval_s
+        passage.unbroken = memory.time_s is not None and 0 <= now_s - begin_s <= longest_s
         self._set_unplanned_links(measured)
         cuts_s = [int(advice.expires.timestamp())] if advice else []
         for from_s, to_s in hours_between(begin_s, now_s, *cuts_s) if passage.unbroken else ():

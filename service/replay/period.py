@@ -73,7 +73,7 @@ class PeriodRun:
         advice = self._cycle.conclude(utc(now_s), self._assessment, plan)
         self._cycle.adopt(advice)
         live_through = self._shadow if self._period.shadow else self._closed_loop
-        existing, recommended = live_through(advice, now_s, next_s)
+        existing, recommended = live_through(advice, next_s)
         self._existing_pieces += existing
         self._pieces += recommended
         self._advised += [advice.followed is not None] * sum(len(piece.trace.case) for piece in recommended)
@@ -101,23 +101,21 @@ class PeriodRun:
             unmeasured=self._witness.unmeasured,
         )
 
-    def _closed_loop(
-        self, advice: Recommendation, now_s: int, next_s: int
-    ) -> tuple[list[Piece], list[Piece]]:
+    def _closed_loop(self, advice: Recommendation, next_s: int) -> tuple[list[Piece], list[Piece]]:
         """The plant's tags fail just when the recorded ones did."""
         plant, pieces, until = self._plant, [], utc(next_s)
         while plant.time < until:
             pieces += plant.follow_to_next_change(until, advice)
-            flags = self._witness.flags_at(int(plant.time.timestamp()))
-            plant.faults.dead = {name for name, flag in flags.items() if flag in ("missing", "stale")}
-            plant.faults.bad = set(flags)
+            time_s = int(plant.time.timestamp())
+            plant.faults.dead = self._witness.silent_at(time_s)
+            plant.faults.bad = set(self._witness.refused_at(time_s))
             self._cycle.observe(plant.readings(), plant.time)
         self._assessment = self._prepare(next_s)
         return self._existing.advance(until, None), pieces
 
-    def _shadow(self, advice: Recommendation, now_s: int, next_s: int) -> tuple[list[Piece], list[Piece]]:
+    def _shadow(self, advice: Recommendation, next_s: int) -> tuple[list[Piece], list[Piece]]:
         pieces = self._plant_as_recorded().follow(utc(next_s), advice)
-        self._cycle.observe(self._period.recording.between(now_s, next_s), utc(next_s))
+        self._cycle.observe(self._period.recording.between(advice.time.timestamp(), next_s), utc(next_s))
         self._assessment = self._prepare(next_s)
         return (self._cycle.moment.passage.pieces if self._cycle.moment else []), pieces
 

@@ -5,7 +5,7 @@ import math
 import uuid
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass
 from datetime import datetime
 from importlib.metadata import version
@@ -112,6 +112,8 @@ def _run(periods: list[Period], journal: Journal, options: ReplayOptions, watch:
                     if number not in journal.results:
                         waiting.appendleft(number)
                 report()
+    except BrokenExecutor:
+        raise InputError("a worker process died. Run the same command again to resume.") from None
     finally:
         forget(replay_id)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...models.arrays import Floats
 from ...models.estimation.assessment import Flag
 from ...models.estimation.estimator import Moment
 from ...models.operation import utc
@@ -14,46 +15,59 @@ from ...models.units import HOUR_S
 from ..cycle import Cycle
 from ..recording import FINE_STEP_S, Recording, lessons
 
-# By tag: its flag, and until when its source was still sending.
-_Health = dict[str, tuple[Flag, float]]
-
 
 @dataclass(frozen=True, eq=False)
 class Witness:
     demand: DemandForecast
     unmeasured: tuple[str, ...]
-    times_s: list[int]
-    health: list[_Health]
+    max_age_s: float
+    # By tag: when it was read, and the usual gap between its readings.
+    read_s: dict[str, tuple[Floats, float]]
+    # When the recorded values were checked, and which were refused each time.
+    checked_s: list[int]
+    refused: list[dict[str, Flag]]
+
+    def silent_at(self, time_s: int) -> set[str]:
+        """The tags whose next reading was due, and had not come."""
+        return {name for name, (_, gap_s) in self.read_s.items() if self._age_s(name, time_s) >= gap_s}
+
+    def refused_at(self, time_s: int) -> dict[str, Flag]:
+        return self.refused[max(bisect_right(self.checked_s, time_s) - 1, 0)]
 
     def flags_at(self, time_s: int) -> dict[str, Flag]:
-        """The tags that were silent or not to be believed."""
-        health = self.health[max(bisect_right(self.times_s, time_s) - 1, 0)]
-        flags: dict[str, Flag] = {
-            name: flag if time_s < until_s or flag == "missing" else "stale"
-            for name, (flag, until_s) in health.items()
-        }
-        return {name: flag for name, flag in flags.items() if flag != "good"}
+        flags = dict(self.refused_at(time_s))
+        for name in sorted(self.silent_at(time_s)):
+            if (age_s := self._age_s(name, time_s)) > self.max_age_s:
+                flags[name] = "stale" if np.isfinite(age_s) else "missing"
+        return flags
+
+    def _age_s(self, name: str, time_s: int) -> float:
+        times_s = self.read_s[name][0]
+        count = int(np.searchsorted(times_s, time_s, side="right"))
+        return float(time_s - times_s[count - 1]) if count else np.inf
 
 
 def hear_witness(basis: Basis, taught: Cycle, recording: Recording, begin_s: int, end_s: int) -> Witness:
     """`taught` has taken in the readings up to the period's start."""
-    cycle = Cycle(basis, followed=False)
+    site, cycle = basis.site, Cycle(basis, followed=False)
     cycle.restore(taught.memory(), None)
-    step_s = int(min(max(basis.site.service.interval_s, FINE_STEP_S), HOUR_S))
-
-    def health_at(moment: Moment) -> _Health:
-        return {
-            name: (track.flag, track.seen_s + max(track.usual_gap_s or basis.site.max_age_s, step_s))
-            for name, track in moment.view.items()
-        }
-
-    times_s, health = [begin_s], [health_at(taught.moment) if taught.moment else {}]
+    step_s = int(min(max(site.service.interval_s, FINE_STEP_S), HOUR_S))
+    checked_s, refused = [begin_s], [_refused(taught.moment) if taught.moment else {}]
     for moment in lessons(cycle, recording, begin_s, end_s, step_s):
-        times_s.append(moment.time_s)
-        health.append(health_at(moment))
+        checked_s.append(moment.time_s)
+        refused.append(_refused(moment))
     cycle.learn(utc(end_s))
+    read_s = {}
+    for name in site.telemetry.tags:
+        times_s = recording.times_of(name)
+        gap_s = float(np.median(np.diff(times_s))) if len(times_s) > 1 else 0.0
+        read_s[name] = times_s, max(gap_s, min(site.service.interval_s, site.max_age_s))
     demand, unmeasured = _recorded_demand(basis, cycle, taught, begin_s // HOUR_S, -(-end_s // HOUR_S))
-    return Witness(demand, unmeasured, times_s, health)
+    return Witness(demand, unmeasured, site.max_age_s, read_s, checked_s, refused)
+
+
+def _refused(moment: Moment) -> dict[str, Flag]:
+    return {name: t.flag for name, t in moment.view.items() if t.flag not in ("good", "missing", "stale")}
 
 
 def _recorded_demand(

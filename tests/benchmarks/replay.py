@@ -1,0 +1,34 @@
+"""Closed-loop replay of C-Town through BATADAL's recorded demand: hourly, with a 3 s budget."""
+
+import tempfile
+import time
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from pumphouse.adapters.exports import read_readings
+from pumphouse.service.planner import SitePlanner
+from pumphouse.service.replay.run import ReplayOptions, replay
+
+# The recording's first week, which starts with tanks below their reserve, and one from midsummer.
+WEEKS = (datetime(2014, 1, 6, tzinfo=UTC), datetime(2014, 7, 16, tzinfo=UTC))
+
+
+def run(shared: Path, quick: bool) -> None:
+    text = (shared / "cases/c-town.toml").read_text().replace("../", f"{shared.resolve().as_posix()}/")
+    length = timedelta(hours=3) if quick else timedelta(days=7)
+    with tempfile.TemporaryDirectory() as folder:
+        site = Path(folder, "c-town.toml")
+        site.write_text(f'{text}\n[service]\ninterval = "1h"\n')
+        with SitePlanner.open(site) as planner:
+            frame = read_readings(planner.site, [shared / "telemetry/BATADAL_dataset03.csv"])
+            print("| from | intervals | existing | recommended | saving (target 5%) | breaches | seconds |")
+            print("|---|---|---|---|---|---|---|")
+            for begin in WEEKS[:1] if quick else WEEKS:
+                began = time.monotonic()
+                found = replay(planner, frame, ReplayOptions(begin, begin + length, budget_s=3.0, workers=1))
+                statuses = ", ".join(f"{count} {status}" for status, count in found.by_status.items())
+                costs = " | ".join(f"{account.cost:,.0f}" for account in found.totals.values())
+                print(
+                    f"| {begin:%Y-%m-%d} | {statuses} | {costs} | {found.saving:.1%} | {len(found.breaches)} "
+                    f"| {time.monotonic() - began:.0f} |"
+                )

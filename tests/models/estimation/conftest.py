@@ -1,0 +1,1 @@
+from tests.support.opened import open_village  # noqa: F401
