@@ -14,6 +14,8 @@ class Account(Record):
     """Totals so far. `stored_m3` is what the tanks have gained, and `delivered_m3` what customers drew."""
 
     cost: float = 0.0
+    # The part of the cost that is priced leakage.
+    leakage_cost: float = 0.0
     energy_kwh: float = 0.0
     leakage_m3: float = 0.0
     delivered_m3: float = 0.0
@@ -31,6 +33,7 @@ def account_of(piece: Piece, series: Sequence[PricePoint]) -> Account:
     totals = Costs(site, network, stretch.horizon, prices).totals(replace(trace, case=0 * trace.case))
     return Account(
         cost=totals.cost - totals.demand_charge,
+        leakage_cost=totals.leakage_cost,
         energy_kwh=totals.energy_kwh,
         leakage_m3=totals.leakage_m3,
         delivered_m3=float(trace.duration_s @ stretch.model_demand_m3s(trace.offset_s) @ stretch.factors),
@@ -44,7 +47,9 @@ def storage_correction(existing: Account, recommended: Account) -> float:
     """What the water that the recommendations leave short would cost, at existing operation's mean price."""
     supplied_m3 = existing.delivered_m3 + existing.stored_m3
     return (
-        (existing.stored_m3 - recommended.stored_m3) * existing.cost / supplied_m3 if supplied_m3 > 0 else 0.0
+        (existing.stored_m3 - recommended.stored_m3) * (existing.cost - existing.leakage_cost) / supplied_m3
+        if supplied_m3 > 0
+        else 0.0
     )
 
 

@@ -17,7 +17,7 @@ from ..models.operation import utc
 from ..models.plan import Plan
 from ..models.planning.basis import Basis
 from ..models.reading import Quality, Reading
-from ..models.state import PlanRequest
+from ..models.state import PlanRequest, PlantState
 from ..models.units import DAY_S, HOUR_S, WEEK_S
 from .cycle import Cycle
 from .planner import SitePlanner
@@ -41,10 +41,10 @@ class Recording:
     @classmethod
     def of(cls, frame: pd.DataFrame) -> Self:
         """From the columns `time`, `tag`, `value` and `quality`."""
-        times_s = (frame["time"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
+        times_s = (frame["time"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(dtype=np.float64)
         order, tags = np.argsort(times_s, kind="stable"), pd.Categorical(frame["tag"])
         qualities = pd.Categorical(frame["quality"], categories=_QUALITIES).codes
-        values = frame["value"].to_numpy(dtype=float)
+        values = frame["value"].to_numpy(dtype=np.float64)
         return cls(list(tags.categories), times_s[order], tags.codes[order], values[order], qualities[order])
 
     def between(self, after_s: float, until_s: float) -> "Recording":
@@ -88,7 +88,9 @@ def teach(cycle: Cycle, recording: Recording, from_s: float, until_s: int) -> No
     deque(lessons(cycle, recording, last_day_s, until_s, FINE_STEP_S), maxlen=0)
 
 
-def plan_from_readings(planner: SitePlanner, frame: pd.DataFrame, at: datetime, options: PlanRequest) -> Plan:
+def plan_from_readings(
+    planner: SitePlanner, frame: pd.DataFrame, at: datetime, options: PlanRequest
+) -> tuple[Plan, PlantState]:
     """One cycle at `at`, on the readings up to then. Where they are too old, a `fallback` with no steps."""
     recording, at_s = Recording.of(frame), int(at.timestamp())
     known_s = recording.between(-np.inf, at_s).times_s
@@ -101,4 +103,4 @@ def plan_from_readings(planner: SitePlanner, frame: pd.DataFrame, at: datetime, 
     plan = None
     if assessment.request:
         plan = planner.plan(options.model_copy(update={"state": assessment.state, "day": assessment.time}))
-    return cycle.conclude(at, assessment, plan).plan
+    return cycle.conclude(at, assessment, plan).plan, assessment.state

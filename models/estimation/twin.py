@@ -162,7 +162,7 @@ class Twin:
                     values[:] = setting_m
             elif actuator.id in measured.on:
                 states = [not switch.on for switch in measured.switches[actuator.id]]
-                times_s = np.maximum.accumulate(offsets_s[actuator.id]) if states else []
+                times_s = np.maximum.accumulate(np.array(offsets_s[actuator.id], dtype=np.int64))
                 passed = np.searchsorted(times_s, schedule.edges_s[:-1], side="right")
                 on = np.array([*states, measured.on[actuator.id]])[passed]
                 values[:] = on * np.where(values > 0, values, 1.0)

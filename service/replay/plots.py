@@ -84,7 +84,9 @@ class _Plots:
         for plot, (tank, limits_m) in zip(axes, self._replay.level_limits_m.items(), strict=True):
             for style, levels_m in self._series(lambda side, tank=tank: side.levels_m[tank]):  # type: ignore[misc]
                 plot.plot(self._edges[1:], levels_m, **style)
-            plot.hlines(limits_m, *self._edges[[0, -1]], colors=_LIMIT, linestyles=":", label="limits")
+            plot.hlines(
+                limits_m, self._edges[0], self._edges[-1], colors=_LIMIT, linestyles=":", label="limits"
+            )
             plot.set_ylabel(f"{tank} m")
         return _with_legend(figure, axes[0])
 

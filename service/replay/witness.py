@@ -74,7 +74,8 @@ def _recorded_demand(
     basis: Basis, cycle: Cycle, taught: Cycle, first_hour: int, end_hour: int
 ) -> tuple[DemandForecast, tuple[str, ...]]:
     """Gaps are bridged in proportion to the model's demand."""
-    demand, factors, unmeasured = cycle.estimator.demand, {}, []
+    demand, unmeasured = cycle.estimator.demand, []
+    factors: dict[str, tuple[float, ...]] = {}
     model_m3s = demand.model_by_hour_m3s(first_hour, end_hour)
     for area in cycle.estimator.areas:
         recorded_m3s = np.full(len(model_m3s), np.nan)

@@ -165,12 +165,12 @@ def test_newer_or_damaged_memory_is_refused(cycle):
 def test_a_plan_from_a_file_starts_from_the_readings_up_to_its_time(planner, tmp_path):
     export = write_export(tmp_path / "export.csv", Plant(planner.basis, MONDAY), 30)
     frame, options = read_readings(planner.site, [export]), PlanRequest(**QUICK)
-    plan = plan_from_readings(planner, frame, at(12), options)
+    plan, _ = plan_from_readings(planner, frame, at(12), options)
     (level_m,) = frame[(frame.time == at(12)) & (frame.tag == "level")].value
     assert (plan.status, plan.start) == ("ok", at(12))
     assert plan.outlook.levels_m["TANK"][0] == pytest.approx(level_m, abs=1e-4)
-    assert plan_from_readings(planner, frame[frame.time <= at(12)], at(12), options).steps == plan.steps
-    assert plan_from_readings(planner, frame, at(days=9), options).status == "fallback"
+    assert plan_from_readings(planner, frame[frame.time <= at(12)], at(12), options)[0].steps == plan.steps
+    assert plan_from_readings(planner, frame, at(days=9), options)[0].status == "fallback"
     with pytest.raises(InputError, match="no readings up to"):
         plan_from_readings(planner, frame, at(-1), options)
 

@@ -110,8 +110,8 @@ def test_a_frozen_level_is_found_and_what_it_hid_is_made_good(open_village):
 
 def test_a_level_at_rest_is_not_frozen(open_village):
     no_demand = MODEL.replace("DAY 0.5 0.5 0.5 0.5 0.6 0.8 1.3 1.6", "DAY 0 0 0 0 0 0 0 0")
-    found = Loop(open_village(model=no_demand).basis, noise=0, link_states={"A": 0.0}).run(7.5)
-    assert len({f.sensors["level"].value for f in found}) == 1
+    cycle = Cycle(open_village(model=no_demand).basis)
+    found = [tell(cycle, at(quarter / 4), level=3.0, a_on=0, b_on=0, demand=0) for quarter in range(30)]
     assert {sensor.flag for f in found for sensor in f.sensors.values()} == {"good"}
 
 
