@@ -11,6 +11,7 @@ from .limits.pressure import run_failed
 from .network import Network
 
 _REGULATES_WITHIN_M = 0.1
+_DEAD_HEAD_WITHIN_M = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,14 @@ class Survey:
     def tanks_reaching(self, fill: float) -> list[str]:
         reached = (np.abs(self.fill - fill) < 1e-4).any(axis=0)
         return [tank.id for tank, there in zip(self.network.tanks, reached, strict=True) if there]
+
+    @cached_property
+    def dead_headed(self) -> list[str]:
+        """Pumps that at some time hold the head up with no flow, as into a zone that draws nothing."""
+        network, trace = self.network, self.existing
+        shut_off_m = [pump.performance.head_range_m[1] for pump in network.pumps]
+        holding = np.abs(network.pump_head_m(trace.pressure_m) - shut_off_m) < _DEAD_HEAD_WITHIN_M
+        return [pump.id for pump, held in zip(network.pumps, holding.any(axis=0), strict=True) if held]
 
     def regulates(self, prv: int) -> bool:
         """Whether a PRV ever holds its outlet at the setting in the file."""

@@ -42,6 +42,7 @@ def model_following(
         DemandPatterns(project, network).follow(conditions, length_s)
         _write_prices(project, network, conditions, prices, length_s)
         _write_steps(project, network, plan)
+        project.restate_power_in_kw()
         grid_s = max(step.duration_s for step in plan.steps)
         project.set_time(en.DURATION, length_s)
         project.set_time(en.REPORTSTART, 0)

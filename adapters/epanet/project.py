@@ -75,9 +75,13 @@ class Project:
         self.call("setflowunits", en.LPS)
         self.call("setoption", en.PRESS_UNITS, float(en.METERS))
         if self.model.rated_power:
-            for link, power in enumerate(self.link_values(en.PUMP_POWER).tolist(), 1):
-                if power:
-                    self.call("setlinkvalue", link, en.PUMP_POWER, power * HORSEPOWER_KW)
+            self.restate_power_in_kw()
+
+    def restate_power_in_kw(self) -> None:
+        """EPANET 2.3 holds a constant-power pump's horsepower, but in SI units solves and saves it as kW."""
+        for link, power in enumerate(self.link_values(en.PUMP_POWER).tolist(), 1):
+            if power:
+                self.call("setlinkvalue", link, en.PUMP_POWER, power * HORSEPOWER_KW)
 
     def _separate_curves(self) -> None:
         """A curve's units are converted by its one type, so each further use of it gets a copy."""

@@ -90,6 +90,8 @@ def draft_site(
     notes = [note for note in (power_note, telemetry.obstacle) if note]
     if unkept:
         notes.append(f"No trial plan kept the limits, even eased. The nearest broke {unkept[0]}.")
+    if failure and (effort := failure[0].effort) and not effort.converged:
+        notes.append("The search had not finished. A longer --budget, here and in the site, may find one.")
     return Draft(written(limits, unkept), notes)
 
 

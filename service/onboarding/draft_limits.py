@@ -16,6 +16,8 @@ USUAL_PRESSURE_M = 20
 _USUAL_RESERVE = 0.15
 _FINEST_STEP_S = 900
 _MOST_NAMED_JUNCTIONS = 40
+# An eased floor is this far below what the trial gave, so that later plans have a choice.
+_ROOM_M = 1.0
 _LEAST_PRV_RANGE_M, _MOST_PRV_RANGE_M = 2.0, 15.0
 
 
@@ -91,7 +93,7 @@ def _with_pressures_of(nearest: Evaluation, limits: DraftLimits, survey: Survey)
         planned_m = float(lowest_m[network.node_index[name]])
         usual_m = min(limits.min_pressure_m, today_m if limits.no_worse else np.inf)
         if -CUT_OFF_M < planned_m < floors_m.get(name, usual_m) and (planned_m > 0 or today_m <= 0):
-            floors_m[name] = max(floor(planned_m - 0.5), 0) if planned_m > 0 else floor(planned_m - 0.5)
+            floors_m[name] = max(floor(planned_m - _ROOM_M), 0 if planned_m > 0 else floor(-CUT_OFF_M))
     if len(floors_m) <= _MOST_NAMED_JUNCTIONS:
         return replace(limits, node_pressure_m=floors_m)
     ranked = sorted(floors_m.items(), key=lambda item: item[1])

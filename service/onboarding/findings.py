@@ -191,6 +191,11 @@ def _existing(site: Site, survey: Survey) -> Iterator[str]:
             "Under the model's own controls, pressure is already short at "
             f"{counted(len(short), 'junction')}: {worst}. {effect}"
         )
+    if survey.dead_headed:
+        yield (
+            f"In the model, {listed(survey.dead_headed)} at times keep up the pressure with no flow. A plan "
+            "may not run a pump that delivers nothing: give the zone some demand at every hour."
+        )
     if empty := survey.tanks_reaching(0.0):
         yield f"Under the model's own controls these tanks are empty at some time: {listed(empty)}."
     if (full := survey.tanks_reaching(1.0)) and not site.limits.tanks_may_fill:
