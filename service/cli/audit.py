@@ -1,5 +1,6 @@
 """`pumphouse audit`."""
 
+import io
 import json
 import sys
 from datetime import datetime
@@ -130,6 +131,8 @@ def export(
     parsed, opened = _open(site, log)
     opened.check_readable()
     entries = opened.entries(_kinds(kind), *_period(parsed, begin, end))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
     if form == "csv":
         write_csv(entries, sys.stdout)
     else:

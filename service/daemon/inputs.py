@@ -1,6 +1,7 @@
 """What has come in from a site's sources."""
 
 import asyncio
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime, timedelta
@@ -58,11 +59,13 @@ class Inputs:
         """Whether a level or a demand that this assessment had to do without has come in since."""
         if assessment.request and not assessment.estimated_levels:
             return False
-        fresh_from = self._clock.now() - timedelta(seconds=site.max_age_s / 2)
+        now = self._clock.now()
+        fresh_from = now - timedelta(seconds=site.max_age_s / 2)
         return any(
             (reading := self.latest.get(name))
             and reading.quality == "good"
-            and reading.time > max(fresh_from, (sensor.time or fresh_from) + timedelta(seconds=1))
+            and math.isfinite(reading.value)
+            and max(fresh_from, (sensor.time or fresh_from) + timedelta(seconds=1)) < reading.time <= now
             for name, sensor in assessment.sensors.items()
             if sensor.flag in ("missing", "stale")
             and (tag := site.telemetry.tags.get(name))

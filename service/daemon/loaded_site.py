@@ -24,7 +24,6 @@ from ..planner import SitePlanner
 from .worker import Worker
 
 VERSION = version("pumphouse")
-_MEMORY, _HISTORY = "cycle memory", "demand history"
 # The share of the interval that planning may take, whatever the site's budget.
 _PLANNING_SHARE = 0.5
 Arguments = ParamSpec("Arguments")
@@ -48,6 +47,8 @@ class LoadedSite:
         self.interval_s = self.site.service.interval_s / speed
         self.budget_s = min(self.site.planning.budget_s, _PLANNING_SHARE * self.interval_s)
         self.price_fault: str | None = None
+        # By site, since site files that stand in one folder share a data directory by default.
+        self._memory_name, self._history_name = (f"{kind}/{self.site.name}" for kind in ("memory", "history"))
         self._saved_revision: int | None = None
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="cycle")
         self._is_open = True
@@ -65,16 +66,16 @@ class LoadedSite:
             self._thread.shutdown()
 
     def restore(self, audit: AuditLog) -> None:
-        memory, history = audit.kept(_MEMORY), audit.kept(_HISTORY)
+        memory, history = audit.kept(self._memory_name), audit.kept(self._history_name)
         try:
             self.cycle.restore(memory, history)
         except InputError as error:
             raise InputError(error.message, audit.path) from None
 
     def unsaved(self) -> dict[str, str]:
-        texts = {_MEMORY: self.cycle.memory()}
+        texts = {self._memory_name: self.cycle.memory()}
         if self.cycle.history_revision != self._saved_revision:
-            texts[_HISTORY] = self.cycle.history()
+            texts[self._history_name] = self.cycle.history()
         return texts
 
     def mark_saved(self) -> None:

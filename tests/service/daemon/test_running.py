@@ -33,6 +33,10 @@ from tests.support.village import SITE
 UNMETERED = SITE.partition("[telemetry.tags]")[0]
 
 
+def refused_run(site):
+    return subprocess.run([*PUMPHOUSE, "run", site], capture_output=True, text=True, timeout=PATIENCE_S)
+
+
 @pytest.fixture(scope="module")
 def day(tmp_path_factory):
     """One run on the embedded broker, with what was seen during it."""
@@ -43,7 +47,7 @@ def day(tmp_path_factory):
             daemon.until(lambda: sum(each["status"] == "ok" for each in client.json(VILLAGE.setpoints)) >= 2)
             seen["probes"] = [daemon.get(path).status_code for path in ("/healthz", "/readyz", "/")]
             seen["metrics"] = daemon.get("/metrics").text
-            seen["second"] = pumphouse("run", site)
+            seen["second"] = refused_run(site)
             seen["backup"] = pumphouse("audit", "backup", site, site.parent / "backup.sqlite")
             seen["workers"] = daemon.workers()
         with Watcher(daemon.mqtt_port) as latecomer:
@@ -139,7 +143,7 @@ def test_a_port_in_use_is_named_with_its_line(tmp_path):
         site.write_text(
             site.read_text().replace('http = "127.0.0.1:0', f'http = "127.0.0.1:{taken.getsockname()[1]}')
         )
-        result = subprocess.run([*PUMPHOUSE, "run", site], capture_output=True, text=True, timeout=PATIENCE_S)
+        result = refused_run(site)
     assert result.returncode == 2
     assert "line" in result.stderr and "service.http: cannot listen" in result.stderr
 

@@ -1,0 +1,121 @@
+"""Each parser that we wrote, as a function of bytes, with inputs to start from and its one refusal."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from pumphouse.adapters.audit.chain import Head
+from pumphouse.adapters.epanet.engine import Engine
+from pumphouse.adapters.epanet.model_file import read_model
+from pumphouse.adapters.exports import read_readings, read_series, read_table
+from pumphouse.adapters.live_values import RefusedError
+from pumphouse.adapters.mqtt.payloads import Place, parse_prices, parse_telemetry
+from pumphouse.adapters.price_file import read_prices
+from pumphouse.adapters.site_file import SiteFile, read_site_file
+from pumphouse.adapters.sparkplug.payload import decode
+from pumphouse.models.errors import InputError
+from pumphouse.models.site.addresses import path_steps
+from pumphouse.models.site_checks import actuators
+from pumphouse.models.units import parse_duration
+from tests.support.village import MODEL, SITE
+
+ZONE, NOW = ZoneInfo("Europe/London"), datetime(2026, 1, 5, 8, tzinfo=UTC)
+VILLAGE = SiteFile(Path("site.toml"), f'timezone = "Europe/London"\n{SITE}').parse()
+PLACES = [
+    Place("plain"),
+    Place("deep", ("a", 0, "v"), ("t",), ("q",)),
+    Place("keyed", ("m", ("name", "x"), "v")),
+]
+MORE_SITE = """
+[service]
+http = "[::1]:80"
+retention = "7d"
+[mqtt]
+url = "mqtts://user@example.org:8883"
+password = { env = "P" }
+[valves.V]
+setting_m = [20, 40]
+[stations.S]
+pumps = ["A", 2]
+"""
+EXPORTS = [
+    "time,level,a_on\n2026-01-05T07:00:00Z,3.1,ON\n2026-01-05 08:15+01:00,Bad Input,0\n",
+    "Title\n\nDate;Time;level\n25.10.2026;01:30;3,5\n25.10.2026;01:30;1.003,25\n",
+    "tag\ttimestamp\tvalue\tquality\nlevel\t10-Dec-16 7:12 PM\t2\tGood\n"
+    "demand\t11-Dec-16 1:00 AM\t-1e3\t192\n",
+    'time,level\n46027.25,"3"\n46027.5,4\n',
+    "time,price\n1767596400,0.1\n1767600000,-0.2\n",
+]
+
+
+class Target(NamedTuple):
+    parse: Callable[[bytes], object]
+    refusal: type[Exception]
+    seeds: list[str | bytes]
+
+
+def from_file(name, read):
+    """The file is written in the working directory."""
+
+    def parse(data):
+        Path(name).write_bytes(data)
+        return read(Path(name))
+
+    return parse
+
+
+def open_model(path):
+    engine = Engine(read_model(path), lambda network: actuators(VILLAGE, network))
+    engine.close()
+    return engine.network
+
+
+def from_text(parse):
+    return lambda data: parse(data.decode(errors="replace"))
+
+
+TARGETS = {
+    "telemetry": Target(
+        lambda data: parse_telemetry(data, PLACES, ZONE, NOW),
+        RefusedError,
+        [
+            "3.2",
+            "ON",
+            '{"value": 3.2, "time": "2026-01-05T07:00:00+01:00", "quality": "good"}',
+            '{"a": [{"v": true}], "t": 1767596400000, "q": 192, "m": [{"name": "x", "v": "1"}]}',
+        ],
+    ),
+    "prices": Target(
+        lambda data: parse_prices(data, ZONE, NOW),
+        RefusedError,
+        ['{"prices": [{"time": "2026-01-05T07:00", "price": 0.1}, {"time": 1767600000, "price": -1}]}'],
+    ),
+    "sparkplug": Target(
+        decode, RefusedError, [b"\x08\x01\x12\x0e\x0a\x03tag\x10\x01\x20\x09\x65\0\0\x80\x3f\x18\x00"]
+    ),
+    "path": Target(from_text(path_steps), ValueError, ["a.b[0].c", "m[name=x].v"]),
+    "duration": Target(from_text(parse_duration), ValueError, ["15min", "0.5 h"]),
+    "head": Target(from_text(Head.parse), InputError, [f"12:{'a' * 64}"]),
+    "site": Target(
+        from_file("site.toml", lambda path: read_site_file(path).parse()),
+        InputError,
+        [SITE, SITE + MORE_SITE],
+    ),
+    "model": Target(from_file("model.inp", open_model), InputError, [MODEL]),
+    "readings": Target(
+        from_file("export.csv", lambda path: read_readings(VILLAGE, [path])), InputError, EXPORTS[:4]
+    ),
+    "series": Target(from_file("export.csv", lambda path: read_series(path, ZONE)), InputError, EXPORTS),
+    "table": Target(
+        from_file("table.csv", lambda path: read_table(path).numbers(0)), InputError, ["month;flow\n1;2,5\n"]
+    ),
+    "price-file": Target(
+        from_file("prices.csv", lambda path: read_prices(path, VILLAGE)), InputError, EXPORTS[4:]
+    ),
+}
+
+
+def seeds_of(target):
+    return [seed.encode() if isinstance(seed, str) else seed for seed in target.seeds]

@@ -1,0 +1,41 @@
+import asyncio
+from datetime import timedelta
+
+import pytest
+
+from pumphouse.service.daemon.clock import Clock
+from pumphouse.service.daemon.cycles import missed_between
+from pumphouse.service.daemon.schedule import Schedule
+from tests.support.audit import MONDAY
+from tests.support.command import pumphouse
+from tests.support.village import write_village
+
+
+@pytest.mark.parametrize(
+    ("last_s", "now_s", "missed"),
+    [(0, 900, 0), (0, 899.9, 0), (899.9, 1800.1, 0), (10, 20, 0), (0, 1800, 1), (400, 4600, 4), (3600, 0, 0)],
+)
+def test_only_whole_intervals_without_a_cycle_count_as_missed(last_s, now_s, missed):
+    assert (
+        missed_between(MONDAY + timedelta(seconds=last_s), MONDAY + timedelta(seconds=now_s), 900) == missed
+    )
+
+
+async def test_however_many_cycles_fall_due_only_one_waits():
+    schedule = Schedule(Clock())
+    schedule.ask("operator")
+    schedule.every(0.01)
+    await asyncio.sleep(0.1)
+    schedule.stop()
+    await asyncio.sleep(0.05)
+    assert await schedule.next_cause() == "operator"
+    with pytest.raises(TimeoutError):
+        await asyncio.wait_for(schedule.next_cause(), 0.05)
+
+
+@pytest.mark.parametrize(
+    "line", ['interval = "0s"', 'interval = "2d"', 'http = "8080"', 'http = "host:99999"']
+)
+def test_a_service_key_that_cannot_work_is_named(tmp_path, line):
+    result = pumphouse("audit", "list", write_village(tmp_path, f"[service]\n{line}"))
+    assert result.returncode == 2 and f"service.{line.split()[0]}" in result.stderr
