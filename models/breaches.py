@@ -38,14 +38,15 @@ def caused_breaches(
     start = start.model_copy(update={"pressure_bias_m": {}})
     context = Context(site, basis.network, basis.stations, actuators, horizon, allowed, basis.existing, start)
     shared = _shared_with_existing(context, run, existing)
+    # What happens after a handover to local control may still come from the state that we left.
+    answerable = np.logical_or.accumulate(advised) if continuous else advised
     found = []
     for limit in site_limits(context):
         if limit.name in HORIZON_TARGETS or (limit.scope in ("day", "schedule") and not continuous):
             continue
         slack = np.nan_to_num(limit.slack(run, with_margin=False), nan=-1.0)
         broken = (slack < 0) & ~shared.get(limit.name, np.False_)
-        if limit.scope == "schedule":
-            broken &= advised[:, None]
+        broken &= (advised if limit.scope == "schedule" else answerable)[:, None]
         begins = broken & ~_outside_already(limit, run, broken)
         measured, bound = limit.measure(run), np.broadcast_to(limit.bound, slack.shape)
         for row, column in np.argwhere(begins).tolist():

@@ -15,7 +15,7 @@ from .pumps import Switch
 # Over less time than this, a level's noise swamps the demand.
 _SHORTEST_S = 0.9 * HOUR_S
 # A switch whose moment is uncertain is spread over this many times the doubt, up to a limit.
-_DILUTION, _MOST_DILUTED_S = 8, 6 * HOUR_S
+_DILUTION, _MOST_DILUTED_S = 16, 6 * HOUR_S
 
 
 @dataclass(slots=True)
