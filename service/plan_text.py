@@ -5,10 +5,10 @@ from itertools import groupby
 
 from rich import box
 from rich.console import Console
-from rich.table import Table
+from rich.table import Column, Table
 
 from ..models.network import Network
-from ..models.plan import Plan, Step
+from ..models.plan import Plan, Step, StepLeakage
 from ..models.site import Site
 from ..models.stations import Station
 
@@ -23,6 +23,8 @@ def print_plan(plan: Plan, site: Site, stations: tuple[Station, ...], network: N
     console.print(f"{plan.site}: {plan.status}, from {plan.start.astimezone(site.zone):%a %Y-%m-%d %H:%M %Z}")
     for reason in plan.reasons:
         console.print(f"  {reason}")
+    if not plan.steps:
+        return
     if plan.status == "infeasible":
         console.print("No plan that was found keeps the limits. This is the nearest; do not follow it.")
     settings = {s.name: [_running(step, s, network) for step in plan.steps] for s in stations}
@@ -34,6 +36,11 @@ def print_plan(plan: Plan, site: Site, stations: tuple[Station, ...], network: N
     ]
     layout = _by_time if len(settings) <= _MOST_COLUMNS else _by_station
     console.print(layout(plan, times, settings))
+    if report := plan.report:
+        if report.leakage:
+            console.print(_leakage(report.leakage, times))
+        if report.flow_errors:
+            console.print(_flow_errors(report.flow_errors))
     console.print("\n".join(_summary(plan)))
 
 
@@ -66,6 +73,28 @@ def _by_station(plan: Plan, times: list[str], settings: dict[str, list[str]]) ->
         spells = groupby(range(len(times)), column.__getitem__)
         table.add_row(name, ";  ".join(f"{times[next(steps)]} {setting}" for setting, steps in spells))
     return table
+
+
+def _leakage(steps: tuple[StepLeakage, ...], times: list[str]) -> Table:
+    table = _figures("leakage from", "PRVs open, m³", "as planned, m³", "reduction")
+    rows = [(time, s.uncontrolled_m3, s.controlled_m3) for time, s in zip(times, steps, strict=True)]
+    for name, open_m3, planned_m3 in [*rows, ("in all", sum(r[1] for r in rows), sum(r[2] for r in rows))]:
+        reduction = f"{1 - planned_m3 / open_m3:z.1%}" if open_m3 else ""
+        table.add_row(name, f"{open_m3:,.1f}", f"{planned_m3:,.1f}", reduction)
+    return table
+
+
+def _flow_errors(errors: dict[str, list[float | None]]) -> Table:
+    table = _figures("station", "largest flow error", "mean", "steps looked up")
+    for station, by_step in errors.items():
+        known = [error for error in by_step if error is not None]
+        figures = [f"{max(known):.1%}", f"{sum(known) / len(known):.1%}"] if known else ["", ""]
+        table.add_row(station, *figures, f"{len(known)} of {len(by_step)}")
+    return table
+
+
+def _figures(first: str, *others: str) -> Table:
+    return Table(first, *(Column(name, justify="right") for name in others), box=box.SIMPLE_HEAD)
 
 
 def _summary(plan: Plan) -> list[str]:

@@ -1,9 +1,11 @@
 """`pumphouse plan`."""
 
-from typing import Annotated, Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from ...models.errors import InputError
 from .common import (
     LIMITS_NOT_KEPT,
     BudgetOption,
@@ -12,7 +14,13 @@ from .common import (
     SiteArgument,
     WorkOption,
     duration_option,
+    time_option,
 )
+
+if TYPE_CHECKING:
+    from ...models.plan import Plan
+    from ...models.state import PlanRequest, PlantState
+    from ..planner import SitePlanner
 
 
 def plan(
@@ -25,21 +33,80 @@ def plan(
         Literal["default", "two-level", "mo-optim"] | None, typer.Option(help="How to search.")
     ] = None,
     objective: Annotated[Literal["cost", "compromise"] | None, typer.Option(help="What to minimise.")] = None,
+    telemetry: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Plan from an export's readings. May be repeated."),
+    ] = None,
+    at: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="With --telemetry: plan from then, not the last reading."),
+    ] = None,
+    fronts: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE", help="Write cost against pressure as .png, .svg, .pdf or .csv. May be repeated."
+        ),
+    ] = None,
+    leakage: Annotated[
+        bool, typer.Option("--leakage", help="Show leakage with and without PRV control.")
+    ] = False,
+    inp: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the plan as an EPANET file.")
+    ] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the plan as CSV.")] = None,
 ) -> None:
     """Plan once, and print the schedule."""
     from ...models.state import PlanRequest
+    from ..plan_export import write_csv, write_inp
+    from ..plan_fronts import check_fronts_path, write_fronts
     from ..plan_text import print_plan
     from ..planner import SitePlanner
 
-    budget_s = None if budget is None else duration_option("--budget", budget)
-    request = PlanRequest(method=method, objective=objective, seed=seed, budget_s=budget_s, work=work)
+    if at is not None and not telemetry:
+        raise InputError("--at: it is the time of the readings to plan from. Add --telemetry FILE.")
+    for path in fronts or ():
+        check_fronts_path(path)
+    request = PlanRequest(
+        method=method,
+        objective=objective,
+        seed=seed,
+        budget_s=None if budget is None else duration_option("--budget", budget),
+        work=work,
+        fronts=bool(fronts),
+        leakage=leakage,
+    )
     with SitePlanner.open(site) as planner:
-        made = planner.plan(request)
-    if as_json:
-        print(made.model_dump_json())
-    else:
-        print_plan(made, planner.site, planner.basis.stations, planner.network)
-    if made.status == "infeasible":
+        made, state = (
+            _from_readings(planner, telemetry, at, request) if telemetry else (planner.plan(request), None)
+        )
         if as_json:
-            typer.echo("\n".join(["No plan keeps the limits:", *made.reasons]), err=True)
+            print(made.model_dump_json())
+        else:
+            print_plan(made, planner.site, planner.basis.stations, planner.network)
+        if made.steps:
+            for path in fronts or ():
+                write_fronts(made, planner.site.zone, path)
+            if inp:
+                write_inp(planner, made, inp, state)
+            if csv:
+                write_csv(made, planner.site.zone, csv)
+    if made.status == "infeasible" or not made.steps:
+        if as_json:
+            heading = "No plan keeps the limits:" if made.steps else "No plan could be made:"
+            typer.echo("\n".join([heading, *made.reasons]), err=True)
         raise typer.Exit(LIMITS_NOT_KEPT)
+
+
+def _from_readings(
+    planner: "SitePlanner", files: list[Path], at: str | None, request: "PlanRequest"
+) -> "tuple[Plan, PlantState | None]":
+    from ...adapters.exports import read_readings
+    from ..recording import plan_from_readings
+
+    time = None if at is None else time_option("--at", at, planner.site.zone)
+    frame = read_readings(planner.site, files)
+    if frame.empty:
+        raise InputError(
+            "holds no readings of the site's tags. Check them with `pumphouse readings`.", files[0]
+        )
+    return plan_from_readings(planner, frame, time or frame["time"].max().to_pydatetime(), request)

@@ -1,0 +1,65 @@
+"""MO-OPTIM (El-Ghandour, Zidan, Elansary and El-Gamal): energy cost against excess pressure."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...fronts import non_dominated
+from ...genetic import Breeding, Evolution, Genes
+from ...site.planning import Objective
+from ..intervals.day import Day
+from ..intervals.trials import Trials
+from ..search import Search
+from .generations import breed_steps
+
+BREEDING = Breeding(population=100, generations=300, crossover=0.6, mutation=0.05)
+# A breach costs this many of the step's usual cost, and this much pressure: more than any sound member has.
+_PENALTY, _PENALTY_M = 100.0, 1_000.0
+_RUNNERS_UP = 5
+
+
+def plan_mo_optim(search: Search, objective: Objective) -> Iterator[None]:
+    day = Day(search)
+    yield
+    if day.trials.choices.groups or day.trials.choices.prvs:
+        yield from breed_steps(
+            day, [_Step(day.trials, step, day.seed()) for step in day.trials.steps], objective
+        )
+
+
+class _Step:
+    """The genes are the state of each pump and valve, then each speed and PRV setting."""
+
+    def __init__(self, trials: Trials, step: int, seed: int) -> None:
+        self._trials, self._step, choices = trials, step, trials.choices
+        self._switched = np.flatnonzero(choices.in_group.any(axis=1))
+        self._set = np.flatnonzero(choices.highest > choices.lowest)
+        may = choices.allowed.may[step, self._switched]
+        genes = Genes(
+            np.append(choices.allowed.must[step, self._switched] & may, choices.lowest[self._set]),
+            np.append(may, choices.highest[self._set]),
+            np.arange(len(self._switched) + len(self._set)) < len(self._switched),
+        )
+        self._evolution = Evolution.mo_optim(genes, BREEDING, 2, np.random.default_rng(seed))
+        self._penalty = np.array([_PENALTY * trials.scale(step), _PENALTY_M])
+
+    @property
+    def done(self) -> bool:
+        return self._evolution.done or not self._evolution.archive_genes.shape[1]
+
+    def breed(self) -> None:
+        trials, choices, step, genes = self._trials, self._trials.choices, self._step, self._evolution.ask()
+        on = np.zeros((len(genes), len(choices.in_group)), dtype=bool)
+        on[:, self._switched] = genes[:, : len(self._switched)]
+        counts, settings = on @ choices.in_group, np.tile(choices.highest, (len(genes), 1))
+        settings[:, self._set] = genes[:, len(self._switched) :]
+        settings = choices.tidy(counts, settings)
+        figures = trials.bench.measure(step, choices.values(on, settings))
+        violation = figures.violation
+        penalty = np.outer((violation > 0) + np.log1p(violation), self._penalty)
+        self._evolution.tell(np.column_stack([figures.energy_cost, figures.excess_m]) + penalty)
+        # Beside the front, a few runners-up give the day something to choose from where starts are limited.
+        sound = np.flatnonzero(violation == 0)
+        front = sound[non_dominated(np.column_stack([figures.cost, figures.excess_m])[sound])]
+        kept = np.union1d(front, np.lexsort((figures.cost, violation))[:_RUNNERS_UP])
+        trials.record(step, [(counts[n].copy(), settings[n].copy()) for n in kept], figures, kept)

@@ -1,0 +1,154 @@
+"""Jin and Wu's merged two-level method, extended with PRV settings and open-or-closed valves."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...genetic import Breeding, Evolution, Genes
+from ...hydraulics import IDEAL_HEAD_M, Trace
+from ...limits.limit import Run
+from ...plan import Report
+from ...site.planning import Objective
+from ..intervals.choices import NO_FLOW_M3S
+from ..intervals.day import Day
+from ..intervals.sketch import NETWORK_LIMITS
+from ..intervals.trials import Trial, Trials
+from ..search import Search
+from .generations import breed_steps
+from .look_up import Table
+
+BREEDING = Breeding(population=100, generations=100, crossover=0.6, mutation=0.1)
+# A look-up is believed where each station's flow in the unmodified model is within this share of it.
+LARGEST_FLOW_ERROR = 0.05
+_SETTING_STEP_M = 0.25
+_CHECKS_PER_GENERATION = 8
+
+
+def plan_two_level(search: Search, objective: Objective) -> Iterator[None]:
+    day = Day(search)
+    yield
+    basis = search.problem.basis
+    if not day.trials.choices.groups and not day.trials.choices.prvs:
+        return
+    tables = [Table(*pair) for pair in zip(basis.stations, basis.combinations, strict=True)]
+    steps = [_Step(day.trials, step, tables, day.seed()) for step in day.trials.steps]
+
+    def report() -> Report:
+        errors = [step.flow_errors.get(trial) for step, trial in zip(steps, day.lineup.trials, strict=True)]
+        by_station = {
+            station.name: [None if each is None else float(each[n]) for each in errors]
+            for n, station in enumerate(basis.stations)
+        }
+        return day.report().model_copy(update={"flow_errors": by_station})
+
+    search.report = report
+    yield
+    yield from breed_steps(day, steps, objective)
+
+
+class _Step:
+    """The genes are whole numbers: each station's head, each open-or-closed valve, and each PRV's setting.
+    They are judged at the step's highest demand."""
+
+    def __init__(self, trials: Trials, step: int, tables: Sequence[Table], seed: int) -> None:
+        self._trials, self._step, self._tables, choices = trials, step, tables, trials.choices
+        self._ideal = trials.problem.basis.hydraulics.with_ideal_pumps()
+        self._moment_s = int(trials.bench.moments_s[step][trials.bench.demand_m3s[step].argmax()])
+        self._type_count = kinds = len(choices.types)
+        self._in_station = choices.in_group[:, :kinds] @ (
+            choices.station_of[:, None] == np.arange(len(tables))
+        )
+        fewest, most = choices.fewest[step], choices.most[step]
+        self._allowed = [
+            ((table.counts >= fewest[:kinds][own]) & (table.counts <= most[:kinds][own])).all(axis=1)
+            for n, table in enumerate(tables)
+            for own in [choices.station_of == n]
+        ]
+        self._grid = np.maximum(np.ceil((choices.highest - choices.lowest)[kinds:] / _SETTING_STEP_M), 1)
+        lowest = np.concatenate([np.zeros(len(tables)), fewest[kinds:], np.zeros(len(self._grid))])
+        highest = np.concatenate([[len(table.head_m) - 1 for table in tables], most[kinds:], self._grid])
+        genes = Genes(lowest, highest, np.ones(len(lowest), dtype=bool))
+        self._evolution = Evolution.nsga2(genes, BREEDING, 3, np.random.default_rng(seed))
+        self._checked: set[bytes] = set()
+        self.flow_errors: dict[Trial, Floats] = {}
+
+    @property
+    def done(self) -> bool:
+        return self._evolution.done
+
+    def breed(self) -> None:
+        trials, choices, step = self._trials, self._trials.choices, self._step
+        genes, count = self._evolution.ask().astype(np.int64), BREEDING.population
+        heads, gates, grid = np.split(genes, [len(self._tables), genes.shape[1] - len(self._grid)], axis=1)
+        settings = np.tile(choices.highest, (count, 1))
+        prvs = slice(self._type_count, None)
+        settings[:, prvs] = (
+            choices.lowest[prvs] + (choices.highest - choices.lowest)[prvs] * grid / self._grid
+        )
+        rows = self._first_level(heads, gates, settings)
+        trace = trials.bench.at_moment(step, rows, self._moment_s, self._ideal)
+        flow_m3s = self._station_flows(trace)
+        matches = [
+            t.look_up(heads[:, n], flow_m3s[:, n], self._allowed[n]) for n, t in enumerate(self._tables)
+        ]
+        power_kw = np.zeros_like(trace.power_kw)
+        for station, match in zip(trials.problem.basis.stations, matches, strict=True):
+            power_kw[:, station.members[0]] = match.power_kw
+        run = Run(replace(trace, power_kw=power_kw), rows, np.full(count, step))
+        cost = np.nan_to_num(trials.bench.money.by_case(run.trace), posinf=0)
+        slacks = [limit.slack(run) for limit in trials.problem.limits if limit.name in NETWORK_LIMITS]
+        low = sum((~(slack >= 0)).sum(axis=1) for slack in slacks) + ~trace.balanced * len(
+            trials.bench.network.node_ids
+        )
+        # As in the paper, the whole part counts stations with no match, and the fraction is the flows' mismatch.
+        unmatched = sum((~match.found for match in matches), np.zeros(count))
+        mismatch = unmatched + sum(match.error for match in matches) / (len(matches) + 1)
+        # The paper's "very large number" for a station with no match keeps such a member from looking cheap.
+        objectives = np.column_stack(
+            [cost + 100 * trials.scale(step) * mismatch * (unmatched > 0), low, mismatch]
+        )
+        self._evolution.tell(objectives)
+        counts = np.hstack([*(match.counts for match in matches), gates])
+        sound = np.flatnonzero((unmatched == 0) & (low == 0))
+        new = {
+            key: n
+            for n in sound[np.argsort(cost[sound], kind="stable")]
+            if (key := genes[n].tobytes()) not in self._checked
+        }
+        if checked := list(new.values())[:_CHECKS_PER_GENERATION]:
+            self._checked.update(genes[n].tobytes() for n in checked)
+            self._check(counts[checked], choices.tidy(counts[checked], settings[checked]), flow_m3s[checked])
+
+    def _first_level(self, heads: Ints, gates: Ints, settings: Floats) -> Floats:
+        """Values for the model with ideal pumps."""
+        choices = self._trials.choices
+        head_m = (
+            np.array([table.head_m[heads[:, n]] for n, table in enumerate(self._tables)])
+            .reshape(-1, len(heads))
+            .T
+        )
+        on = (head_m @ self._in_station.T > 0) & choices.allowed.may[self._step]
+        on |= gates @ choices.in_group[:, self._type_count :].T > 0
+        speeds = np.sqrt(head_m / IDEAL_HEAD_M)[:, choices.station_of]
+        return choices.values(on, np.hstack([speeds, settings[:, self._type_count :]]))
+
+    def _station_flows(self, trace: Trace) -> Floats:
+        links = self._trials.bench.network.pump_links
+        return np.asarray(np.nan_to_num(trace.flow_m3s[:, links]) @ self._in_station[: len(links)])
+
+    def _check(self, counts: Ints, settings: Floats, looked_up_m3s: Floats) -> None:
+        """Runs the combinations in the unmodified model, and keeps those whose flows bear the look-up out."""
+        trials, step, choices = self._trials, self._step, list(zip(counts, settings, strict=True))
+        figures = trials.bench.measure(step, trials.rows(step, choices))
+        trace = figures.run.trace
+        at_moment = (trace.offset_s <= self._moment_s) & (self._moment_s < trace.offset_s + trace.duration_s)
+        flow_m3s = self._station_flows(trace)[at_moment]
+        apart_m3s = np.abs(flow_m3s - looked_up_m3s)
+        errors = np.where(apart_m3s > NO_FLOW_M3S, apart_m3s / np.maximum(flow_m3s, NO_FLOW_M3S), 0.0)
+        kept = np.flatnonzero((errors <= LARGEST_FLOW_ERROR).all(axis=1))
+        for n, trial in zip(
+            kept, trials.record(step, [choices[n] for n in kept], figures, kept), strict=True
+        ):
+            self.flow_errors[trial] = min(self.flow_errors.get(trial, errors[n]), errors[n], key=np.sum)
