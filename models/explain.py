@@ -104,6 +104,10 @@ class _Reader:
         state = PlantState(time=self.plan.start, overrides=tuple(self.overrides))
         return availability(self.site, actuators(self.site, self.network), self.horizon, state)
 
+    @cached_property
+    def _notable_price(self) -> float:
+        return _NOTABLE * max(map(abs, self.outlook.price_per_kwh))
+
     def _clock(self, edge: int) -> str:
         return f"{self.horizon.local(self.horizon.edges_s[edge]):%H:%M}"
 
@@ -113,8 +117,7 @@ class _Reader:
 
     def _next_price(self, step: int, direction: int) -> int | None:
         """The first later step whose price is notably higher (+1) or lower (-1) than this one's."""
-        prices = self.outlook.price_per_kwh
-        notable = _NOTABLE * max(map(abs, prices))
+        prices, notable = self.outlook.price_per_kwh, self._notable_price
         later = range(step + 1, len(prices))
         return next((n for n in later if direction * (prices[n] - prices[step]) > notable), None)
 
@@ -185,7 +188,11 @@ class _Reader:
             return f"keeps {lowest} above its reserve"
         if rises[filled] < _RISE:
             return f"meets demand, so that {lowest} lasts until {self._clock(after)}"
-        if (dearer := self._next_price(first, +1)) is not None:
+        dearer, cheaper = self._next_price(first, +1), self._next_price(first, -1)
+        if self._next_price(after - 1, +1) == after:
+            return f"fills {filled} before the {self._clock(after)} price"
+        # A rise that comes after a cheaper price is no reason to pump now.
+        if dearer and not (cheaper and cheaper < dearer):
             return f"fills {filled} before the {self._clock(dearer)} price"
         if cheapest:
             return f"fills {filled} at the lowest price left in the plan"
@@ -199,7 +206,8 @@ class _Reader:
             return f"avoids the {self._clock(first)} price, drawing on {fullest}"
         if self._fullness(fullest, first) > 1 - _NEAR_LIMIT:
             return f"is not needed: {fullest} is nearly full"
-        if (cheaper := self._next_price(first, -1)) is not None and cheaper <= after:
+        if after < len(prices) and prices[first] - prices[after] > self._notable_price:
+            cheaper = max(n + 1 for n in range(first, after) if prices[n] > prices[after])
             return f"waits for the cheaper {self._clock(cheaper)} price, drawing on {fullest}"
         until = "the end of the plan" if after == len(prices) else self._clock(after)
         return f"is not needed: {fullest} holds enough until {until}"

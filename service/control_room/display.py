@@ -56,7 +56,8 @@ def history_entry(entry: Entry) -> views.HistoryEntry:
     elif entry.kind == "alarm":
         text = f"{body['message']} ({body['state'].replace('_', ', ')})"
     elif entry.kind == "plan":
-        text = "; ".join([f"{entry.subject[:8]} {body['status']}", *body.get("reasons", ())[:1]])
+        cost = [f"cost {body['predicted']['cost']:,.2f}"] if body.get("predicted") else []
+        text = ", ".join([f"{entry.subject[:8]}: {body['status']}", *cost, *body.get("reasons", ())[:1]])
     else:
         text = entry.subject
     return views.HistoryEntry(

@@ -70,6 +70,15 @@ def test_waiting_for_a_cheaper_price(basis):
     ]
 
 
+def test_only_the_price_that_decides_a_spell_is_named(basis):
+    assert reasons(basis, "R1", [3, 4, 4, 3, 3], [0.2, 0.2, 0.1, 0.4], R1=[1, 0, 0, 0])[0] == (
+        "fills CHURCH for the demand after 16:00"
+    )
+    assert reasons(basis, "R1", [5, 4, 3, 4, 5], [0.4, 0.2, 0.1, 0.1], R1=[0, 0, 1, 1])[0] == (
+        "waits for the cheaper 17:00 price, drawing on CHURCH"
+    )
+
+
 def test_with_one_price_the_reasons_are_the_tanks_limits(basis):
     assert reasons(basis, "R1", [2, 1.1, 3, 5.9, 5], R1=[0, 1, 1, 0]) == [
         "is not needed: CHURCH holds enough until 16:00",

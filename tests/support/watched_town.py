@@ -13,7 +13,7 @@ _READINGS_A_CYCLE = 3
 
 
 class WatchedTown:
-    def __init__(self, planner, start=MONDAY, work=2, **plant):
+    def __init__(self, planner, start=MONDAY, work=8, **plant):
         self.planner, self.work = planner, work
         self.plant, self.cycle = Plant(planner.basis, start, **plant), Cycle(planner.basis)
         self.faults, self.limits, self.watch = self.plant.faults, SupplyLimits(planner.basis), Watch()

@@ -27,7 +27,7 @@ export function banner({ advice, setpoints }, format) {
   return null;
 }
 
-export function summary({ advice, setpoints, alarms }, format) {
+export function summary({ advice, setpoints, alarms, saving }, format) {
   const standing = alarms.filter(annunciated);
   const words = `Plan ${setpoints?.status}, valid to ${setpoints && format.clock(setpoints.valid_until)}`;
   return [
@@ -36,6 +36,7 @@ export function summary({ advice, setpoints, alarms }, format) {
       const n = standing.filter((alarm) => alarm.priority === priority).length;
       return n > 0 && flag(priority, count(n, `${priority} alarm`));
     }),
+    saving && html("span", null, `Saving so far ${format.money(saving.amount)}`),
   ];
 }
 
@@ -47,7 +48,7 @@ export function doNow({ advice, equipment, setpoints }, format) {
   const listed = rest.length > 16 ? rest.filter((item) => isOn(item.recommended)) : rest;
   return [
     orders.map((item) =>
-      html("p", { class: "order" }, html("b", null, format.order(item, item.recommended, item.actual)), " ", quiet(item.why))),
+      html("p", { class: "order" }, html("b", null, format.order(item, item.recommended, item.actual)), item.why && quiet(`: ${item.why}`))),
     !orders.length && (unseen.length
       ? [headline("Run as shown"), quiet(`${unseen.length} of ${equipment.length} have no reading to check against.`)]
       : [headline("Nothing to change"), quiet("The plant is running as recommended.")]),
@@ -67,11 +68,11 @@ export function nextChanges({ advice, time }, spells, format) {
   if (!changes.length) return [headline("No change"), quiet("Nothing changes before the plan ends.")];
   const first = changes[0][0].begin, together = changes.filter(([spell]) => spell.begin === first);
   return [
-    headline(`${format.when(first, time)} `, together.length > 1 ? `${together.length} changes ` : `${changes[0][1]} `,
+    headline(together.length > 1 ? `${together.length} changes` : changes[0][1], ` at ${format.when(first, time)} `,
       quiet(`in ${span(ms(first) - ms(time))}`)),
     html("ul", { class: "rows timed" }, changes.slice(0, Math.max(MOST_CHANGES, together.length)).map(([spell, order], n) =>
       html("li", null, quiet(changes[n - 1]?.[0].begin === spell.begin ? "" : format.when(spell.begin, time)),
-        html("span", null, html("b", null, order), " ", quiet(spell.why))))),
+        html("span", null, html("b", null, order), quiet(`: ${spell.why}`))))),
   ];
 }
 

@@ -31,7 +31,9 @@ async function refresh() {
     ...(old?.state.network_revision === state.network_revision ? [] : ["network"]),
     ...(old?.state.revision === state.revision ? [] : PARTS),
   ];
-  await Promise.all(stale.map(async (part) => { data[part] = await read(part); }));
+  // The page matters most when the audit log is failing, so it must do without the history.
+  const fetched = (part) => (part === "history" ? read(part).catch(() => null) : read(part));
+  await Promise.all(stale.map(async (part) => { data[part] = await fetched(part); }));
   page.data = data;
   draw();
   // Only now: a page that could not be drawn is as stale as one that was not answered.
@@ -67,7 +69,7 @@ function draw() {
   show(byId("equipment"), details.equipmentTable(state, byId("filter").value, format));
   show(byId("binding"), details.bindingList(plan.plan, format));
   show(byId("quality"), details.qualityTable(sensors, state.time, format));
-  show(byId("history"), details.historyTable(history, format));
+  show(byId("history"), history ? details.historyTable(history, format) : quiet("The audit log cannot be read."));
   const inputs = [state.revision, state.advice, format.clock(state.time), unitSystem(), innerWidth].join();
   if (inputs !== chartsDrawnFor) drawCharts(page.data, format);
   chartsDrawnFor = inputs;

@@ -12,7 +12,7 @@ function placed(nodes, width, height) {
   const known = nodes.filter((node) => node.x !== null);
   const [xs, ys] = [known.map((node) => node.x), known.map((node) => node.y)];
   const [left, right, bottom, top] = [least(xs), most(xs), least(ys), most(ys)];
-  const zoom = Math.min((width - 4 * MARGIN_PX) / (right - left || 1e-9), (height - 2 * MARGIN_PX) / (top - bottom || 1e-9));
+  const zoom = Math.min((width - 4 * MARGIN_PX) / (right - left || 1e-9), (height - 2.6 * MARGIN_PX) / (top - bottom || 1e-9));
   return nodes.map(({ x, y }) =>
     x === null ? null : [width / 2 + (x - (left + right) / 2) * zoom, height / 2 - (y - (top + bottom) / 2) * zoom]);
 }

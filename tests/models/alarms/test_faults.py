@@ -9,6 +9,8 @@ from pumphouse.service.demo import TOWN
 from pumphouse.service.planner import SitePlanner
 from tests.support.watched_town import MONDAY, WatchedTown
 
+BEACON_RESERVE_M = 1.34
+
 
 @pytest.fixture(scope="module")
 def planner():
@@ -50,7 +52,7 @@ def test_a_tank_that_will_run_low_is_announced_with_its_time(town):
     assert town.watch.board.alarms["infeasible"].state == "suppressed"
     town.faults.ignoring.update(B1=0, B2=0)
     town.plant.follow(alarm.onset, None)
-    assert town.plant.levels_m["BEACON"] == pytest.approx(0.3 + 0.2 * 5.2, abs=0.3)
+    assert town.plant.levels_m["BEACON"] == pytest.approx(BEACON_RESERVE_M, abs=0.3)
 
 
 def test_a_tank_below_its_reserve_is_a_high_alarm(planner):
