@@ -66,6 +66,12 @@ def from_file(name, read):
     return parse
 
 
+def scan_model(path):
+    """Our own part of reading a model, which is thousands of times quicker than opening it."""
+    model = read_model(path)
+    return model.content, model.is_metric, model.line_of("A", "PUMP")
+
+
 def open_model(path):
     engine = Engine(read_model(path), lambda network: actuators(VILLAGE, network))
     engine.close()
@@ -102,6 +108,9 @@ TARGETS = {
         from_file("site.toml", lambda path: read_site_file(path).parse()),
         InputError,
         [SITE, SITE + MORE_SITE],
+    ),
+    "model-text": Target(
+        from_file("model.inp", scan_model), InputError, [MODEL, "[OPTIONS]\nHydraulics Use é"]
     ),
     "model": Target(from_file("model.inp", open_model), InputError, [MODEL]),
     "readings": Target(
