@@ -205,12 +205,13 @@ class _Reader:
         if first and self._next_price(first - 1, +1) == first:
             return f"avoids the {self._clock(first)} price, drawing on {fullest}"
         if self._fullness(fullest, first) > 1 - _NEAR_LIMIT:
-            return f"is not needed: {fullest} is nearly full"
+            return f"is not needed while {fullest} is nearly full"
         if after < len(prices) and prices[first] - prices[after] > self._notable_price:
             cheaper = max(n + 1 for n in range(first, after) if prices[n] > prices[after])
             return f"waits for the cheaper {self._clock(cheaper)} price, drawing on {fullest}"
         until = "the end of the plan" if after == len(prices) else self._clock(after)
-        return f"is not needed: {fullest} holds enough until {until}"
+        emptiest = min(tanks, key=lambda tank: self._fullness(tank, after))
+        return f"is not needed, as {emptiest} holds enough until {until}"
 
     def _by_demand(self, step: int, more: bool) -> str:
         change = self._demand_change(step)
@@ -220,7 +221,7 @@ class _Reader:
             )
         if change < -_NOTABLE:
             return f"saves energy as demand falls by {-change:.0%}"
-        return f"saves energy: {self._critical_point()} holds with less pumping"
+        return f"saves energy, as {self._critical_point()} holds with less pumping"
 
     def _valve(self, column: int, valve: str, tanks: list[str], first: int, after: int) -> str:
         value, before = self.values[valve][first], self.values[valve][max(first - 1, 0)]

@@ -51,7 +51,9 @@ class Board(Record):
             else:
                 rising[name] = pending
         for name, alarm in self.alarms.items():
-            if alarm.active and alarm.kind in kinds and name not in present:
+            # A prediction has no deadband, and does not depend on one sensor.
+            held = name in present and (present[name].tripped or not alarm.predicted)
+            if alarm.active and alarm.kind in kinds and not held:
                 pending = _pending(self.clearing.get(name), alarm.kind, now)
                 if (now - pending.since).total_seconds() >= clear_delay_s:
                     alarms[name] = _cleared(alarm, now)

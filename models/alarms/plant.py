@@ -122,17 +122,24 @@ def pump_conditions(site: Site, network: Network, assessment: Assessment) -> Ite
             yield Condition("pump_curve", tag.element, "low", message, action, shortfall > allowed)
 
 
+def expected_demand_m3s(assessment: Assessment, usual: Mapping[str, float]) -> dict[str, float]:
+    """By area. `usual` holds the forecast's ratio to the model from before an excess began: a forecast
+    learns from a burst within hours, and would then call it normal."""
+    return {
+        area: min(demand.forecast_m3s, usual[area] * demand.model_m3s)
+        if area in usual
+        else demand.forecast_m3s
+        for area, demand in assessment.demand.items()
+    }
+
+
 def demand_conditions(
     site: Site, assessment: Assessment, usual: Mapping[str, float], slight_m3s: float
 ) -> Iterator[Condition]:
-    """`usual` holds the forecast's ratio to the model from before an excess began: a forecast learns from
-    a burst within hours, and would then call it normal."""
     for area in usual.keys() - assessment.demand.keys():
         yield Condition.unknown("demand", area)
-    for area, demand in assessment.demand.items():
-        expected_m3s = demand.forecast_m3s
-        if area in usual:
-            expected_m3s = min(expected_m3s, usual[area] * demand.model_m3s)
+    for area, expected_m3s in expected_demand_m3s(assessment, usual).items():
+        demand = assessment.demand[area]
         allowed_m3s = max(site.alarms.demand_excess * expected_m3s, slight_m3s)
         if (excess_m3s := demand.measured_m3s - expected_m3s) > allowed_m3s * _CLEARS_AT:
             message = (

@@ -35,15 +35,18 @@ def plan_conditions(
     if plan and plan.status == "infeasible":
         reason = plan.breaches[0].text if plan.breaches else "; ".join(plan.reasons[:1])
         action = "Return pumps to service or end overrides, and check that limit in the site file."
+        # The call for local control gives the same reason, and says what comes first.
+        causes = (*breaches, "fallback") if setpoints and setpoints.local_control else breaches
         yield Condition(
-            "infeasible", "", "high", f"No plan keeps the limits. {reason}", action, causes=breaches
+            "infeasible", "", "high", f"No plan keeps the limits. {reason}", action, causes=causes
         )
     if setpoints and setpoints.local_control:
-        message = f"There is no valid plan: {setpoints.reasons[0] if setpoints.reasons else 'none was made'}"
+        gist = "No plan keeps the limits" if setpoints.status == "infeasible" else "There is no valid plan"
+        message = ": ".join([gist, *setpoints.reasons[:1]])
         action = "Put the plant under local control until a new plan appears."
         yield Condition("fallback", "", "high", message, action, causes=("audit",))
     elif setpoints and setpoints.status == "fallback":
-        message = f"Following an earlier plan: {setpoints.reasons[0] if setpoints.reasons else 'no new one'}"
+        message = ": ".join(["Following an earlier plan", *setpoints.reasons[:1]])
         action = "Mend the cause, and be ready to go to local control when this plan runs out."
         causes = ("audit", "telemetry", *breaches, "infeasible")
         yield Condition("fallback", "", "medium", message, action, causes=causes)

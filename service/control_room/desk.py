@@ -54,8 +54,12 @@ class Desk:
             host.publish_alarm(alarm.id, alarm.model_dump_json())
 
     @property
+    def watch(self) -> Watch:
+        return self._memory.watch
+
+    @property
     def board(self) -> Board:
-        return self._memory.watch.board
+        return self.watch.board
 
     def rulings(self, now: datetime) -> tuple[Ruling, ...]:
         return tuple(ruling for ruling in self._memory.rulings if ruling.end > now)
@@ -65,7 +69,7 @@ class Desk:
 
     async def look(self, judge: Callable[[Watch], Watch]) -> None:
         async with self._turn:
-            await self._settle(watch=await asyncio.to_thread(judge, self._memory.watch))
+            await self._settle(watch=await asyncio.to_thread(judge, self.watch))
 
     async def acknowledge(self, operator: str, name: str) -> Alarm:
         return await self._on_alarm(
@@ -128,7 +132,7 @@ class Desk:
         async with self._turn:
             if name not in self.board.alarms:
                 raise UnknownError("no alarm has that id. `GET /api/v1/alarms` lists them.")
-            watch = self._memory.watch.model_copy(update={"board": change(self._host.clock.now())})
+            watch = self.watch.model_copy(update={"board": change(self._host.clock.now())})
             await self._act(operator, action, name, details, watch=watch)
             return self.board.alarms[name]
 

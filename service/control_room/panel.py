@@ -110,7 +110,9 @@ class Panel:
             saving = saving.advanced(display.basis, self._before[0], assessment.state, self._before[1])
         self._before = (assessment.state, snapshot.setpoints)
         priced = snapshot.followed or snapshot.plan
-        trends = self.trends.with_sample(assessment, priced, saving.amount if saving else None)
+        trends = self.trends.with_sample(
+            assessment, priced, saving.amount if saving else None, self._desk.watch.usual_demand
+        )
         self._memory = _Memory(trends=trends, saving=saving)
         self.pressures = display.pressures(assessment.time, np.array(assessment.pressure_m))
         self._samples += 1

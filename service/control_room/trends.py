@@ -1,11 +1,12 @@
 """The last day of what the page draws."""
 
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Self
 
 from pydantic import Field
 
-from ...models.alarms.plant import measured_values
+from ...models.alarms.plant import expected_demand_m3s, measured_values
 from ...models.estimation.assessment import Assessment
 from ...models.plan import Plan, ValveValue
 from ...models.record import Record, UtcTime
@@ -29,7 +30,13 @@ class Trends(Record):
     price_per_kwh: Series = Field(default_factory=list)
     saving: Series = Field(default_factory=list)
 
-    def with_sample(self, assessment: Assessment, plan: Plan | None, saving: float | None) -> Self:
+    def with_sample(
+        self,
+        assessment: Assessment,
+        plan: Plan | None,
+        saving: float | None,
+        usual_demand: Mapping[str, float],
+    ) -> Self:
         now = assessment.time
         rows = [n for n, time in enumerate(self.time) if now - _KEPT <= time < now]
         if len(rows) > 1 and self.time[rows[-1]] - self.time[rows[-2]] < _SPACING:
@@ -41,16 +48,15 @@ class Trends(Record):
                 round(value, 6) if isinstance(value, float) else value,
             ]
 
-        areas = (
-            [assessment.demand[SYSTEM]] if SYSTEM in assessment.demand else list(assessment.demand.values())
-        )
+        areas = [SYSTEM] if SYSTEM in assessment.demand else list(assessment.demand)
+        expected_m3s = expected_demand_m3s(assessment, usual_demand)
         levels_m = {
             t: m for t, m in assessment.state.levels_m.items() if t not in assessment.estimated_levels
         }
         sample: dict[str, object] = {
             "time": now,
-            "demand_m3s": sum(area.measured_m3s for area in areas) if areas else None,
-            "forecast_m3s": sum(area.forecast_m3s for area in areas) if areas else None,
+            "demand_m3s": sum(assessment.demand[area].measured_m3s for area in areas) if areas else None,
+            "forecast_m3s": sum(expected_m3s[area] for area in areas) if areas else None,
             "price_per_kwh": _price(plan, now),
             "saving": saving,
         }

@@ -81,9 +81,9 @@ def test_only_the_price_that_decides_a_spell_is_named(basis):
 
 def test_with_one_price_the_reasons_are_the_tanks_limits(basis):
     assert reasons(basis, "R1", [2, 1.1, 3, 5.9, 5], R1=[0, 1, 1, 0]) == [
-        "is not needed: CHURCH holds enough until 16:00",
+        "is not needed, as CHURCH holds enough until 16:00",
         "keeps CHURCH above its reserve",
-        "is not needed: CHURCH is nearly full",
+        "is not needed while CHURCH is nearly full",
     ]
 
 

@@ -13,6 +13,7 @@ export const edgesOf = (plan) =>
 
 export class TimeAxis {
   constructor({ begin, end, now, format }, width, left) {
+    width = Math.max(width, left + 1);
     Object.assign(this, { begin, end, now, width, left });
     const pixelsPerHour = (width - left) / ((end - begin) / HOUR_MS);
     const hours = [1, 2, 3, 6, 12].find((n) => n * pixelsPerHour > 44) ?? 24;

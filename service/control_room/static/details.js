@@ -40,7 +40,7 @@ export function savingSummary({ saving }, format) {
 }
 
 export function bindingList(plan, format) {
-  if (!plan?.binding.length) return quiet(plan ? "None: the plan keeps clear of every limit." : "No plan is in force.");
+  if (!plan?.binding.length) return quiet(plan ? "This plan lists none." : "No plan is in force.");
   return html("ul", { class: "rows" }, plan.binding.map((note) =>
     html("li", null, format.sentence(capital(note.text.replace(`${note.limit}: `, ""))))));
 }

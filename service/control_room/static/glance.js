@@ -46,9 +46,11 @@ export function doNow({ advice, equipment, setpoints }, format) {
   const unseen = equipment.filter((item) => item.actual === null);
   const rest = equipment.filter((item) => !item.differs && item.recommended !== null);
   const listed = rest.length > 16 ? rest.filter((item) => isOn(item.recommended)) : rest;
+  const many = orders.length > 2;
   return [
+    many && headline(`${orders.length} changes to make`),
     orders.map((item) =>
-      html("p", { class: "order" }, html("b", null, format.order(item, item.recommended, item.actual)), item.why && quiet(`: ${item.why}`))),
+      html("p", { class: many ? "order" : "order large" }, html("b", null, format.order(item, item.recommended, item.actual)), item.why && quiet(`: ${item.why}`))),
     !orders.length && (unseen.length
       ? [headline("Run as shown"), quiet(`${unseen.length} of ${equipment.length} have no reading to check against.`)]
       : [headline("Nothing to change"), quiet("The plant is running as recommended.")]),

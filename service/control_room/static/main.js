@@ -98,7 +98,7 @@ function drawCharts({ state, network, plan: { plan, spells }, trends, pressures 
     });
   }));
 
-  show(byId("demand"), charts.demandChart(axis("demand", 44), 130, trends, plan, format));
+  show(byId("demand"), charts.demandChart(axis("demand", 44), many ? 330 : 130, trends, plan, format));
   show(byId("saving"), details.savingSummary(state, format), charts.savingChart(axis("saving", 44, { end: now }), trends));
   drawMap(network, pressures, format);
 }

@@ -24,7 +24,9 @@ export function drawMap({ nodes, links }, pressures, format) {
   pen.scale(devicePixelRatio, devicePixelRatio);
   const pressure = (n) => (nodes[n].kind === "junction" ? pressures.pressure_m[n] ?? null : null);
   const served = nodes.map((_, n) => n).filter((n) => nodes[n].customer && pressure(n) !== null);
-  const [low, high] = [least(served.map(pressure)), most(served.map(pressure))];
+  // The scale stops short of the few highest, which would leave all the rest one shade.
+  const ranked = served.map(pressure).sort((a, b) => a - b);
+  const [low, high] = [ranked[0], ranked[Math.floor(0.95 * ranked.length)]];
   const shade = (metres) => {
     if (metres === null || !served.length) return "#c6c9cc";
     return `hsl(210 6% ${74 - 65 * Math.min(Math.max((metres - low) / (high - low || 1), 0), 1)}%)`;
@@ -66,7 +68,7 @@ export function drawMap({ nodes, links }, pressures, format) {
   ].join(" ");
   show(byId("map-note"), summary);
   show(byId("map-key"), served.length > 0 &&
-    [format.figure(low, "pressure"), html("i", { class: "ramp" }), format.figure(high, "pressure")]);
+    [format.figure(low, "pressure"), html("i", { class: "ramp" }), `${format.figure(high, "pressure")} or more`]);
   canvas.onpointerleave = () => show(byId("map-note"), summary);
   canvas.onpointermove = canvas.onpointerdown = ({ offsetX, offsetY }) => {
     const distances = points.map((point) => (point ? Math.hypot(point[0] - offsetX, point[1] - offsetY) : Infinity));

@@ -15,8 +15,10 @@ function figures(current, tried, format) {
   ];
   const row = (...cells) => html("tr", null, cells.map((cell) => html("td", null, cell)));
   const status = (plan) => (plan.status === "infeasible" ? flag("high", "breaks limits") : plan.status);
-  return table(["Over the horizon", "Current plan", "What-if", "Difference"], [
+  const covers = (plan) => `${format.dayAndClock(plan.start)} to ${format.dayAndClock(edgesOf(plan).at(-1) ?? plan.start)}`;
+  return table(["", "Current plan", "What-if", "Difference"], [
     row("Status", current ? status(current) : "none", status(tried), ""),
+    row("Covers", current && covers(current), covers(tried), ""),
     tried.predicted && rows.map(([name, of, written]) => {
       const difference = current && of(tried) - of(current);
       return row(name, current && written(of(current)), written(of(tried)),

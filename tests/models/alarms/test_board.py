@@ -80,6 +80,12 @@ def test_the_deadband_keeps_an_alarm_but_raises_none():
     assert len(room.events) == 1
 
 
+def test_a_prediction_clears_once_it_is_no_longer_made():
+    room = Room().see(replace(LOW, onset=START + timedelta(hours=9)), times=2)
+    assert room.board.alarms[LOW.id].onset == START + timedelta(hours=9)
+    assert room.see(Condition.unknown("tank", "T1"), times=3).state() == "returned_unacknowledged"
+
+
 def test_a_condition_that_comes_and_goes_is_one_alarm():
     room = Room()
     for _ in range(10):

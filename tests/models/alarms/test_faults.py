@@ -102,6 +102,8 @@ def test_a_limit_that_no_plan_can_keep(tmp_path):
         board = WatchedTown(planner).run(0.5).watch.board
     assert board.alarms["infeasible"].active
     assert "max_velocity_mps" in board.alarms["infeasible"].message
+    assert board.alarms["fallback"].message.startswith("No plan keeps the limits: max_velocity_mps")
+    assert board.alarms["infeasible"].suppressed_by == "fallback"
     assert (board.alarms["fallback"].state, board.alarms["fallback"].priority) == ("unacknowledged", "high")
 
 
