@@ -16,7 +16,7 @@ def reveal(secret: Secret, key: Key) -> str:
             return value
         raise SiteKeyError(key, f"the environment variable {secret.env} is not set, or is empty. Set it.")
     try:
-        value = read_text(secret.file).rstrip("\n")
+        value = read_text(secret.file).rstrip()
     except InputError as error:
         raise SiteKeyError(key, str(error)) from None
     if not value:

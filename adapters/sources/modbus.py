@@ -23,9 +23,10 @@ class ModbusReader:
         at, timeout_s = self._at, self._table.timeout_s
         client = AsyncModbusTcpClient(at.host, port=at.port, timeout=timeout_s, retries=0, reconnect_delay=0)
         try:
-            if not await client.connect():
-                raise ConnectionError(f"cannot connect to {self._table.url}")
             while True:
+                # Many devices hang up on a connection that is idle between polls, which is no fault.
+                if not client.connected and not await client.connect():
+                    raise ConnectionError(f"cannot connect to {self._table.url}")
                 await self._poll(client)
                 self._inlet.health.up()
                 await self._inlet.pause(self._table.poll_s)

@@ -10,7 +10,7 @@ BROKER = '[mqtt]\nurl = "mqtt://feed@127.0.0.1:1"\n'
 @pytest.mark.parametrize("where", ['{ env = "FEED_PASSWORD" }', '{ file = "feed.txt" }'])
 def test_a_secret_is_fetched_and_shown_nowhere(tmp_path, monkeypatch, where):
     monkeypatch.setenv("FEED_PASSWORD", "hunter 2")
-    (tmp_path / "feed.txt").write_bytes(b"\xef\xbb\xbfhunter 2\r\n")
+    (tmp_path / "feed.txt").write_bytes(b"\xef\xbb\xbfhunter 2 \r\n  \r\n")
     site = site_of(tmp_path, f"{BROKER}password = {where}")
     broker = broker_from(site.mqtt, site.name)
     assert (broker.username, broker.password) == ("feed", "hunter 2")

@@ -123,3 +123,16 @@ def test_neighbours_share_a_request_up_to_the_protocols_limit(tmp_path):
     telemetry = site(tmp_path, 1, tags).telemetry
     blocks = blocks_of(telemetry.modbus["plc"], telemetry.tags)
     assert [(block.first.address, block.count) for block in blocks] == [(0, 124), (124, 6), (200, 2)]
+
+
+async def test_a_device_that_hangs_up_between_polls_is_not_down(tmp_path):
+    async def answer_once(reader, writer):
+        request = await reader.readexactly(12)
+        writer.write(request[:4] + bytes([0, 5, 1, 3, 2, 0, 7]))
+        writer.close()
+
+    async with await asyncio.start_server(answer_once, "127.0.0.1", 0) as server:
+        town = site(tmp_path, server.sockets[0].getsockname()[1], 'a = { level = "T", register = 0 }')
+        async with reading(town) as intake:
+            await eventually(lambda: intake.values("a")[:3] == [7, 7, 7])
+            assert intake.health["plc"].connections == 1
