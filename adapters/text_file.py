@@ -4,11 +4,13 @@ import codecs
 import re
 import stat
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 from ..models.errors import InputError, suggestion
 
 MEGABYTE = 2**20
+MOST_BYTES = 256 * MEGABYTE
 # Windows' code pages for scripts other than Latin, which the bytes of a few words can tell apart.
 OTHER_SCRIPTS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950")
 _MARKS = (
@@ -18,11 +20,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # As on Windows, the five bytes that the page leaves out stand for themselves, so that no two names merge.
-_WESTERN = "".join(bytes([byte]).decode("cp1252", errors="ignore") or chr(byte) for byte in range(256))
+_WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", errors="ignore") or chr(b) for b in range(128, 256)}
+_WORDS_TO_GUESS_FROM = 2_000
 _NOT_TEXT = {b"PK\x03\x04": "a zip or Office file", b"\x1f\x8b": "a gzip file", b"%PDF": "a PDF file"}
 
 
-def read_text(path: Path, most_bytes: int = 256 * MEGABYTE) -> str:
+def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
     return decode_text(read_bytes(path, most_bytes), path)
 
 
@@ -35,7 +38,7 @@ def decode_text(raw: bytes, path: Path, encoding: str | None = None) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_bytes(path: Path, most_bytes: int) -> bytes:
+def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
     try:
         if stat.S_ISDIR(path.stat().st_mode):
             raise InputError("is a folder. Name the file in it.", path)
@@ -68,7 +71,7 @@ def _decoded(raw: bytes, code_page: str | None) -> str:
     except UnicodeDecodeError:
         if code_page:
             return raw.decode(code_page, errors="replace")
-        return _in_other_script(raw) or "\n".join(map(_western, raw.split(b"\n")))
+        return _in_other_script(raw) or _western(raw)
 
 
 def _wide_encoding(raw: bytes) -> str | None:
@@ -81,23 +84,32 @@ def _wide_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _western(line: bytes) -> str:
-    """Line by line, since a file that two editors have touched can hold both."""
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return codecs.charmap_decode(line, "strict", _WESTERN)[0]
+def _western(raw: bytes) -> str:
+    """Byte by byte, since a file that two editors have touched can hold UTF-8 as well."""
+    return raw.decode(errors="surrogateescape").translate(_WESTERN)
+
+
+def is_unicode(raw: bytes) -> bool:
+    return bool(_wide_encoding(raw)) or raw.decode(errors="ignore").encode() == raw
+
+
+def is_in_other_script(raw: bytes) -> bool:
+    """Latin text has accents among plain letters; other scripts have whole words of high bytes."""
+    runs = [len(run) for word in _legacy_words(raw) for run in re.findall(rb"[\x80-\xff]+", word)]
+    return not is_unicode(raw) and sum(length for length in runs if length > 2) > sum(runs) / 2
+
+
+def _legacy_words(raw: bytes) -> list[bytes]:
+    words = (word for word in raw.split() if not word.isascii() and not is_unicode(word))
+    return list(islice(words, _WORDS_TO_GUESS_FROM))
 
 
 def _in_other_script(raw: bytes) -> str | None:
-    """Latin text has accents among plain letters; other scripts have whole words of high bytes."""
-    words = [word for word in raw.split() if not word.isascii() and _western(word).encode() != word][:2000]
-    runs = [len(run) for word in words for run in re.findall(rb"[\x80-\xff]+", word)]
-    if sum(length for length in runs if length > 2) <= sum(runs) / 2:
+    if not is_in_other_script(raw):
         return None
     from charset_normalizer import from_bytes
 
-    if best := from_bytes(b" ".join(words), cp_isolation=list(OTHER_SCRIPTS)).best():
+    if best := from_bytes(b" ".join(_legacy_words(raw)), cp_isolation=list(OTHER_SCRIPTS)).best():
         with suppress(UnicodeDecodeError):
             return raw.decode(best.encoding)
     return None

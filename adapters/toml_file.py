@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from ..models.errors import InputError, SiteKeyError
 from .record_faults import first_fault
-from .text_file import MEGABYTE, read_text
+from .text_file import MEGABYTE, decode_text, is_in_other_script, is_unicode, read_bytes
 from .toml_slips import mend_for, with_plain_spaces
 
 MOST_BYTES = 16 * MEGABYTE
@@ -26,7 +26,13 @@ class TomlFile:
 
     @classmethod
     def open(cls, path: Path) -> Self:
-        return cls(path, with_plain_spaces(read_text(path, MOST_BYTES)))
+        raw = read_bytes(path, MOST_BYTES)
+        # A few names are too little to tell one code page from another.
+        if not is_unicode(raw) and is_in_other_script(re.sub(rb"#.*", b"", raw)):
+            raise InputError(
+                "has names in a code page that cannot be told for certain. Save it as UTF-8.", path
+            )
+        return cls(path, with_plain_spaces(decode_text(raw, path)))
 
     def table(self) -> dict[str, Any]:
         try:

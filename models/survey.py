@@ -45,7 +45,7 @@ class Survey:
 
     def tanks_reaching(self, fill: float) -> list[str]:
         reached = (np.abs(self.fill - fill) < 1e-4).any(axis=0)
-        return [tank.id for tank, there in zip(self.network.tanks, reached, strict=True) if there]
+        return [self.network.tanks[n].id for n in np.flatnonzero(reached)]
 
     @cached_property
     def dead_headed(self) -> list[str]:
@@ -53,7 +53,7 @@ class Survey:
         network, trace = self.network, self.existing
         shut_off_m = [pump.performance.head_range_m[1] for pump in network.pumps]
         holding = np.abs(network.pump_head_m(trace.pressure_m) - shut_off_m) < _DEAD_HEAD_WITHIN_M
-        return [pump.id for pump, held in zip(network.pumps, holding.any(axis=0), strict=True) if held]
+        return [network.pumps[n].id for n in np.flatnonzero(holding.any(axis=0))]
 
     def regulates(self, prv: int) -> bool:
         """Whether a PRV ever holds its outlet at the setting in the file."""

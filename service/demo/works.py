@@ -53,7 +53,9 @@ class Works:
         self.setpoints = setpoints
 
     def savings(self, plan: Plan | None) -> Savings:
-        return Savings(corrected_saving(self.twin.account, self.plant.account), plan and self._expected(plan))
+        return Savings(
+            corrected_saving(self.twin.account, self.plant.account), self._expected(plan) if plan else None
+        )
 
     def _expected(self, plan: Plan) -> float | None:
         """The plan's own prediction, against the town's controls from the same levels."""

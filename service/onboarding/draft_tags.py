@@ -1,8 +1,8 @@
 """The `[telemetry]` table of a first site."""
 
 from dataclasses import dataclass, field
-from datetime import UTC
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from ...adapters.epanet.model_file import ModelFile
 from ...models.errors import InputError
@@ -43,7 +43,7 @@ def tags_of_export(export: Path, network: Network, model: ModelFile) -> DraftTag
     tags = {name: tag for name, tag in guesses.items() if tag}
     unknown = [name for name in guesses if name not in tags]
     try:
-        rows = read_series(export, UTC)
+        rows = read_series(export, ZoneInfo("UTC"))
     except InputError as error:
         return DraftTags(tags, export, unknown, obstacle=str(error))
     gaps = rows.groupby("tag", observed=True)["time"].diff().dt.total_seconds().dropna()

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...adapters.epanet.model_file import ModelFile
+from ...adapters.text_file import is_unicode, read_bytes
 from ...models.hydraulics import CUT_OFF_M
 from ...models.limits.storage import level_bounds_m
 from ...models.network import Network
@@ -39,6 +40,12 @@ def warnings(planner: SitePlanner, survey: Survey) -> Iterator[str]:
     site, network, model = planner.site, planner.network, planner.model
     if not planner.engine.actuators:
         yield "There is nothing to plan: the model has no pumps, and the site hands over no [valves]."
+    accented = [name for name in (*network.link_ids, *network.node_ids) if not name.isascii()]
+    if accented and not is_unicode(read_bytes(model.path)):
+        yield (
+            "The model's code page is a guess. If these names look wrong, save it as UTF-8: "
+            f"{listed(accented)}."
+        )
     yield from _pumps(site, network, model)
     yield from _prices(site, network)
     yield from _controls(planner, survey)

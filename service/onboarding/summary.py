@@ -59,7 +59,7 @@ def _model(planner: SitePlanner) -> list[str]:
     model, network = planner.model, planner.network
     valves = len(network.link_ids) - len(network.pipes) - len(network.pumps)
     counts = {
-        **Counter(network.node_kinds),
+        **Counter(map(str, network.node_kinds)),
         "pipe": len(network.pipes),
         "pump": len(network.pumps),
         "valve": valves,

@@ -71,6 +71,21 @@ def test_a_slip_is_named_with_its_line_and_mend(lines, mend):
     assert caught.value.line == (HEAD + lines).count("\n") + 1
 
 
+def test_a_stray_byte_spoils_no_other_letter(tmp_path):
+    (tmp_path / "site.toml").write_bytes(
+        SITE.replace('"village"', '"Évry" # 20@C').encode().replace(b"@", b"\xb0")
+    )
+    assert read_site_file(tmp_path / "site.toml").parse().name == "Évry"
+
+
+def test_an_uncertain_code_page_is_refused_in_names_but_not_in_comments(tmp_path):
+    (site := tmp_path / "site.toml").write_bytes(f"# Водоканал\n{SITE}".encode("cp1251"))
+    assert read_site_file(site).parse().name == "village"
+    site.write_bytes(SITE.replace('"village"', '"Водоканал"').encode("cp1251"))
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        read_site_file(site)
+
+
 def test_backslashes_in_a_literal_path_are_folders():
     assert parsed("name = 'v'\nnetwork = 'models\\v.inp'").network == Path("models/v.inp")
 
