@@ -59,6 +59,3 @@ def write_file(path: Path, content: bytes) -> None:
         path.write_bytes(content)
     except OSError as error:
         raise InputError(f"cannot be written ({error.strerror}). Choose another path.", path) from None
-
-
-_write = write_file
