@@ -153,7 +153,7 @@ class SupplyLimits:
 
     def _zone(self, node: str) -> str:
         network = self.basis.network
-        return network.zones.names[network.zones.of_node[network.node_index[node]]]
+        return network.zones.names[int(network.zones.of_node[network.node_index[node]])]
 
     def _clock(self, time: datetime) -> str:
         return f"{time.astimezone(self.basis.site.zone):%a %H:%M}"

@@ -45,7 +45,7 @@ class Watch(Record):
 
     def after_failure(self, setpoints: Setpoints | None, now: datetime, site: Site) -> Self:
         """For a cycle that did not get as far as assessing its readings."""
-        board = self.board.judged(plan_conditions(None, setpoints, ()), ("fallback",), now, site)
+        board = self.board.judged(plan_conditions(None, setpoints, ()), ["fallback"], now, site)
         return self.model_copy(update={"board": board})
 
     def after_cycle(

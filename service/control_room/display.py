@@ -123,7 +123,7 @@ class Display:
                 ahead.setdefault(spell.element, []).append(spell)
         for actuator in self.basis.hydraulics.actuators:
             name = actuator.id
-            present, following, *_ = [*ahead.get(name, ()), None, None]
+            present, following, *_ = [*ahead.get(name, []), None, None]
             yield views.Equipment(
                 element=name,
                 kind="pump" if actuator.kind == "pump" else "valve",

@@ -104,7 +104,10 @@ def test_every_query_of_the_dashboard_finds_data_in_a_prometheus_scraping_the_de
         started(
             [program("prometheus"), *flags, f"--web.listen-address={address}"], tmp_path / "prometheus.log"
         ),
-        started([*PUMPHOUSE, "demo", "--port", demo.rpartition(":")[2]], tmp_path / "demo.log"),
+        started(
+            [*PUMPHOUSE, "demo", "--fault=dead-sensor", "--port", demo.rpartition(":")[2]],
+            tmp_path / "demo.log",
+        ),
     ):
         for query in [*queries, "pumphouse_build_info"]:
             print(query)
