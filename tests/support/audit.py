@@ -3,6 +3,7 @@
 import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 from pumphouse.adapters.audit.plans import PlanRecord
 from pumphouse.adapters.audit.writer import AuditWriter
@@ -37,6 +38,13 @@ def write_days(path, days):
             transaction.append("plan", record.plan.id, record.body(), record.parts())
         previous = record.plan
     return log
+
+
+def write_schema_1(path):
+    """The log of one cycle on the village, as release 0.1.0 wrote it. It must never be regenerated."""
+    path.parent.mkdir(exist_ok=True)
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript(Path(__file__).with_name("audit_schema_1.sql").read_text())
 
 
 def tamper(path, script):

@@ -79,14 +79,15 @@ def test_after_a_hundred_kills_nothing_is_lost(tmp_path, scada):
     processes, chance = multiprocessing.get_context("forkserver"), random.Random(6)
     processes.set_forkserver_preload(["tests.support.daemon"])
     for life in range(KILLS + 1):
-        heard = len(scada.setpoints())
+        heard, began_s = len(scada.setpoints()), time.monotonic()
         (daemon := processes.Process(target=run_daemon, args=[site])).start()
         try:
-            # Half die while starting up, and half among their cycles.
+            # Half die among their cycles, and half while starting up.
             if life % 2 == 0:
                 wait_until(lambda heard=heard: len(scada.setpoints()) > heard, PATIENCE_S)
                 scada.values["a_on"] ^= 1
-            time.sleep(chance.uniform(0, 0.6))
+                start_up_s = min(time.monotonic() - began_s, 3)
+            time.sleep(chance.uniform(0, start_up_s if life % 2 else 0.6))
             assert daemon.is_alive()
         finally:
             daemon.kill()

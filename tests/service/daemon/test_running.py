@@ -16,6 +16,7 @@ from pumphouse.models.state import Override
 from pumphouse.service.daemon.clock import FastClock
 from pumphouse.service.daemon.seam import Companion
 from pumphouse.service.daemon.wiring import open_daemon
+from tests.support.audit import write_schema_1
 from tests.support.brokers import Mosquitto, Watcher, embedded_in_thread, eventually
 from tests.support.command import PUMPHOUSE, pumphouse
 from tests.support.daemon import (
@@ -190,6 +191,14 @@ def test_low_tanks_give_a_dearer_plan_on_van_zyl(tmp_path):
         (site := tmp_path / "site.toml").write_text(text + tags + service_tables(broker.url, "4s"))
         levels = {"t5": 4.5, "t6": 9.5}, {"t5": 2.0, "t6": 4.0}
         assert_low_tanks_cost_more(site, broker.port, Topics("van-zyl"), *levels)
+
+
+async def test_the_daemon_goes_on_from_the_first_releases_data_directory(tmp_path):
+    write_schema_1(tmp_path / "data" / "audit.sqlite")
+    async with open_daemon(live_village(tmp_path, None)) as daemon:
+        (old,) = daemon.audit.entries(["plan"])
+        assert daemon.cycles.loaded.cycle.verified.id == old.subject
+    assert pumphouse("audit", "verify", tmp_path / "site.toml").returncode == 0
 
 
 class Onlooker(Companion):
