@@ -4,20 +4,20 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from ..models.site import Site
 from ..models.state import PricePoint
 from .exports.entries import Entries, read_entries
 from .exports.grid import listed, quoted
 from .exports.layout import Layout
-from .exports.readings import merged, read_layouts
+from .exports.merging import merged
+from .exports.quality import BAD
+from .exports.readings import read_layouts
 from .exports.rules import Rules
 from .exports.time_columns import time_cells
 
 _PRICE = re.compile(r"price|preis|prix|prezzo|precio|prijs|pris|tariff|rate|cost|lmp|[km]wh", re.I)
 _HUNDREDTHS = re.compile(
-    r"(?<![a-z])(c|ct|cts|cents?|p|pence|øre|öre|rp|gr|¢)\.?[ _]?(/|per|[ _])[ _]?[km]wh", re.I
+    r"(?<![a-z])(c|cts?|cents?|p|pence|øre|öre|rp|gr|¢)\.?[ _]*(/|per|[km]wh|[)\]]|$)", re.I
 )
 
 
@@ -49,9 +49,7 @@ def _price_column(layout: Layout) -> Layout:
         )
     ends = time_cells(heading, priced[0].time, heading.body).match(r".*[ t]24(:00(:00)?)?")
     if ends.any():
-        problem = (
-            "hour 24 shows that each time is the end of its period. Give the time that each price begins."
-        )
+        problem = "hour 24 shows that each time is the end of its period. Give the time it begins."
         raise heading.grid.error(problem, heading.body[ends.argmax()])
     return Layout(heading, [replace(priced[0], unit=_unit_column(layout))])
 
@@ -66,18 +64,21 @@ def _prices(layout: Layout, scale: float | None) -> Entries:
     grid, table = heading.grid, read_entries(layout, None, keep_empty=True)
     if len(table.names) > 1:
         raise grid.error(f"holds prices for each of {listed(table.names)}. Export only one of them.")
-    known = np.isfinite(table.value)
+    known = table.grade != BAD
     # Markets list the hours that are not yet priced; a hole before those would take its neighbour's price.
     cells = grid.columns[column].take(table.row)
     pending = (table.time_us > table.time_us[known].max(initial=0)) & ~cells.match(r".*\d.*")
     if (holes := ~known & ~pending).any():
         at = holes.argmax()
-        raise grid.error(f"{quoted(cells[at])} is not a price. Write the figure alone.", table.row[at])
+        raise grid.error(f"{quoted(cells[at])} is not a good price. Write the figure alone.", table.row[at])
     if not known.any():
         raise grid.error("holds no prices. Export it again.")
     titles = " ".join(cell for row in grid.top[: heading.row] for cell in row)
     labels = [heading.names[column], *(unit for _, unit in table.units)]
-    scales = {_scale(label) for label in [x for x in labels if re.search("[km]wh", x, re.I)] or [titles]}
+    scales = {
+        _scale(label)
+        for label in [x for x in labels if re.search("[km]wh", x, re.I)] or [" ".join([titles, *labels])]
+    }
     if scale is None and len(scales) > 1:
         raise grid.error("gives its prices in more than one unit. Export them in one.")
     value = table.value * (scale or scales.pop())

@@ -18,7 +18,7 @@ MOST_ROWS = 1_000_000
 def forecast_table(
     readings: pd.DataFrame, calendar: Calendar, at: datetime, horizon_s: float
 ) -> pd.DataFrame:
-    """`time`, then a column for each series, at the finest of their steps. Nothing from `at` on is looked at."""
+    """`time`, then a column for each series at the finest of their steps, from readings before `at`."""
     past = readings[readings["time"] < at]
     past = past.assign(
         time_s=(past["time"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds(),

@@ -99,8 +99,11 @@ def _tall_rows(layout: Layout, column: int, tags: TagNames | None) -> tuple[list
     found = tags.find_each(own) if tags else own
     number = {name: place for place, name in enumerate(dict.fromkeys(filter(None, found)))}
     if not number:
-        wanted = f"one of the site's tags, {listed(list(tags.tags))}" if tags else "a series"
-        raise heading.no_table(f"none of {listed(written)} is {wanted}. Name them in [telemetry.tags].")
+        wanted = f"any of the site's tags, {listed(list(tags.tags))}" if tags else "any name"
+        problem = f"the column {quoted(heading.names[column])} does not hold {wanted}."
+        raise heading.no_table(
+            f"{problem} It has {listed(written) or 'nothing'}. Name those in [telemetry.tags]."
+        )
     series = np.array([number.get(name or "", -1) for name in found])[places]
     return list(number), heading.body[series >= 0], series[series >= 0]
 

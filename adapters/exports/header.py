@@ -9,7 +9,9 @@ from ...models.arrays import Bools
 from .cells import Cells
 from .grid import Grid
 from .numbers import NUMBER_LIKE
-from .stamps import counted, is_dated
+from .stamp_text import is_dated
+from .stamps import counted
+from .words import TAG_COLUMNS, TIME_COLUMN, VALUE_COLUMNS, bare, is_unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,18 +32,30 @@ class Top:
         return cls(*(kind[places] for kind in (cells.filled(), numeric, dated, counted(cells).valid)))
 
 
-def find_header(grid: Grid, top: Top, is_known: Callable[[str], bool]) -> int | None:
-    """The row with the most names that are known, and then with the most words."""
-    words = (top.filled & ~top.numeric).sum(axis=1)
-    holds_data = top.dated.any(axis=1) | (top.numeric.sum(axis=1) > 0)
-    best, best_score = None, (0, 0)
+def find_header(grid: Grid, top: Top, is_wanted: Callable[[str], bool]) -> int | None:
+    """The row with the most wanted names, then the most words. Of two as good, the one nearer the data."""
+    holds_data = (top.dated | top.numeric).any(axis=1)
+    best, best_score = None, (0, 1, False)
     for row in np.flatnonzero(~top.dated.any(axis=1)).tolist():
-        known = sum(map(is_known, filter(None, grid.top[row])))
-        if top.counted[row].any() and known < top.filled[row].sum() - top.counted[row].sum() + 1:
-            known = 0
-        score = (known, int(words[row]))
+        score = _score(grid, top, row, is_wanted)
         if score > best_score or (
-            score == best_score and best is not None and known and not holds_data[best + 1 : row + 1].any()
+            score == best_score and best is not None and not holds_data[best + 1 : row + 1].any()
         ):
             best, best_score = row, score
     return best
+
+
+def _score(grid: Grid, top: Top, row: int, is_wanted: Callable[[str], bool]) -> tuple[int, int, bool]:
+    names = [name for name in grid.top[row] if name and not name.endswith(":")]
+    wanted = sum(map(is_wanted, names))
+    plain = {bare(name) for name in names}
+    names_time = any(map(TIME_COLUMN.search, plain))
+    is_data = top.counted[row].any() and not names_time and wanted < len(names)
+    if is_data or (not wanted and all(map(is_unit, names[names_time:]))):
+        return 0, 0, False
+    if plain.intersection(VALUE_COLUMNS):
+        wanted += 1 + bool(plain.intersection(TAG_COLUMNS))
+    # The time column often has no name.
+    unnamed = not top.filled[row, 0] and (top.dated | top.counted)[row + 1 :, 0].any()
+    labels = top.filled[row] & (names_time | ~top.numeric[row])
+    return wanted, int(labels.sum() + unnamed), names_time

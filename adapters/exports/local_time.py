@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ...models.arrays import Bools, Ints
-from .stamps import DAY_US, SECOND_US, StampReader, Stamps
+from .stamp_reader import StampReader
+from .stamps import DAY_US, SECOND_US, Stamps
 
 # The time of a row that is to be left out.
 SKIPPED = np.iinfo(np.int64).min
@@ -24,7 +25,7 @@ def in_utc(stamps: Stamps, series: Ints, rows: Ints, filled: Bools, reader: Stam
         for dst in (True, False)
     )
     earlier, later = np.minimum(summer, winter), np.maximum(summer, winter)
-    said = reader.rules.form.clock_change
+    said = reader.rules.form.clock_change or ("skip" if reader.rules.lenient else None)
     if (missing := (earlier == SKIPPED) & filled[local]).any() and said != "skip":
         at = missing.argmax()
         mend = reader.rules.set("timezone", 'the file\'s own zone, such as "UTC" or "Etc/GMT-1" for UTC+1')
@@ -38,7 +39,7 @@ def in_utc(stamps: Stamps, series: Ints, rows: Ints, filled: Bools, reader: Stam
         if said is None:
             at = unsettled.argmax()
             mend = reader.rules.set("clock_change", '"earlier", "later" or "skip"')
-            problem = f"{times[at]} happened twice in {reader.zone}, and the order of the rows does not say which this is."
+            problem = f"{times[at]} happened twice in {reader.zone}, and nothing says which this is."
             raise reader.grid.ambiguity(f"{problem} {mend}", rows[local[at]])
         if said != "skip":
             chosen[unsettled] = (earlier if said == "earlier" else later)[unsettled]
@@ -59,7 +60,7 @@ def _by_order(earlier: Ints, later: Ints, series: Ints) -> Ints:
 
 
 def _in_sequence(earlier: Ints, later: Ints, series: Ints) -> Ints | None:
-    """The times that put the rows in order, oldest or newest first, where the clock is seen to go back once."""
+    """The times that put the rows in order, either way up, where the clock is seen to go back once."""
     for direction in (1, -1):
         early, late = earlier[::direction], later[::direction]
         twice = np.flatnonzero(early != late)

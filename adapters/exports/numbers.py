@@ -7,11 +7,12 @@ from .cells import Cells
 from .grid import Grid, quoted
 from .rules import Rules
 
-PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,4})?"
+_EXPONENT = r"(?:e[-+]?\d{1,4})?"
+_PLAIN = rf"[-+]?(?:\d+\.?\d*|\.\d+){_EXPONENT}"
 # Anything that may be a number in some locale.
 NUMBER_LIKE = r"[-+−(]?[.,]?\d(?:[\d.,'’]|[ \x{a0}\x{202f}]\d{3})*(?:e[-+]?\d+)?[-)]?"
 _WRITTEN_WITH = {
-    mark: rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+]?\d{{1,4}})?"
+    mark: rf"[-+]?(?:(?:\d+|[1-9]\d?\d?(?:[{other}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}"
     for mark, other in (".,", ",.")
 }
 _NAMES = {".": "point", ",": "comma"}
@@ -19,7 +20,7 @@ _NAMES = {".": "point", ",": "comma"}
 
 def read_numbers(cells: Cells, rows: Ints, grid: Grid, rules: Rules) -> Floats:
     """NaN for a cell that is no finite number. `rows` says where in the grid each cell stands."""
-    plain = cells.match(PLAIN)
+    plain = cells.match(_PLAIN)
     values = cells.floats(plain)
     odd = np.flatnonzero(~plain & cells.filled())
     usual = grid.separator == "," and rules.form.decimal != ","
@@ -37,11 +38,10 @@ def _in_locale(written: Cells, rows: Ints, grid: Grid, rules: Rules) -> Floats:
     fits = {mark: cells.match(pattern) for mark, pattern in _WRITTEN_WITH.items()}
     either = fits["."] & fits[","] & cells.match(r".*[.,].*")
     only = {".": fits["."] & ~fits[","], ",": fits[","] & ~fits["."]}
-    if mark := rules.form.decimal:
-        if (against := only["," if mark == "." else "."]).any():
-            at = int(against.argmax())
-            problem = f"{quoted(written[at])} does not have a decimal {_NAMES[mark]}, as {rules.table}.decimal says."
-            raise grid.error(f"{problem} Mend the key, or remove it.", rows[at])
+    if (mark := rules.form.decimal) and (against := only["," if mark == "." else "."]).any():
+        at = int(against.argmax())
+        problem = f"{quoted(written[at])} has no decimal {_NAMES[mark]}, as {rules.table}.decimal says."
+        raise grid.error(f"{problem} Mend the key, or remove it.", rows[at])
     shown = [mark for mark, found in only.items() if found.any()]
     chosen = mark or (shown[0] if len(shown) == 1 else None if shown else _customary(cells, either, grid))
     if chosen is None and either.any():

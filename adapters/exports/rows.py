@@ -3,18 +3,21 @@
 import numpy as np
 
 from ...models.arrays import Bools, Ints
+from .cells import Cells
+from .file_zone import file_zone
 from .grid import Grid, quoted
 from .heading import Heading
 from .local_time import SKIPPED, in_utc
 from .numbers import NUMBER_LIKE
-from .time_columns import TimeColumns, stamp_reader, time_cells
-from .words import STATES, SUMMARY_ROW, folded
+from .stamp_reader import StampReader
+from .time_columns import TimeColumns, time_cells
+from .words import STATES, SUMMARY_ROW, WITNESS_COLUMN, folded
 
 
 def row_times(heading: Heading, time: TimeColumns, values: list[int], rows: Ints, series: Ints) -> Ints:
     """UTC microseconds for each of `rows`, or SKIPPED for one that is no part of the data."""
     grid = heading.grid
-    cells, reader = time_cells(heading, time, rows), stamp_reader(heading, time)
+    cells, reader = time_cells(heading, time, rows), _stamp_reader(heading, time)
     stamps = reader.read(cells, rows)
     filled = np.logical_or.reduce([grid.columns[column].filled()[rows] for column in values])
     excused: set[tuple[str, ...]] = {tuple(heading.names)}
@@ -31,11 +34,16 @@ def row_times(heading: Heading, time: TimeColumns, values: list[int], rows: Ints
 
 def check_nothing_above(heading: Heading, time: TimeColumns) -> None:
     """Rows of data above the header belong to another table, and would be lost."""
-    above = np.flatnonzero(
-        heading.top.dated[: heading.row, time[0]] & heading.top.numeric[: heading.row].any(1)
-    )
-    if len(above) > 1:
+    top, above = heading.top, slice(heading.row)
+    if (top.dated[above, time[0]] & top.numeric[above].any(axis=1)).sum() > (time[0] > 0):
         raise heading.grid.error("a second table begins here. Give each its own file.", heading.row)
+
+
+def _stamp_reader(heading: Heading, time: TimeColumns) -> StampReader:
+    header = " ".join(f"{heading.names[column]} {heading.unit(column)}" for column in time)
+    witness = heading.named([WITNESS_COLUMN], range(len(heading.names)))
+    cells = None if witness is None else heading.grid.columns[witness]
+    return StampReader(heading.grid, heading.rules, file_zone(heading, header), header, cells)
 
 
 def _check_untimed(heading: Heading, time: str, values: list[int], row: int) -> None:
@@ -48,9 +56,8 @@ def _check_untimed(heading: Heading, time: str, values: list[int], row: int) -> 
     if any(cell and cell != name and cell in names for cell, name in zip(cells, names, strict=True)):
         raise grid.error("a second table begins here, with other columns. Give each its own file.", row)
     if not time[:1].isdigit():
-        figures = any(
-            cells[c] in STATES or grid.columns[c].take(np.array([row])).match(NUMBER_LIKE)[0] for c in values
-        )
+        written = Cells.of([cells[column] for column in values])
+        figures = written.match(NUMBER_LIKE).any() or any(text in STATES for text in written.texts())
         if not figures or any(SUMMARY_ROW.match(cell) for cell in cells if cell not in names):
             return
     if not time:

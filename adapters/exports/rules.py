@@ -20,7 +20,9 @@ class Rules:
     # Where the user writes these rules; None for a file that no site describes.
     table: str | None = "exports"
     date_order_key: str = "telemetry.date_order"
+    # Where only averages are wanted, an hour that cannot be placed is a gap and a few repeats are averaged.
+    lenient: bool = False
 
     def set(self, key: str, example: str, otherwise: str = "Mend the file.") -> str:
         """The sentence that ends a message."""
-        return f"Set {self.table}.{key} = {example}." if self.table else otherwise
+        return f"Set {self.table}.{key} to {example}." if self.table else otherwise

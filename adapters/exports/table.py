@@ -40,7 +40,7 @@ class Table:
 
 
 def read_table(path: Path, sheet: str | None = None) -> Table:
-    """The rows from the first that holds a number, less blank ones. Titles and a row of units are left out."""
+    """The rows from the first that holds a number. Titles, units and blank rows are left out."""
     rules = Rules(FileForm(sheet=sheet), ZoneInfo("UTC"), table=None)
     tops = [(grid, top) for grid in read_grids(path, rules) if (top := Top.of(grid)).numeric.any()]
     if not tops:

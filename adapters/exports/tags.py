@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 
 from ...models.site.telemetry import Tag
-from .words import folded, name_and_unit
+from .words import QUALITY_NAMES, folded, name_and_unit
 
 
 class TagNames:
@@ -21,14 +21,17 @@ class TagNames:
         return found
 
     def find(self, name: str) -> str | None:
-        for spelling in (name, name_and_unit(name)[0]):
-            if tag := spelling if spelling in self.tags else self._by_folded.get(folded(spelling)):
-                return tag
-        return None
+        plain, unit = name_and_unit(name)
+        return self._spelt(name) or (None if folded(unit) in QUALITY_NAMES else self._spelt(plain))
 
     def find_each(self, names: list[str]) -> list[str | None]:
-        """Where the file has a tag's very name, a like one is another series."""
-        exact = self.tags.keys() & set(names)
+        """Where the file has a tag's own name, that name with a remark in brackets is another series."""
+        own = [self._spelt(name) for name in names]
+        taken = set(own)
         return [
-            name if name in exact else None if (tag := self.find(name)) in exact else tag for name in names
+            tag or (None if (like := self.find(name)) in taken else like)
+            for name, tag in zip(names, own, strict=True)
         ]
+
+    def _spelt(self, name: str) -> str | None:
+        return name if name in self.tags else self._by_folded.get(folded(name))

@@ -15,6 +15,8 @@ from ...models.errors import InputError
 from .cells import Cells
 from .grid import TOP_ROWS, Grid
 from .limits import MOST_COLUMNS, check_cells, check_extent
+from .stamp_text import is_dated
+from .stamps import counted
 
 # Where two fit as well, the earlier wins: a comma may be a decimal mark, and a tab is never part of a cell.
 _SEPARATORS = "\t;|,"
@@ -44,14 +46,11 @@ def text_grid(path: Path, text: str, separator: str | None) -> Grid:
         Cells.of(whole.values.take(pa.array(offsets[:-1] + place, mask=widths <= place)))
         for place in range(widths.max(initial=0))
     ]
-    # Only a file that stops in the middle of a line can have lost part of a number.
-    cut = not text.endswith("\n") and len(widths) > 1 and widths[-1] < widths[-2]
-    if (
-        cut
-        and any(re.match(r"\d", column[len(widths) - 1]) for column in columns)
-        and "$RT_" not in text[-99:]
-    ):
-        raise InputError("the file stops in the middle of this line. Copy it again.", path, lines[-1])
+    # A last line that is short and unfinished may have lost part of a number.
+    if not text.endswith("\n") and len(widths) > 1 and widths[-1] < widths[-2]:
+        last = Cells.of([column[len(widths) - 1] for column in columns])
+        if is_dated(last).any() or counted(last).valid[0]:
+            raise InputError("the file stops in the middle of this line. Copy it again.", path, lines[-1])
     return Grid(path, columns, np.asarray(lines, dtype=np.int64), separator, widths)
 
 
@@ -61,9 +60,9 @@ def _rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str
     line = 0
     try:
         for row in reader:
-            if reader.line_num > line + 1 and any(separator in cell.partition("\n")[2] for cell in row):
-                if separator != " ":
-                    raise InputError(unclosed, path, line + 1)
+            runs_on = reader.line_num > line + 1 and separator != " "
+            if runs_on and any(separator in cell.partition("\n")[2] for cell in row):
+                raise InputError(unclosed, path, line + 1)
             if row:
                 yield line + 1, row
             line = reader.line_num
@@ -87,12 +86,10 @@ def _lines(path: Path, text: str, separator: str) -> Iterator[str]:
 
 def _separator_of(head: str) -> str:
     """The one that leaves the most cells which are a number or a time and nothing else."""
-    lines = [line[:4096] for line in islice(filter(str.strip, head.split("\n")), TOP_ROWS)]
+    lines = [line[:1024] for line in islice(filter(str.strip, head.split("\n")), TOP_ROWS)]
     figures = {separator: _figures(lines, separator) for separator in _SEPARATORS if separator in head}
-    if best := max(figures, key=figures.__getitem__, default=None):
-        if figures[best] or not _figures(lines, " "):
-            return best
-    return " " if _figures(lines, " ") else ","
+    best = max(figures, key=figures.__getitem__, default=",")
+    return " " if not figures.get(best) and _figures(lines, " ") else best
 
 
 def _figures(lines: list[str], separator: str) -> int:

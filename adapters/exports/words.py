@@ -3,41 +3,47 @@
 import re
 import unicodedata
 
+from ...models.units import TO_SI
 
-def _words(text: str) -> tuple[str, ...]:
-    return tuple(word.strip() for word in text.split(","))
+
+def _words(*lines: str) -> tuple[str, ...]:
+    return tuple(word for line in lines for word in line.split(", "))
 
 
 # Within each list of column names, the earlier is the better.
 TAG_COLUMNS = _words(
-    "tag, tagname, tag name, varname, tag path, tagpath, tag id, tagid, point name, pointname, point, variable,"
-    "variable name, signal, sensor, sensor id, series, channel, item, item id, itemid, parameter, metric, name,"
-    "messstelle, datenpunkt, id"
+    "tag, tagname, tag name, varname, tag path, tagpath, tag id, tagid, point name, pointname, point",
+    "variable, variable name, signal, sensor, sensor id, series, channel, item, item id, itemid, parameter",
+    "metric, name, messstelle, datenpunkt, meter, meter id, dma, district, zone, id",
 )
 VALUE_COLUMNS = _words(
-    "value, varvalue, val, tag value, tagvalue, realvalue, floatvalue, reading, measurement, pv, result, wert,"
-    "messwert, valeur, valore, valor, waarde"
+    "value, varvalue, val, tag value, tagvalue, realvalue, floatvalue, reading, measurement, pv, result",
+    "wert, messwert, valeur, valore, valor, waarde",
 )
 UNIT_COLUMNS = _words("unit, units, uom, eng units, engunits, engineering units, einheit, unité")
+# A yes in one of these says that the value is good, whoever wrote the file.
+VALIDITY_COLUMNS = _words("validity, valid, is valid, good, is good, isgood, gültigkeit")
 QUALITY_COLUMNS = _words(
-    "opcquality, opc quality, quality, quality code, qualitycode, data quality, dataquality, dataintegrity, qual,"
-    "q, qc, quality flag, statuscode, status code, validity, valid, is valid, good, is good, isgood,"
-    "questionable, qualität, qualité, qualità, calidad, gültigkeit"
+    "opcquality, opc quality, quality, quality code, qualitycode, data quality, dataquality, dataintegrity",
+    "qual, q, qc, quality flag, statuscode, status code, qualität, qualité, qualità, calidad",
+    *VALIDITY_COLUMNS,
+    "questionable",
 )
 # These hold a quality in some files and a pump's state in others.
 DOUBTFUL_QUALITY_COLUMNS = _words("status, flag, flags, state")
-# A yes in one of these says that the value is good, whoever wrote the file.
-VALIDITY_COLUMNS = _words("validity, valid, is valid, good, is good, isgood, gültigkeit")
+QUALITY_NAMES = (*QUALITY_COLUMNS, *DOUBTFUL_QUALITY_COLUMNS)
 TIME_COLUMN = re.compile(
-    r"(?<!run)(?<!run )time|date|stamp|epoch|unix|zeit|datum|fecha|horodat|\b(t|ts|utc|data|ora|hora|heure|tijd|start|from)\b"
+    r"(?<!run)(?<!run )time|date|stamp|epoch|unix|zeit|datum|fecha|horodat"
+    r"|\b(t|ts|utc|data|ora|hora|heure|tijd|start|from)\b"
 )
-CLOCK_COLUMNS = _words(
-    "time, hour, hh, hr, he, hour ending, zeit, uhrzeit, stunde, heure, ora, hora, tijd, uur"
-)
+UTC_NAME = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?([-+])(\d\d?):?(\d\d)?)?", re.I)
+CLOCK_COLUMNS = _words("time, hour, hh, hr, he, hour ending, zeit, uhrzeit, stunde, heure, ora, hora, tijd")
+# WinCC counts the time again here, which shows whether its dates are day first.
+WITNESS_COLUMN = "time ms"
 OFFSET_COLUMNS = _words("utc offset, offset, time zone, timezone, tz")
 SUMMARY_ROW = re.compile(
-    r"\W*(grand |sub|daily )?(totals?|sum|summe|average|avg|mean|mittelwert|min|max|minimum|maximum|count|rows"
-    r"|records|page|end of|std ?dev)\b"
+    r"\W*(grand |sub|daily )?(totals?|sum|summe|average|avg|mean|mittelwert|min|max|minimum|maximum"
+    r"|count|rows|records|page|end of|std ?dev)\b"
 )
 
 _ON = _words("on, true, yes, running, run, started, start, open, opened, active, ein, an, auf, wahr, marche")
@@ -66,6 +72,8 @@ _MONTHS = (
 )
 MONTHS = {name: number for number, names in enumerate(_MONTHS, start=1) for name in names.split()}
 
+_UNIT_SPELLINGS = {"feet": "ft", "metres": "m", "meters": "m", "psig": "psi", "barg": "bar", "mws": "m"}
+_UNITS = {"%", "-", *(unit.casefold() for units in TO_SI.values() for unit in units)}
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -82,3 +90,13 @@ def name_and_unit(header: str) -> tuple[str, str]:
 
 def bare(header: str) -> str:
     return folded(name_and_unit(header)[0])
+
+
+def unit_spelling(text: str) -> str:
+    """A unit as exports write it, in the form that `si_factor` takes."""
+    unit = folded(text).strip("()[]. ").replace("^", "").replace("/hr", "/h").replace("/sec", "/s")
+    return _UNIT_SPELLINGS.get(unit, unit.replace("/day", "/d"))
+
+
+def is_unit(text: str) -> bool:
+    return unit_spelling(text) in _UNITS

@@ -18,7 +18,8 @@ from .limits import MOST_SHEET_CELLS, check_extent, check_unpacked
 from .rules import Rules
 
 _DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
-_REFERENCE = re.compile(rb"""\br=["']([A-Za-z]{0,9})(\d{1,12})["']""")
+# The place of a cell that holds something: empty ones that only carry a style cost nothing.
+_FILLED_CELL = re.compile(rb"""\br=["']([A-Za-z]{1,9})(\d{1,12})["'](?:[^<>]*[^/<>])?>""")
 _SHARED_CELL = re.compile(rb"""t=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d{1,9})""")
 
 
@@ -73,7 +74,7 @@ def _text(value: object) -> str:
 
 
 def _check_size(path: Path, archive: zipfile.ZipFile) -> None:
-    """A sheet is read as a full rectangle with its own copy of each text, which a small file can make huge."""
+    """A sheet is read as a full rectangle with a copy of each text, which a small file can make huge."""
     names = archive.namelist()
     if not any(name.lower().endswith("workbook.xml") for name in names):
         raise InputError("is a zip file, not an .xlsx workbook. Unpack it, or save it as .xlsx or CSV.", path)
@@ -84,9 +85,13 @@ def _check_size(path: Path, archive: zipfile.ZipFile) -> None:
     for name in names:
         rows = columns = 0
         for block in _blocks(archive, name) if "worksheets/" in name.lower() else ():
-            if references := _REFERENCE.findall(block):
-                rows = max(rows, *map(int, {row for _, row in references}))
-                columns = max(columns, *map(_column_number, {letters for letters, _ in references}))
+            if places := _FILLED_CELL.findall(block):
+                rows = max(rows, *map(int, {row for _, row in places}))
+                columns = max(columns, *map(_column_number, {letters for letters, _ in places}))
+            elif b"v>" in block or b"is>" in block:
+                # Cells need not say where they are.
+                unplaced = block.split(b"<row")
+                rows, columns = rows + len(unplaced), max(columns, *(row.count(b"<c") for row in unplaced))
             text_bytes += sum(lengths[n] for n in map(int, _SHARED_CELL.findall(block)) if n < len(lengths))
             check_extent(path, rows + cells // max(columns, 1), columns, MOST_SHEET_CELLS)
             check_unpacked(path, text_bytes)
@@ -98,7 +103,8 @@ def _blocks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
     with archive.open(name) as part:
         rest = b""
         while block := part.read(2**22):
-            whole, _, rest = (rest + block).rpartition(b"row>")
+            end = b"row>" if b"row>" in block else b">"
+            whole, _, rest = (rest + block).rpartition(end)
             yield whole
         yield rest
 

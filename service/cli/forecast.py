@@ -51,14 +51,9 @@ def forecast(
     except ValueError as error:
         raise InputError(f"{'--country' if country else 'forecast.country'}: {error}") from None
     begin, horizon_s = time_option("--at", at, zone), duration_option("--horizon", horizon)
-    # An hour that cannot be placed is only one more gap, and a forecast is an average in any case.
-    lenient = {
-        "clock_change": given.exports.clock_change or "skip",
-        "repeats": given.exports.repeats or "mean",
-    }
     try:
         order = date_order or given.telemetry.date_order
-        readings = read_series(file, zone, order, given.exports.model_copy(update=lenient), "--date-order")
+        readings = read_series(file, zone, order, given.exports, date_order_key="--date-order", lenient=True)
     except AmbiguousFileError as error:
         where = "" if site else " That key goes in a site file, given with --site."
         raise InputError(error.message + where, error.file, error.line) from None

@@ -1,4 +1,4 @@
-"""Day-ahead error on the ten districts of the Battle of Water Demand Forecasting, beside the eight-week mean."""
+"""Day-ahead error on the Battle of Water Demand Forecasting's districts, beside the eight-week mean."""
 
 import time
 from pathlib import Path
@@ -22,7 +22,7 @@ def read_districts(shared: Path) -> pd.DataFrame:
 
 
 def day_errors_lps(readings: pd.DataFrame, day: str) -> tuple[float, float]:
-    """The mean over the districts of each one's mean absolute error: the command's, and the eight-week mean's."""
+    """The districts' mean absolute error: the command's, and the eight-week mean's."""
     wide = readings.pivot(index="time", columns="tag", values="value")
     at = pd.Timestamp(day, tz=ZONE).tz_convert("UTC").to_pydatetime()
     ours = forecast_table(readings, calendar_of(ZONE), at, DAY_S).set_index("time")
@@ -67,7 +67,5 @@ def run(shared: Path, quick: bool) -> None:
     for name, (ours, plain) in rows.items():
         print(f"| {name} | {ours:.3f} | {plain:.3f} |")
     hourly, daily, spent_s = coverage_and_time(readings, later)
-    print(
-        f"\nOn those {len(later)} days the 90% band held {hourly:.0%} of hours and {daily:.0%} of daily totals."
-    )
+    print(f"\nOn the later days the 90% band held {hourly:.0%} of hours and {daily:.0%} of daily totals.")
     print(f"One district's forecast took {spent_s * 1000:.1f} ms.")
