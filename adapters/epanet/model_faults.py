@@ -1,5 +1,5 @@
-"""Finds what is wrong with a model, and on which line. EPANET can crash on a faulty file, so each new one
-is tried in another process first."""
+"""Finds what is wrong with a model, and on which line. Each new one is tried in another process first, so
+that no file can take this one down in native code."""
 
 import hashlib
 import re
@@ -73,8 +73,17 @@ def _fatal_line(model: ModelFile) -> int:
 
 def _first_fault(model: ModelFile, report: str) -> InputError:
     match = re.search(r"Error (\d+): (.*?):?\s*\n(.*)", report)
-    if not match or next(model.entries("JUNC", "RESE", "TANK"), None) is None:
+    if next(model.entries("JUNC", "RESE", "TANK"), None) is None:
         return InputError("has no nodes, so it is not an EPANET model. Name an .inp file.", model.path)
+    if not match:
+        # EPANET gives up on these two sections' IDs before it has begun its report.
+        long = (
+            e.line
+            for e in model.entries("CURV", "PATT")
+            if len(e.words[0].encode(model.encoding)) > LONGEST_ID
+        )
+        mend = _MENDS[252] if (line := next(long, None)) else "Open it in EPANET to see why."
+        return InputError(f"EPANET cannot read the model. {mend}", model.path, line)
     code, cause, quoted = int(match[1]), " ".join(match[2].split()), match[3]
     if code in _SECTIONS:
         line = model.line_of(cause.split()[-1], *_SECTIONS[code])

@@ -87,6 +87,7 @@ def test_nothing_is_written_to_the_working_directory_even_briefly(tmp_path, monk
         (plus("[JUNCTIONS]\nX 1 1\nY 1 1\n[PIPES]\nZ X Y 1 100 100"), 36, "no path to a tank"),
         (plus("[JUNCTIONS]\n" + "X" * 40 + " 1"), 36, "31 bytes"),
         (plus("[RULES]\nRULE 1\nIF TANK X LEVEL > 1\nTHEN PUMP A STATUS IS OPEN"), 37, "undefined node"),
+        (plus("[CURVES]\n" + "X" * 40 + " 1 1"), 36, "31 bytes"),
         (plus("[PIPEZ]"), 35, "[PIPEZ]"),
         ("time,level\n1,2\n", None, "not an EPANET model"),
     ],
