@@ -7,13 +7,15 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from ...adapters.executors import open_executor
+from ...adapters.executors import InProcess, open_executor
 from ...models.studies.jobs import Job, Result
 
 
 class ExecutorJobs:
-    def __init__(self, executor: Executor, progress: Progress) -> None:
+    def __init__(self, executor: Executor, progress: Progress, *, local: bool) -> None:
         self._executor, self._progress = executor, progress
+        # A lone job is done here sooner than a local process can start.
+        self._for_one = InProcess() if local else executor
 
     def stage(self, name: str, steps: int) -> None:
         self._progress.add_task(name, total=steps)
@@ -25,8 +27,9 @@ class ExecutorJobs:
         self, function: Callable[[Job], Result], jobs: Sequence[Job], counted: bool = False
     ) -> list[Result]:
         task, futures = self._progress.task_ids[-1], []
+        executor = self._for_one if len(jobs) == 1 else self._executor
         for job in jobs:
-            futures.append(self._executor.submit(function, job))
+            futures.append(executor.submit(function, job))
             if counted:
                 futures[-1].add_done_callback(lambda _: self._progress.advance(task))
         return [future.result() for future in futures]
@@ -37,4 +40,4 @@ def open_jobs(workers: int | None, dask: str | None) -> Iterator[ExecutorJobs]:
     columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     progress = Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False)
     with open_executor(workers, dask) as executor, progress:
-        yield ExecutorJobs(executor, progress)
+        yield ExecutorJobs(executor, progress, local=dask is None)

@@ -52,9 +52,9 @@ def plot_ranking(problem: Problem, designs: list[Design], path: Path) -> None:
         costs.bar_label(bars, [f"{design.annual_cost:,.2f}" for design in designs], padding=3)
         costs.set_yticks(ranks, [", ".join(map(str, design.counts)) for design in designs])
         costs.set_ylabel(f"pumps of type {', '.join(curve.name for curve in problem.curves)}")
-        costs.set(title=f"{problem.brief.name}: the cheapest sets", xlabel="annual cost", xmargin=0.35)
+        costs.set(title=f"{problem.brief.name}: the cheapest sets", xlabel="annual cost", xmargin=0.15)
         costs.invert_yaxis()
-        costs.legend(loc="lower right")
+        costs.legend(loc="lower left", framealpha=1)
         edges, below = np.arange(len(problem.hours) + 1), np.zeros(len(problem.hours))
         for n, (curve, flows) in enumerate(zip(problem.curves, _by_type(designs[0]), strict=True)):
             for pump, flow_m3s in enumerate(flows.T):

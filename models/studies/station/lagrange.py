@@ -61,7 +61,9 @@ class Splitter:
         case = np.arange(len(running))
         counts = np.hstack([np.zeros((len(running), self._whole), dtype=np.int64), running])
         for kind in range(len(self._curves) + 1):
-            hopeful = self._equal_rates(counts, demand_m3s[case])[1] < to_beat_kw[case] * (1 - 1e-7)
+            hopeful = counts @ self._flow_m3s[-1] >= demand_m3s[case] - ROUNDING_M3S
+            least_kw = self._equal_rates(counts[hopeful], demand_m3s[case[hopeful]])[1]
+            hopeful[hopeful] = least_kw < to_beat_kw[case[hopeful]] * (1 - 1e-7)
             case, counts = case[hopeful], counts[hopeful]
             if kind < len(self._curves):
                 rows, counts = self._assigned(counts, kind)

@@ -8,7 +8,7 @@ from ...arrays import Floats, Ints
 from ...errors import InputError
 from ..jobs import Jobs
 from .lagrange import Splits, Splitter
-from .problem import RANKED, ROUNDING_M3S, Design, Problem, ranked
+from .problem import RANKED, Design, Problem, ranked
 
 MOST_SETS = 500_000
 # Subsets times demands in one job, which bounds its memory.
@@ -58,8 +58,15 @@ def best_designs(problem: Problem, jobs: Jobs) -> list[Design]:
     cost += sum(jobs.map(partial(_energy_costs, problem, sets), parts, counted=True))
     cost[~problem.large_enough(sets.counts)] = np.inf
     best = [sets.counts[n] for n in np.argsort(cost, kind="stable")[:RANKED] if np.isfinite(cost[n])]
-    jobs.stage("Writing their rules", len(best))
-    return ranked([design for design in jobs.map(partial(best_rule, problem), best, counted=True) if design])
+    groups = [best[n :: len(parts)] for n in range(min(len(parts), len(best)))]
+    jobs.stage("Writing their rules", len(groups))
+    return ranked(
+        [each for some in jobs.map(partial(_rules, problem), groups, counted=True) for each in some]
+    )
+
+
+def _rules(problem: Problem, sets: list[Ints]) -> list[Design]:
+    return [design for counts in sets if (design := best_rule(problem, counts))]
 
 
 def best_rule(problem: Problem, counts: Ints) -> Design | None:
@@ -108,13 +115,11 @@ def _least_power(problem: Problem, splitter: Splitter, sets: Sets, demand_m3s: F
         subset = sets.best_subset(splits.power_kw.reshape(len(demand_m3s), -1))
         return subset + len(sets.counts) * np.arange(len(demand_m3s))[:, None]
 
-    capacity_m3s = running @ np.array([curve.capacity_m3s for curve in problem.curves])
-    able = np.flatnonzero(capacity_m3s >= demands - ROUNDING_M3S)
-    case, others = splitter.better(running[able], demands[able], splits.power_kw[best().ravel()[able]])
+    case, others = splitter.better(running, demands, splits.power_kw[best().ravel()])
     order = np.argsort(others.power_kw, kind="stable")
     rows = order[np.unique(case[order], return_index=True)[1]]
-    rows = rows[others.power_kw[rows] < splits.power_kw[able[case[rows]]]]
-    improved = able[case[rows]]
+    rows = rows[others.power_kw[rows] < splits.power_kw[case[rows]]]
+    improved = case[rows]
     splits.counts[improved], splits.flow_m3s[improved] = others.counts[rows], others.flow_m3s[rows]
     splits.power_kw[improved] = others.power_kw[rows]
     return splits, best()

@@ -92,7 +92,8 @@ def next_losses(
     mix = _best_mix(gain, rows[both], room[both], slopes(state.slack, probed.slack), state.slack, reach_m)
     loss_m, speed_mps = loss_m + by_loss @ mix, speed_mps + by_speed @ mix
     losses = TWO_G_MPS2 * loss_m / np.maximum(speed_mps, STILL_MPS) ** 2
-    losses = np.where(loss_m < 1e-6, 0.0, np.where(speed_mps < STILL_MPS, np.inf, losses))
+    shut = (speed_mps < STILL_MPS) | (losses > 0.999 * ranges[:, 1])
+    losses = np.where(loss_m < 1e-6, 0.0, np.where(shut, np.inf, losses))
     return np.clip(np.where(free, losses, np.inf), *ranges.T), float(state.leakage + gain @ mix)
 
 
