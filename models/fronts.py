@@ -7,6 +7,7 @@ import numpy as np
 from .arrays import Floats, Ints
 
 _SHIFT = np.sqrt(2) - 1
+_LEAST_RELIEF_M = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,15 @@ def non_dominated(points: Floats) -> Ints:
     while len(order):
         kept.append(order[0])
         order = order[1:][(points[order[1:]] < points[order[0]]).any(axis=1)]
+    return np.array(kept, dtype=np.int64)
+
+
+def cost_pressure_front(points: Floats) -> Ints:
+    """The non-dominated pairs of cost and excess pressure, less those whose relief cannot be measured."""
+    kept: list[int] = []
+    for row in non_dominated(points).tolist():
+        if not kept or points[row, 1] <= points[kept[-1], 1] - _LEAST_RELIEF_M:
+            kept.append(row)
     return np.array(kept, dtype=np.int64)
 
 

@@ -75,6 +75,10 @@ def _as_picture(plan: Plan, timed: list[tuple[datetime, Front]], kind: str) -> b
                 fillstyle="full" if label == "front" else "none",
                 label=label if n == 1 else None,
             )
+        # A front of one point would be drawn to the last decimal place.
+        (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+        room_m, room = max(0.1 - (right - left), 0), max(abs(top) / 200 - (top - bottom), 0)
+        axes.set(xlim=(left - room_m, right + room_m), ylim=(bottom - room, top + room))
     figure.suptitle(plan.site, parse_math=False)
     figure.supxlabel("excess pressure (m, root mean square)")
     figure.supylabel(f"cost ({plan.currency})" if plan.currency else "cost", parse_math=False)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..fronts import non_dominated, peg_compromise
+from ..fronts import cost_pressure_front, peg_compromise
 from ..leakage import excess_pressure_m
 from ..plan import Report
 from ..site.planning import Objective
@@ -47,7 +47,7 @@ def sweep_pressure_price(search: Search, method: Method, objective: Objective) -
                 del going[branch]
             if (best := branch.best) and best is not before and not best.violation:
                 front, points = [*front, best], np.vstack([points, _point(problem, best)])
-                kept = non_dominated(points)
+                kept = cost_pressure_front(points)
                 front, points = [front[n] for n in kept], points[kept]
             if front and (
                 objective == "compromise" or branches[0].best is None or branches[0].best.violation

@@ -1,5 +1,8 @@
 """What there is to choose in one step: how many of each group run, and the continuous settings."""
 
+from itertools import product
+from math import prod
+
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
@@ -11,6 +14,7 @@ _SPEED_PER_M = 0.01
 FINEST_M = 1e-3
 # A valve that passes less than this is shut.
 NO_FLOW_M3S = 1e-5
+_FEW = 48
 
 
 class Choices:
@@ -31,6 +35,8 @@ class Choices:
         unused = ~(basis.existing.flow_m3s[:, basis.network.pump_links] > 0).any(axis=0)
         self.groups = [sorted(kind.members, key=unused.__getitem__) for kind in self.types]
         self.groups += [[gate] for gate in gates]
+        # A sketch shows nothing of what opening or closing these does.
+        self.has_gates = bool(gates or allowed.bypasses)
         self.in_group = np.zeros((len(context.actuators), len(self.groups)), dtype=np.int64)
         for group, members in enumerate(self.groups):
             self.in_group[members, group] = 1
@@ -83,7 +89,12 @@ class Choices:
         return (row > 0) @ self.in_group, np.array([*speeds, *row[self.prvs]])
 
     def neighbours(self, step: int, counts: Ints) -> list[Ints]:
-        """One pump started, stopped or exchanged within its station, or one valve thrown."""
+        """One pump started, stopped or exchanged within its station, or one valve thrown. Where there are
+        only a few choices in all, every one of them."""
+        ranges = [range(low, high + 1) for low, high in zip(self.fewest[step], self.most[step], strict=True)]
+        if prod(map(len, ranges)) <= _FEW:
+            every = (np.array(each, dtype=np.int64) for each in product(*ranges))
+            return [each for each in every if self.permits(step, each)]
         unit = np.eye(len(counts), dtype=np.int64)
         same_station = np.argwhere(self.station_of[:, None] == self.station_of)
         moves = [*unit, *-unit, *(unit[a] - unit[b] for a, b in same_station if a != b)]

@@ -1,10 +1,11 @@
 """The best whole day so far. Every method without tanks reaches its plan through this."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from ...arrays import Floats
+from ...hydraulics import LANES
 from ...limits.equipment import DELIVERY
 from ...plan import Report
 from ...site.planning import Objective
@@ -41,6 +42,15 @@ class Day:
 
     def seed(self) -> int:
         return int(self.search.random.integers(2**30))
+
+    def each(self, steps: Sequence[int], work_for: Callable[[int], Callable[[], None]]) -> Iterator[None]:
+        """A unit is a step on each lane. `work_for` runs first, on one thread: only it may draw lots or
+        read other steps."""
+        for first in range(0, len(steps), LANES):
+            self.search.in_parallel(
+                lambda work: work(), [work_for(step) for step in steps[first : first + LANES]]
+            )
+            yield
 
     def _lineup_of(self, evaluation: Evaluation) -> Lineup:
         trials, figures = self.trials, self.trials.bench.figures(evaluation.run)
@@ -125,8 +135,8 @@ class Day:
     def report(self) -> Report:
         if not self.search.wants_fronts:
             return Report()
-        horizon, figures = self.problem.horizon, self.trials.bench.figures(self.best.run)
-        chosen = np.column_stack([figures.cost, figures.excess_m])
+        horizon = self.problem.horizon
+        chosen = np.array([(trial.cost, trial.excess_m) for trial in self.lineup.trials])
         steps = zip(
             horizon.edges_s[:-1], horizon.durations_s, self._fronts or self._points(), chosen, strict=True
         )

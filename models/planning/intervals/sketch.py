@@ -24,7 +24,7 @@ NETWORK_LIMITS = ("min_pressure_m", "max_pressure_m", "max_velocity_mps")
 # Hazen and Williams, in SI. The roughness is assumed only where a pipe's flow is too small to show it.
 _EXPONENT, _FRICTION = 1.852, 10.67 / 120**1.852
 _SLOWEST_MPS = 0.15
-# A zone fed only by pumps and valves has no head of its own, so every node leaks this share of the flow a metre.
+# A zone fed only by pumps and valves has no head of its own, so a metre leaks this share of the flow.
 _LEAK = 1e-5
 _NUDGE_M = 0.01
 

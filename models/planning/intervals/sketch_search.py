@@ -49,7 +49,7 @@ class Walk(NamedTuple):
 
 
 class Finds(NamedTuple):
-    """The best settings found for each of the best counts. Merit is cost and penalty, as a share of `scale`."""
+    """The best settings for each of the best counts. Merit is cost and penalty, as a share of `scale`."""
 
     counts: Ints
     settings: Floats
@@ -223,11 +223,12 @@ def _move_pumps(curves: Curves, room: Room, counts: Ints) -> None:
 
 @compiled_part
 def _move_settings(curves: Curves, sketch: Sketch, room: Room, walk: Walk) -> None:
-    """One setting moves, or all move together. A valve may start from the pressure that it really gives."""
+    """One setting moves, or all of its kind do. A valve may start from the pressure that it really gives."""
     one, together, afresh = room.adjustable[_below(len(room.adjustable))], _below(3) == 0, _below(2) == 0
+    is_speed = one < len(curves.station)
     move_m = (2 * np.random.random() - 1) * 10 ** (2.8 * np.random.random() - 1.4)
     for n in room.adjustable:
-        if together or n == one:
+        if n == one or (together and is_speed == (n < len(curves.station))):
             if afresh and not together and n >= len(curves.station):
                 walk.settings[1, n] = _linear(sketch.outlet_m[-1, n], walk.flow_m3s[1, -1])
             walk.settings[1, n] = min(
@@ -251,8 +252,10 @@ def _follow(
     for n in range(1, walk.watched[0] + 1):
         if walk.watched[n] < room.floors:
             spare_m = min(spare_m, _linear(sketch.slack[-1, walk.watched[n]], flow))
+    # With PRVs to set, it is mostly they that hold the pressure.
+    by_speeds = room.adjustable[-1] < len(curves.station) or _below(4) == 0
     for n in room.adjustable:
-        if solved:
+        if solved and (by_speeds or n >= len(curves.station)):
             setting = _linear(outlets[n], flow) if walk.loss_m[n] >= 0 else walk.settings[1, n]
             setting -= room.per_m[n] * (spare_m if spare_m < UNSOLVED else 0.0)
             walk.settings[1, n] = min(max(setting, room.lowest[n]), room.highest[n])
@@ -310,6 +313,9 @@ def anneal(
                 _move_settings(curves, sketch, room, walk)
         elif move and has_settings:
             _move_settings(curves, sketch, room, walk)
+        for n in range(len(curves.station)):
+            if not walk.counts[1, n]:
+                walk.settings[1, n] = room.highest[n]
         if not _permitted(curves, room, walk.counts[1]):
             continue
         if move and has_settings and _below(3):

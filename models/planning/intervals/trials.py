@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...fronts import non_dominated
+from ...fronts import cost_pressure_front
 from .aims import Aim, priced
 from .bench import Bench, Figures
 from .choices import Choices
@@ -127,10 +127,10 @@ class Trials:
         return self._best[step]
 
     def front(self, step: int) -> list[Trial]:
-        """Cost against excess pressure, among the trials that keep the step's limits. The cheapest is first."""
+        """Cost against excess pressure, among the trials that keep the step's limits; cheapest first."""
         sound = [trial for trial in self.all(step) if not trial.violation]
         points = np.array([(trial.cost, trial.excess_m) for trial in sound]).reshape(-1, 2)
-        return [sound[n] for n in non_dominated(points)]
+        return [sound[n] for n in cost_pressure_front(points)]
 
     def scale(self, step: int) -> float:
         """The size of a step's cost, against which gains are weighed."""

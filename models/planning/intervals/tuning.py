@@ -71,7 +71,7 @@ class Effects:
     drawn_m3: Floats
     slack: Floats
     slack_now: Floats
-    # Its settings, with a wide-open PRV's lowered to the pressure that it gives and a shut one's to its least.
+    # Its settings, with a wide-open PRV's lowered to the pressure it gives, and a shut one's to its least.
     reached: Floats
 
 

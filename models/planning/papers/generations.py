@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
-from ...hydraulics import LANES
 from ...site.planning import Objective
 from ..intervals.day import Day
 from ..intervals.links import tune_together
@@ -25,12 +24,10 @@ class Breeder(Protocol):
 def breed_steps(day: Day, breeders: Sequence[Breeder], objective: Objective) -> Iterator[None]:
     """The steps advance side by side, so that none is left unplanned when the budget ends."""
     generation = 0
-    while going := [breeder for breeder in breeders if not breeder.done]:
-        for first in range(0, len(going), LANES):
-            day.search.in_parallel(lambda breeder: breeder.breed(), going[first : first + LANES])
-            yield
+    while going := [step for step, breeder in enumerate(breeders) if not breeder.done]:
+        yield from day.each(going, lambda step: breeders[step].breed)
         generation += 1
-        if generation <= _EARLY or generation % _LATER == 0 or all(breeder.done for breeder in going):
+        if generation <= _EARLY or generation % _LATER == 0 or all(breeder.done for breeder in breeders):
             yield from _join(day, objective)
 
 

@@ -25,7 +25,7 @@ class Match:
 
 
 class Table:
-    """A station's database on its grid of heads. The first head and combination stand for a stopped station."""
+    """A station's database on its grid of heads. The first head and combination are a stop."""
 
     def __init__(self, station: Station, combinations: tuple[Combination, ...]) -> None:
         low_m, high_m = station.rules.head_m or (0, np.inf)
@@ -44,7 +44,7 @@ class Table:
             self._power_kw[rows, column] = combination.power_kw[records]
 
     def look_up(self, head: Ints, flow_m3s: Floats, allowed: Bools) -> Match:
-        """Of the allowed combinations within the tolerance at each head of the grid, the one of least power."""
+        """At each head of the grid, the allowed combination of least power within the tolerance."""
         flow_m3s = np.where(flow_m3s > NO_FLOW_M3S, flow_m3s, 0.0)[:, None]
         errors = np.abs(self._flow_m3s[head] - flow_m3s) / np.maximum(flow_m3s, NO_FLOW_M3S)
         errors[:, ~allowed] = np.inf

@@ -12,7 +12,7 @@ from ..intervals.trials import Trials
 from ..search import Search
 from .generations import breed_steps
 
-BREEDING = Breeding(population=100, generations=300, crossover=0.6, mutation=0.05)
+BREEDING = Breeding(population=100, generations=300, crossover=0.6, mutation=0.05, creep=0.8)
 # A breach costs this many of the step's usual cost, and this much pressure: more than any sound member has.
 _PENALTY, _PENALTY_M = 100.0, 1_000.0
 _RUNNERS_UP = 5

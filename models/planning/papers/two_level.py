@@ -102,7 +102,7 @@ class _Step:
         low = sum((~(slack >= 0)).sum(axis=1) for slack in slacks) + ~trace.balanced * len(
             trials.bench.network.node_ids
         )
-        # As in the paper, the whole part counts stations with no match, and the fraction is the flows' mismatch.
+        # As in the paper, the whole part counts stations with no match, and the rest is the mismatch.
         unmatched = sum((~match.found for match in matches), np.zeros(count))
         mismatch = unmatched + sum(match.error for match in matches) / (len(matches) + 1)
         # The paper's "very large number" for a station with no match keeps such a member from looking cheap.
