@@ -32,7 +32,7 @@ class Dates:
         named_a, named_b = month_numbers(parts["a"]), month_numbers(parts["b"])
         short_year = parts["c"].match(r"\d\d")
         # In "05/01 07" the last figure is an hour, and the year is missing.
-        yearless = short_year & parts["next_mark"].match(r"\.? ") & parts["mark"].match("[-/.]")
+        yearless = self.cells.match(r"\d\d?[-/.]\d\d?\.? +\d\d(\D.*)?")
         year = np.where(yearless, np.nan, np.where(short_year, _full_year(c), c))
         iso = _day_numbers(a, b, c)
         spelt = (_day_numbers(a, named_b, c), _day_numbers(year, named_b, a), _day_numbers(year, named_a, b))

@@ -14,7 +14,7 @@ _MONTH = "|".join(MONTHS)
 _WEEKDAY = r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|mo|di|mi|do|fr|sa|so"
 _DATE = (
     rf"(?:(?:{_WEEKDAY})\.?,? )?(?P<a>\d{{1,4}}|{_MONTH})(?P<mark>[-/., ]{{1,2}})(?P<b>\d\d?|{_MONTH})"
-    r"(?P<next_mark>[-/., ]{1,2})(?P<c>\d{4}|\d\d?)\.?"
+    r"[-/., ]{1,2}(?P<c>\d{4}|\d\d?)\.?"
 )
 _OFFSET = r"(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?"
 _STAMP = rf"{_DATE}(?:(?:[-t_]|,? | - ){CLOCK})? ?(?P<name>[a-z]{{1,5}})?(?: ?{_OFFSET}(?: [a-z]+|\[.*\])?)?"

@@ -50,7 +50,9 @@ def counted(cells: Cells) -> Stamps:
 def _snapped(clock_us: Floats, numbers: Floats, unit_us: float) -> Floats:
     """A fraction of a day is seldom exact: take the roundest time that its digits allow."""
     digits = next((n for n in range(12) if (numbers.round(n) == numbers).all()), 12)
-    slack_us = max(unit_us / 10**digits / 2, 1000)
+    minutes = clock_us / (60 * SECOND_US)
+    is_exact = (abs(minutes - minutes.round()) < 1e-5).all()
+    slack_us = 1000 if is_exact else max(unit_us / 10**digits / 2, 1000)
     snapped = (clock_us / 1000).round() * 1000
     for grain_us in (SECOND_US, 60 * SECOND_US, 900 * SECOND_US):
         near = (clock_us / grain_us).round() * grain_us

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from ..arrays import Floats
-from .averages import known, typical_size, week_median
+from .averages import known, moving_mean, typical_size, week_median
 
 _SPIKE_SLOTS = 5
 _SPIKE_DEVIATIONS = 2.5
@@ -13,7 +13,9 @@ _SPIKE_DEVIATIONS = 2.5
 def without_extremes(table: Floats) -> Floats:
     """Nothing may stray further from the days around it than the series' whole ordinary range."""
     low, middle, high = np.quantile(table[np.isfinite(table)], [0.05, 0.5, 0.95])
-    usual, most = week_median(table, 3), max(high - low, abs(middle)) or np.inf
+    # One wild reading is enough to carry off the median of two.
+    is_backed = np.isfinite(moving_mean(table, np.ones(7), axis=0, least_weight=3))
+    usual, most = np.where(is_backed, week_median(table, 3), middle), max(high - low, abs(middle)) or np.inf
     return np.asarray(np.clip(table, usual - most, usual + most))
 
 
