@@ -192,5 +192,5 @@ def test_a_week_of_demand_error_breaks_no_limit_and_storage_does_not_drift_down(
     assert caused_breaches(planner.basis, states[0], run, usual, advised, continuous=True) == []
     daily_m = np.reshape([state.levels_m["TANK"] for state in states], (7, 24)).mean(axis=1)
     assert daily_m[4:].mean() > daily_m[1:4].mean() - 0.3
-    assert daily_m.min() > 3
+    assert daily_m[4:].mean() > states[0].levels_m["TANK"]
     assert plant.cost < existing.cost
