@@ -200,8 +200,9 @@ def _existing(site: Site, survey: Survey) -> Iterator[str]:
         )
     if survey.dead_headed:
         yield (
-            f"In the model, {listed(survey.dead_headed)} at times keep up the pressure with no flow. A plan "
-            "may not run a pump that delivers nothing: give the zone some demand at every hour."
+            "In the model these pumps at times hold up the pressure with no flow: "
+            f"{listed(survey.dead_headed)}. "
+            "A plan may not run a pump that delivers nothing, so give their zones some demand at every hour."
         )
     if empty := survey.tanks_reaching(0.0):
         yield f"Under the model's own controls these tanks are empty at some time: {listed(empty)}."
