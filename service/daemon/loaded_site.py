@@ -16,6 +16,7 @@ from ...adapters.site_file import SiteFile
 from ...models.errors import InputError
 from ...models.estimation.assessment import Assessment
 from ...models.plan import Plan
+from ...models.planning.methods import choose_method
 from ...models.reading import Reading
 from ...models.state import Override, PlanRequest, PricePoint
 from ...models.units import DAY_S
@@ -38,6 +39,9 @@ class LoadedSite:
         self.site, self.worker = self.planner.site, worker
         try:
             with site_file.locating_faults():
+                # A method that does not suit the site is refused now, rather than in every cycle.
+                planning = self.site.planning
+                choose_method(self.planner.basis, planning.method, planning.objective, fronts=False)
                 self.cycle = Cycle(self.planner.basis)
                 self._listed_prices = self.planner.listed_prices()
         except BaseException:

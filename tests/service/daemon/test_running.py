@@ -193,6 +193,32 @@ def test_low_tanks_give_a_dearer_plan_on_van_zyl(tmp_path):
         assert_low_tanks_cost_more(site, broker.port, Topics("van-zyl"), *levels)
 
 
+@pytest.mark.slow
+def test_prices_come_from_a_file_and_a_topic_and_setpoints_go_to_sparkplug_too(tmp_path, scada):
+    def prices():
+        return [point.price for point in daemon.audit.plan(scada.setpoints()[-1]["id"]).request.state.prices]
+
+    hour, prices_path = datetime.now(UTC).replace(minute=0, second=0, microsecond=0), tmp_path / "prices.csv"
+    prices_path.write_text(
+        f"time,price\n{hour.isoformat()},0.5\n{(hour + timedelta(hours=1)).isoformat()},0.6\n"
+    )
+    text = SITE.replace("[tariff]", '[tariff]\nprice_file = "prices.csv"\nprice_topic = "market"')
+    site = live_village(tmp_path, scada.url, extra='[mqtt.sparkplug]\ngroup = "water"', site=text)
+    with RunningDaemon(site) as daemon:
+        daemon.until(lambda: scada.setpoints() and prices() == [0.5, 0.6])
+        prices_path.unlink()
+        scada.client.publish("market", [{"time": hour.isoformat(), "price": -0.1}])
+        daemon.until(lambda: prices() == [-0.1, 0.6] and daemon.metric("fault", part="source:price file"))
+        daemon.until(lambda: any(m.topic.startswith("spBv1.0/water/NDATA/") for m in scada.client.messages))
+    assert pumphouse("audit", "reproduce", site, scada.setpoints()[-1]["id"]).returncode == 0
+
+
+def test_a_method_that_cannot_plan_the_site_is_refused_at_the_start(tmp_path):
+    site = live_village(tmp_path, None, site=SITE.replace("[planning]", '[planning]\nmethod = "two-level"'))
+    result = refused_run(site)
+    assert result.returncode == 2 and "tank" in result.stderr
+
+
 async def test_the_daemon_goes_on_from_the_first_releases_data_directory(tmp_path):
     write_schema_1(tmp_path / "data" / "audit.sqlite")
     async with open_daemon(live_village(tmp_path, None)) as daemon:
