@@ -81,9 +81,11 @@ def _prices(layout: Layout, scale: float | None) -> Entries:
     }
     if scale is None and len(scales) > 1:
         raise grid.error("gives its prices in more than one unit. Export them in one.")
-    value = table.value * (scale or scales.pop())
-    kept = (array[known] for array in (table.row, table.series, table.time_us))
-    return Entries(grid, ["price"], set(), *kept, value=value[known], grade=table.grade[known])
+    row, series, time_us, grade = (
+        part[known] for part in (table.row, table.series, table.time_us, table.grade)
+    )
+    prices = table.value[known] * (scale or scales.pop())
+    return Entries(grid, ["price"], set(), row, series, time_us, prices, grade)
 
 
 def _scale(label: str) -> float:

@@ -34,7 +34,7 @@ class Top:
 
 def find_header(grid: Grid, top: Top, is_wanted: Callable[[str], bool]) -> int | None:
     """The row with the most wanted names, then the most words. Of two as good, the one nearer the data."""
-    holds_data = (top.dated | top.numeric).any(axis=1)
+    holds_data = np.asarray((top.dated | top.numeric).any(axis=1))
     best, best_score = None, (0, 1, False)
     for row in np.flatnonzero(~top.dated.any(axis=1)).tolist():
         score = _score(grid, top, row, is_wanted)

@@ -62,8 +62,8 @@ def _settled(
 
 def _contradiction(tables: Sequence[Entries], first: int, second: int, rules: Rules) -> InputError:
     starts = np.cumsum([0, *(len(table.row) for table in tables)])
-    places = np.searchsorted(starts, [first, second], side="right") - 1
-    (one, other), (at_one, at) = (tables[place] for place in places), [first, second] - starts[places]
+    earlier, later = (int(np.searchsorted(starts, entry, side="right")) - 1 for entry in (first, second))
+    one, other, at_one, at = tables[earlier], tables[later], first - starts[earlier], second - starts[later]
     where = f"line {one.grid.lines[one.row[at_one]]}"
     mend = rules.set("repeats", '"first", "last" or "mean"')
     if one is not other and one.grid.path == other.grid.path and one.grid.sheet != other.grid.sheet:

@@ -60,7 +60,7 @@ def read_table(path: Path, sheet: str | None = None) -> Table:
 
 def _header_and_first_row(top: Top) -> tuple[int | None, int]:
     """The header is the fullest row of words that has numbers below it; of two together, the upper."""
-    holds_numbers = top.numeric.any(axis=1)
+    holds_numbers = np.asarray(top.numeric.any(axis=1))
     words = np.where(holds_numbers | top.dated.any(axis=1), 0, top.filled.sum(axis=1))
     words[np.flatnonzero(holds_numbers)[-1] :] = 0
     first_number = int(holds_numbers.argmax())

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import convolve1d
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 
 
 def known(values: Floats) -> Floats:
@@ -12,9 +12,9 @@ def known(values: Floats) -> Floats:
     return np.where(np.isnan(values), 0.0, values)
 
 
-def ratio(above: Floats, below: Floats) -> Floats:
+def ratio(above: Floats | Ints, below: Floats | Ints) -> Floats:
     """NaN where there is nothing to divide by."""
-    return above / np.where(below > 0, below, np.nan)
+    return np.asarray(above / np.where(below > 0, below, np.nan))
 
 
 def row_mean(table: Floats) -> Floats:
@@ -56,3 +56,10 @@ def typical_size(values: Floats) -> float:
     """The median size, scaled to be the standard deviation of normal errors."""
     sizes = abs(values[np.isfinite(values)])
     return 1.4826 * float(np.median(sizes)) if sizes.size else 0.0
+
+
+def best_share(change: Floats, wanted: Floats) -> float:
+    """How much of `change`, from 0 to 1, comes nearest to `wanted`."""
+    both = np.isfinite(change + wanted)
+    spread = (change[both] ** 2).sum()
+    return float(np.clip((change[both] * wanted[both]).sum() / spread, 0, 1)) if spread > 0 else 0.0

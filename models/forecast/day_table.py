@@ -40,9 +40,7 @@ class DayTable:
         """The mean of the values in each cell, from the first step on."""
         seen = np.isfinite(values)
         cells, size = self.cell_of_step[: len(values)][seen], self.rows * self.slots
-        means = ratio(
-            np.bincount(cells, values[seen], size), np.bincount(cells, minlength=size).astype(float)
-        )
+        means = ratio(np.bincount(cells, values[seen], size), np.bincount(cells, minlength=size))
         return means.reshape(self.rows, self.slots)
 
     def ahead(self, table: Floats) -> Floats:

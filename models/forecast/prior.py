@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
-from .averages import day_before, fading_weights, known, ratio, row_mean
+from .averages import best_share, day_before, fading_weights, known, ratio, row_mean
 
 _LEVEL_HALF_LIFE_DAYS = 1
 _LEVEL_DOUBT_H = 1
@@ -38,8 +38,6 @@ def blended(learnt: Floats, modelled: Floats, table: Floats, past_rows: int) -> 
     share = days_seen / (days_seen + _EQUAL_DAYS)
     judged = slice(max(past_rows - _JUDGED_DAYS, 0), past_rows)
     apart, missed = (learnt - modelled)[judged], (table - modelled)[judged]
-    both = np.isfinite(apart + missed)
-    if (spread := (apart[both] ** 2).sum()) > 0:
-        proven, days = np.clip((apart[both] * missed[both]).sum() / spread, 0, 1), both.sum() / table.shape[1]
-        share = (days * proven + _EQUAL_DAYS * share) / (days + _EQUAL_DAYS)
+    days = (np.isfinite(missed) & (known(apart) != 0)).sum() / table.shape[1]
+    share = (days * best_share(apart, missed) + _EQUAL_DAYS * share) / (days + _EQUAL_DAYS)
     return np.where(np.isnan(modelled), learnt, modelled + share * known(learnt - modelled))

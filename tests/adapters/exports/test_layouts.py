@@ -46,7 +46,7 @@ FORMS = {
     "year, month, day and hour": "Year,Month,Day,Hour,level,a_on\n2026,1,5,7,3.25,1\n2026,1,14,13,2.5,0\n",
     "a time before each series": f"Time,level,Time,a_on\n{T1},3.25,{T2},0\n{T2},2.5,{T1},1\n",
     "the time of export as well": f"time,level,exported,a_on\n{T1},3.25,{T2},1\n{T2},2.5,{T2},0\n",
-    "UTC beside local time": f"Local,UTC,level,a_on\n2026-01-05 08:00,{T1},3.25,1\n2026-01-14 14:00,{T2},2.5,0\n",
+    "UTC beside local time": f"Local,UTC,level,a_on\n{T2},{T1},3.25,1\n{T1},{T2},2.5,0\n",
 }
 
 

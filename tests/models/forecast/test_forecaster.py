@@ -49,6 +49,13 @@ def test_time_of_day_and_weekday_are_learnt_by_the_local_clock(at, ahead, step_s
     assert made.values == pytest.approx(future, abs=0.5)
 
 
+def test_a_weekday_of_its_own_is_not_averaged_with_the_others():
+    history, future = demand("2026-02-11", 70)
+    wednesdays = np.arange(len(history.values)) // 24 % 7 == 0
+    made = forecast_series(with_values(history, history.values + 5 * wednesdays), PLAIN, 24)
+    assert made.values == pytest.approx(future + 5, abs=0.3)
+
+
 def test_a_holiday_is_forecast_as_a_day_off():
     holidays = [date(2026, 2, 11)]
     history, future = demand("2026-02-11", 70, holidays=holidays)
