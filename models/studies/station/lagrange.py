@@ -69,7 +69,7 @@ class Splitter:
                 rows, counts = self._assigned(counts, kind)
                 case = case[rows]
         flow_m3s, power_kw = self._equal_rates(counts, demand_m3s[case])
-        for mode in np.flatnonzero(self._concave):
+        for mode in np.flatnonzero(self._concave).tolist():
             if (odd := counts[:, mode] > 0).any():
                 flow_m3s[odd], power_kw[odd] = self._scan(counts[odd], demand_m3s[case[odd]], mode)
         return case, Splits(counts, flow_m3s, power_kw)

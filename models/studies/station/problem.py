@@ -68,7 +68,7 @@ class Problem:
         return np.asarray(left @ capacity_m3s[order])
 
     def large_enough(self, sets: Ints) -> Bools:
-        return self.firm_capacity_m3s(sets) >= self.demand_m3s.max() - ROUNDING_M3S
+        return self.firm_capacity_m3s(sets) >= float(self.demand_m3s.max()) - ROUNDING_M3S
 
     def design(self, counts: Ints, flow_m3s: Floats) -> Design:
         """Costs a rule from its flows alone, whichever method made it."""

@@ -53,7 +53,7 @@ def forecasts(
 ) -> tuple[Floats, Floats, Floats]:
     """For a valve added at each place, from one probe: the leakage to expect with all valves set anew, the
     losses to start from, and how the probe moved each pressure."""
-    state, pipes, count = moment.state(layout, losses), pipes_of(places), len(layout)
+    state, pipes, count = moment.state(layout, losses), pipes_of(tuple(places)), len(layout)
     own, ranges = probes(moment, layout, state), full_ranges(moment, count + 1)
     area_m2 = np.pi / 4 * moment.study.network.diameter_m[pipes] ** 2
     added = TWO_G_MPS2 * _PROBE_M / np.maximum(np.abs(state.flow_m3s[pipes] / area_m2), STILL_MPS) ** 2
