@@ -125,8 +125,10 @@ class _Reader:
         before = self.outlook.demand_m3s[max(step - 1, 0)]
         return self.outlook.demand_m3s[step] / before - 1 if before > 0 else 0.0
 
-    def _critical_point(self) -> str:
-        binding = [note.element for note in self.plan.binding if note.limit == "min_pressure_m"]
+    def _critical_point(self, step: int) -> str:
+        """A junction is named only if its limit binds in this very step."""
+        now = ("min_pressure_m", self.plan.steps[step].offset_s)
+        binding = [note.element for note in self.plan.binding if (note.limit, note.offset_s) == now]
         return f"pressure at {binding[0]}" if binding else "pressure"
 
     def _ruled(self, column: int, pump: str, step: int) -> str | None:
@@ -173,7 +175,7 @@ class _Reader:
                 if types[other] == types[pump]:
                     return f"takes over from {other}, to share starts and running hours"
                 flows = self.outlook.pump_flows_m3s
-                more = flows[pump][step] > flows[other][step - 1]
+                more = sum(flows[name][step] - flows[name][step - 1] for name in types) > 0
                 return f"takes over from {other}, for {'more' if more else 'less'} flow"
         return None
 
@@ -216,12 +218,12 @@ class _Reader:
     def _by_demand(self, step: int, more: bool) -> str:
         change = self._demand_change(step)
         if more:
-            return f"holds {self._critical_point()}" + (
+            return f"holds {self._critical_point(step)}" + (
                 f" as demand rises by {change:.0%}" if change > _NOTABLE else ""
             )
         if change < -_NOTABLE:
             return f"saves energy as demand falls by {-change:.0%}"
-        return f"saves energy, as {self._critical_point()} holds with less pumping"
+        return f"saves energy, as {self._critical_point(step)} holds with less pumping"
 
     def _valve(self, column: int, valve: str, tanks: list[str], first: int, after: int) -> str:
         value, before = self.values[valve][first], self.values[valve][max(first - 1, 0)]

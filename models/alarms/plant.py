@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta
 
 from ..estimation.assessment import Assessment, Comparison, Flag
 from ..network import Network
@@ -64,7 +65,7 @@ def measured_values(assessment: Assessment) -> dict[str, ValveValue]:
 
 
 def follows(site: Site, setpoints: Setpoints, element: str, actual: ValveValue) -> bool:
-    """A pump's speed is not measured, only whether it runs."""
+    """A pump's speed is not measured, only whether it runs. Under local control nothing is asked."""
     if element in setpoints.pumps:
         return bool(setpoints.pumps[element]) == bool(actual)
     asked = setpoints.valves.get(element, actual)
@@ -73,16 +74,45 @@ def follows(site: Site, setpoints: Setpoints, element: str, actual: ValveValue) 
     return abs(asked - actual) <= site.alarms.setting_tolerance_m
 
 
+def still_recent(site: Site, issued: Sequence[Setpoints], now: datetime) -> list[Setpoints]:
+    """Those that a believed reading could yet be answering."""
+    return _in_force_from(issued, now - timedelta(seconds=site.max_age_s + site.service.interval_s)) or [
+        *issued
+    ]
+
+
+def _in_force_from(issued: Sequence[Setpoints], time: datetime) -> list[Setpoints]:
+    """None at all, if none had been issued by then."""
+    earlier = [n for n, setpoints in enumerate(issued) if setpoints.valid_from <= time]
+    return [*issued[earlier[-1] :]] if earlier else []
+
+
+def _answerable(
+    site: Site, assessment: Assessment, recent: Sequence[Setpoints]
+) -> dict[str, list[Setpoints]]:
+    """For each link, the setpoints that its reading may be answering, given half an interval to act."""
+    to_act = timedelta(seconds=site.service.interval_s / 2)
+    return {
+        tag.element: _in_force_from(recent, sensor.time - to_act)
+        for quantity in ("flow", "status", "setting")
+        for name, tag in site.telemetry.tags.items()
+        if getattr(tag, quantity) is not None
+        and (sensor := assessment.sensors.get(name))
+        and sensor.flag == "good"
+        and sensor.time
+    }
+
+
 def unfollowed_conditions(site: Site, assessment: Assessment, recent: Sequence[Setpoints]) -> list[Condition]:
-    """`recent` is all that was asked since the cycle before, for the readings may date from any of it."""
-    if not recent or any(setpoints.local_control for setpoints in recent):
+    if not recent:
         return []
+    answerable = _answerable(site, assessment, recent)
     measured, each, unknown = measured_values(assessment), [], []
     asked: dict[str, ValveValue] = {**recent[-1].pumps, **recent[-1].valves}
     for element, value in asked.items():
-        if (actual := measured.get(element)) is None:
+        if (actual := measured.get(element)) is None or not answerable.get(element):
             unknown.append(Condition.unknown("not_followed", element))
-        elif not any(follows(site, setpoints, element, actual) for setpoints in recent):
+        elif not any(follows(site, setpoints, element, actual) for setpoints in answerable[element]):
             if element in recent[-1].pumps:
                 message = (
                     f"Pump {element} is {'running, but should be off' if actual else 'off, but should run'}"

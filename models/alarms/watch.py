@@ -56,7 +56,7 @@ class Watch(Record):
         recent: Sequence[Setpoints],
         faults: Mapping[str, str],
     ) -> Self:
-        """`recent` holds the setpoints in force at any time since the cycle before, the present ones last."""
+        """`recent` holds the setpoints that are `still_recent`, the present ones last."""
         site, network, board = limits.basis.site, limits.basis.network, self.board
         mean_m3s = float(network.zone_demand_m3s(np.arange(0, DAY_S, HOUR_S)).sum(axis=1).mean())
         slight_m3s = max(_SLIGHT * mean_m3s, LITRE_M3)

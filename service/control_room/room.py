@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
+from ...models.alarms.plant import still_recent
 from ...models.setpoints import Setpoints
 from ...models.state import Override
 from ..daemon.seam import Companion, Host, Snapshot
@@ -16,7 +17,6 @@ class Room(Companion):
     async def start(self, host: Host) -> None:
         self._desk = Desk(host)
         self._panel = Panel(host, self._desk)
-        # The setpoints in force at any time since the last cycle, and when that cycle was.
         self._recent: list[Setpoints] = []
         self._assessed: datetime | None = None
         self.app = application(self._panel, self._desk)
@@ -27,7 +27,7 @@ class Room(Companion):
 
     async def after_tick(self, snapshot: Snapshot) -> None:
         if snapshot.setpoints and snapshot.setpoints not in self._recent:
-            self._recent.append(snapshot.setpoints)
+            self._recent = still_recent(snapshot.site, [*self._recent, snapshot.setpoints], snapshot.time)
         await self._desk.look(lambda watch: watch.after_faults(snapshot.faults, snapshot.time, snapshot.site))
 
     async def after_cycle(self, snapshot: Snapshot) -> None:
@@ -38,7 +38,7 @@ class Room(Companion):
                 lambda watch: watch.after_failure(snapshot.setpoints, snapshot.time, snapshot.site)
             )
             return
-        recent, self._recent, self._assessed = self._recent, self._recent[-1:], assessment.time
+        recent, self._assessed = tuple(self._recent), assessment.time
         await self._desk.look(
             lambda watch: watch.after_cycle(limits, assessment, snapshot.plan, recent, snapshot.faults)
         )

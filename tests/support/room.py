@@ -28,8 +28,10 @@ clear_delay = "0s"
 """
 
 
-def write_site(folder, extra=OPERATOR, site=SITE, **model):
-    return write_village(folder, SERVICE + extra, site.replace('"2s"', '"0.3s"'), **model)
+def write_site(folder, extra=OPERATOR, site=SITE, tank="TANK", **model):
+    """With so low a target, even a planner that is starved of time has a plan that keeps the limits."""
+    tables = f'{SERVICE}[tanks."{tank}"]\nfinal_level_m = 1\n{extra}'
+    return write_village(folder, tables, site.replace('"2s"', '"0.7s"'), **model)
 
 
 class RunningRoom:

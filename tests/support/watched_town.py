@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 from pumphouse.models.alarms.alarm import ANNUNCIATED
+from pumphouse.models.alarms.plant import still_recent
 from pumphouse.models.alarms.supply import SupplyLimits
 from pumphouse.models.alarms.watch import Watch
 from pumphouse.models.plant import Plant
@@ -49,6 +50,7 @@ class WatchedTown:
             outcome = self.planner.plan(self.assessment.request.model_copy(update={"work": self.work}))
         advice = self.cycle.conclude(now, self.assessment, outcome)
         self.cycle.adopt(advice)
-        before, recent, self._recent = self.watch.board, [*self._recent, advice.setpoints(now, 0)], []
-        self.watch = self.watch.after_cycle(self.limits, self.assessment, advice.plan, recent, {})
+        before = self.watch.board
+        self._recent = still_recent(self.planner.site, [*self._recent, advice.setpoints(now, 0)], now)
+        self.watch = self.watch.after_cycle(self.limits, self.assessment, advice.plan, self._recent, {})
         self.events += self.watch.board.events_since(before)

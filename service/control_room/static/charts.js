@@ -102,7 +102,7 @@ export function scheduleChart(axis, { equipment, spells, trends, prices, overrid
   const cheapest = Math.min(...prices.map(([, , price]) => price));
   const dearest = Math.max(...prices.map(([, , price]) => price));
   const dear = prices.filter(([, , price]) => price > (cheapest + dearest) / 2);
-  const rows = equipment.map(({ element, kind }, n) => {
+  const rows = equipment.map(({ element, kind, actual }, n) => {
     const bar = (begin, end, value, style, title) => {
       if (value === 0 || value === "closed") return null;
       const isSetting = kind === "valve" && value !== "open", label = format.value(value, kind);
@@ -112,10 +112,12 @@ export function scheduleChart(axis, { equipment, spells, trends, prices, overrid
           text(axis.x(begin) + 3, (n + 0.5) * row + 4, label, { class: isSetting ? "" : "inside" }),
       ];
     };
+    // What has changed since the last sample is not drawn as having run on.
+    const samples = past(trends, trends?.equipment[element]), [sampled, last] = samples.at(-1) ?? [];
     const most = Math.floor(axis.left / 7.5);
     return [
       text(0, (n + 0.5) * row + 4, element.length > most ? `…${element.slice(1 - most)}` : element, { class: "name" }),
-      runs(past(trends, trends?.equipment[element]), axis.now).map((run) => bar(...run, "ran")),
+      runs(samples, Boolean(last) === Boolean(actual) ? axis.now : sampled).map((run) => bar(...run, "ran")),
       spells.filter((spell) => spell.element === element).map((spell) =>
         bar(Math.max(ms(spell.begin), axis.now), ms(spell.end), spell.value, "planned",
           `${element}, ${format.clock(spell.begin)} to ${format.clock(spell.end)}: ${spell.why}`)),

@@ -45,7 +45,7 @@ export function doNow({ advice, equipment, setpoints }, format) {
   const orders = equipment.filter((item) => item.differs);
   const unseen = equipment.filter((item) => item.actual === null);
   const rest = equipment.filter((item) => !item.differs && item.recommended !== null);
-  const listed = rest.length > 16 ? rest.filter((item) => isOn(item.recommended)) : rest;
+  const listed = rest.length > 9 ? rest.filter((item) => isOn(item.recommended)) : rest;
   const many = orders.length > 2;
   return [
     many && headline(`${orders.length} changes to make`),

@@ -76,6 +76,7 @@ function draw() {
 }
 
 function drawCharts({ state, network, plan: { plan, spells }, trends, pressures }, format) {
+  document.body.classList.toggle("tankless", !network.tanks.length);
   const now = ms(state.time), end = Math.max(charts.edgesOf(plan).at(-1) ?? 0, now + HOUR_MS);
   const period = { begin: now - charts.PAST_MS, now, end, format };
   const axis = (id, left, more) => new charts.TimeAxis({ ...period, ...more }, byId(id).clientWidth, left);
@@ -88,7 +89,7 @@ function drawCharts({ state, network, plan: { plan, spells }, trends, pressures 
   const tankAxis = new charts.TimeAxis(period, Math.floor((width - GAP_PX * (columns - 1)) / columns) - 1, 32);
   const priority = (tank) => details.alarmPriority(state.alarms, ["tank"], tank.id);
   const alarmedFirst = [...network.tanks].sort((a, b) => !priority(a) - !priority(b));
-  show(byId("tanks"), !network.tanks.length && quiet("This network has no tanks."), alarmedFirst.map((tank) => {
+  show(byId("tanks"), alarmedFirst.map((tank) => {
     const solid = charts.measuredLevels(trends, tank.id), level = solid.at(-1)?.[1] ?? null;
     return charts.tankChart(tankAxis, many ? 64 : 130, {
       tank, solid, format, priority: priority(tank),

@@ -1,5 +1,6 @@
 """Each fault is put into the demo's plant, and must give its own alarm and no other."""
 
+import re
 from datetime import timedelta
 
 import pytest
@@ -94,11 +95,23 @@ def test_a_failing_planner_is_a_fallback_alarm_that_grows_when_the_plan_runs_out
     assert "local control" in alarm.action
 
 
+def open_town(folder, site):
+    (folder / "site.toml").write_text(site)
+    (folder / "town.inp").write_text(TOWN.with_name("town.inp").read_text())
+    return SitePlanner.open(folder / "site.toml")
+
+
+def test_with_only_levels_and_pump_states_a_burst_is_found_in_its_own_zone(tmp_path):
+    site = re.sub(r"(?m)^\w+ = \{ (flow|demand|pressure|setting) .*\n", "", TOWN.read_text())
+    with open_town(tmp_path, site) as planner:
+        town = WatchedTown(planner, demand_error=0.03).run(1)
+        town.faults.burst_m3s["BEACON"] = 0.012
+        assert only_alarm(town, 2).id == "demand.BEACON"
+
+
 def test_a_limit_that_no_plan_can_keep(tmp_path):
     site = TOWN.read_text().replace("[limits]", "[limits]\nmax_velocity_mps = 0.01")
-    (tmp_path / "site.toml").write_text(site)
-    (tmp_path / "town.inp").write_text(TOWN.with_name("town.inp").read_text())
-    with SitePlanner.open(tmp_path / "site.toml") as planner:
+    with open_town(tmp_path, site) as planner:
         board = WatchedTown(planner).run(0.5).watch.board
     assert board.alarms["infeasible"].active
     assert "max_velocity_mps" in board.alarms["infeasible"].message
@@ -112,6 +125,14 @@ def test_a_pump_that_ignores_its_setpoint(town):
     town.faults.ignoring["R3"] = 1
     alarm = only_alarm(town)
     assert (alarm.id, alarm.message) == ("not_followed.R3", "Pump R3 is running, but should be off")
+
+
+def test_a_reading_from_before_a_recommendation_does_not_count_against_it(planner):
+    town = WatchedTown(planner)
+    town.overrides = ruled("forced on", "R3")
+    town.faults.dead.update({"r3_running", "r3_flow"})
+    assert town.run(0.75).assessment.pumps_running["R3"] is False
+    assert town.events == []
 
 
 def test_a_worn_pump(town):

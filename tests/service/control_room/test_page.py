@@ -35,7 +35,9 @@ def room(tmp_path_factory):
     """Its site and its tank are named in markup."""
     site = SITE.replace('"village"', f'"{MARKUP}"\ntimezone = "Asia/Kathmandu"').replace("TANK", MARKUP)
     model = MODEL.replace("TANK ", f"{MARKUP} ")
-    with RunningRoom(write_site(tmp_path_factory.mktemp("room"), site=site, model=model)) as running:
+    with RunningRoom(
+        write_site(tmp_path_factory.mktemp("room"), site=site, tank=MARKUP, model=model)
+    ) as running:
         running.cycle(**WELL)
         yield running
 
