@@ -6,6 +6,8 @@ from scipy.ndimage import median_filter
 from ..arrays import Floats
 from .averages import known, moving_mean, typical_size, week_median
 
+# A reading this many ranges away, such as 9999, is a gap.
+_ABSURD_RANGES = 10
 _SPIKE_SLOTS = 5
 _SPIKE_DEVIATIONS = 2.5
 
@@ -16,7 +18,9 @@ def without_extremes(table: Floats) -> Floats:
     # One wild reading is enough to carry off the median of two.
     is_backed = np.isfinite(moving_mean(table, np.ones(7), axis=0, least_weight=3))
     usual, most = np.where(is_backed, week_median(table, 3), middle), max(high - low, abs(middle)) or np.inf
-    return np.asarray(np.clip(table, usual - most, usual + most))
+    return np.where(
+        abs(table - usual) > _ABSURD_RANGES * most, np.nan, np.clip(table, usual - most, usual + most)
+    )
 
 
 def without_spikes(table: Floats) -> Floats:
