@@ -4,7 +4,6 @@ A link does what its tags say; without any that are believed, what our setpoints
 what the model's own controls would do, which is only a guess.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -123,9 +122,10 @@ class Twin:
         unmeasured = {a.id for a in self._actuators if a.kind != "prv" and a.id not in measured.on}
         schedule = _advised(stretch, advice)
         guessed = unmeasured if schedule is None else set()
-        if schedule is None:
-            schedule = stretch.schedule_of(stretch.run(None)) if guessed else stretch.holding({})
-        schedule = self._as_measured(stretch, schedule, measured)
+        own = None
+        if schedule is None and (guessed or any(measured.switches.values())):
+            own = stretch.schedule_of(stretch.run(None))
+        schedule = self._as_measured(stretch, schedule or own or stretch.holding({}), measured, own)
         trace = stretch.run(schedule)
         for column, pump in enumerate(self._network.pumps):
             log, running = memory.pumps.setdefault(pump.id, PumpLog()), schedule.values[:, column] > 0
@@ -147,10 +147,15 @@ class Twin:
         passage.guessed |= guessed
         passage.unbroken &= bool(trace.balanced.all())
 
-    def _as_measured(self, stretch: Stretch, schedule: Schedule, measured: Measured) -> Schedule:
-        offsets_s: Mapping[str, list[int]] = {
-            name: [round(switch.likely_s - stretch.begin_s) for switch in switches]
-            for name, switches in measured.switches.items()
+    def _as_measured(
+        self, stretch: Stretch, schedule: Schedule, measured: Measured, own: Schedule | None
+    ) -> Schedule:
+        offsets_s = {
+            actuator.id: [
+                _offset_s(switch, stretch, own, column) for switch in measured.switches[actuator.id]
+            ]
+            for column, actuator in enumerate(self._actuators)
+            if actuator.id in measured.switches
         }
         schedule = schedule.with_edges([at_s for times_s in offsets_s.values() for at_s in times_s])
         for column, actuator in enumerate(self._actuators):
@@ -167,6 +172,18 @@ class Twin:
                 on = np.array([*states, measured.on[actuator.id]])[passed]
                 values[:] = on * np.where(values > 0, values, 1.0)
         return schedule
+
+
+def _offset_s(switch: Switch, stretch: Stretch, own: Schedule | None, column: int) -> int:
+    """If the model's `own` controls make this switch between the two readings, theirs is the moment."""
+    likely_s = round(switch.likely_s - stretch.begin_s)
+    if own is None:
+        return likely_s
+    moments_s = own.edges_s[1:-1][
+        np.diff((own.values[:, column] > 0).astype(int)) == (1 if switch.on else -1)
+    ]
+    between = moments_s[np.abs(moments_s - likely_s) <= switch.latest_s - switch.likely_s]
+    return int(between[0]) if len(between) else likely_s
 
 
 def _regulating(network: Network, link: int) -> ValveValue:

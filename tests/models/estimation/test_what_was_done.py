@@ -3,9 +3,24 @@ import pytest
 from pumphouse.models.reading import Reading
 from pumphouse.service.cycle import Cycle
 from tests.support.loop import Loop, at, by_hand, tell
-from tests.support.village import MODEL, SITE
+from tests.support.village import SITE
 
 PRESSURE = SITE + 'low = { pressure = "LOW" }\n'
+BY_GRAVITY = """\
+[JUNCTIONS]
+HIGH 10 0
+MID 10 0
+LOW 10 8
+[RESERVOIRS]
+LAKE 60
+[PIPES]
+P1 LAKE HIGH 500 300 120
+P2 MID LOW 500 300 120
+[VALVES]
+V HIGH MID 200 PRV 30 0
+[OPTIONS]
+Units LPS
+"""
 
 
 def test_starts_and_run_hours_count_from_the_status_readings_between_cycles(open_village):
@@ -64,12 +79,8 @@ def test_a_steady_pressure_bias_is_found_and_a_wandering_one_is_not(open_village
 
 
 def test_a_low_reading_at_the_critical_point_raises_the_prv(open_village):
-    model = MODEL.replace("P2 HIGH LOW 500 200 120", "[VALVES]\nV HIGH LOW 200 PRV 30 0")
-    extra = "[valves.V]\nsetting_m = [10, 35]\n[leakage]\nprice_per_m3 = 1"
-    model = model.replace("V HIGH LOW", "V HIGH MID").replace("[JUNCTIONS]", "[JUNCTIONS]\nMID 10 0")
-    planner = open_village(
-        extra, site=PRESSURE, model=model.replace("[PIPES]", "[PIPES]\nP2 MID LOW 500 300 120")
-    )
+    site = SITE.partition("level = {")[0] + 'low = { pressure = "LOW" }'
+    planner = open_village("[valves.V]\nsetting_m = [10, 35]", site=site, model=BY_GRAVITY)
     settings_m = []
     for offset_m in (0.0, -3.0):
         loop = Loop(planner.basis, noise=0)
