@@ -41,7 +41,7 @@ class Recording:
     @classmethod
     def of(cls, frame: pd.DataFrame) -> Self:
         """From the columns `time`, `tag`, `value` and `quality`."""
-        times_s = (frame["time"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(dtype=np.float64)
+        times_s = np.asarray((frame["time"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), dtype=np.float64)
         order, tags = np.argsort(times_s, kind="stable"), pd.Categorical(frame["tag"])
         qualities = pd.Categorical(frame["quality"], categories=_QUALITIES).codes
         values = frame["value"].to_numpy(dtype=np.float64)
