@@ -23,6 +23,9 @@ def demo(
     """Run the service on a built-in town, with simulated SCADA and an embedded broker."""
     duration_s = None if duration is None else duration_option("--duration", duration)
     typer.echo("Starting the demo. The first run on a machine also compiles the planner.", err=True)
-    from ..demo.run import run_demo
+    from ..demo.head_start import head_start
 
-    run_demo(duration_s, speed, port, fault)
+    with head_start() as compiling:
+        from ..demo.run import run_demo
+
+        run_demo(duration_s, speed, port, fault, compiling)

@@ -5,6 +5,7 @@ import shutil
 import socket
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -52,7 +53,9 @@ class _Observer(Companion):
             self._terminal.row(now, values, self._works.setpoints, self._works.savings(self._plan))
 
 
-def run_demo(duration_s: float | None, speed: float, port: int | None, fault: str | None) -> None:
+def run_demo(
+    duration_s: float | None, speed: float, port: int | None, fault: str | None, compiling: Callable[[], bool]
+) -> None:
     configure_logging("error")
     signals, token = Signals(), new_token()
     with tempfile.TemporaryDirectory(prefix="pumphouse-demo-") as folder:
@@ -62,6 +65,8 @@ def run_demo(duration_s: float | None, speed: float, port: int | None, fault: st
             SitePlanner.open(site_path) as planner,
             asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
         ):
+            while compiling() and not signals.stop.is_set():
+                time.sleep(0.05)
             runner.run(_run(planner, signals, token, duration_s, speed, fault))
 
 
