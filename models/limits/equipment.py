@@ -85,7 +85,7 @@ def _stations(context: Context) -> Iterator[Limit]:
 
 
 def _settings(context: Context) -> Iterator[Limit]:
-    allowed, actuators, state = context.availability, context.actuators, context.state
+    allowed, actuators = context.availability, context.actuators
     is_prv = np.array([actuator.kind == "prv" for actuator in actuators], dtype=bool)
 
     def disallowed(run: Run) -> Floats:
@@ -111,19 +111,24 @@ def _settings(context: Context) -> Iterator[Limit]:
     }
     columns = [n for n, actuator in enumerate(actuators) if actuator.id in largest_m]
     names = tuple(actuators[column].id for column in columns)
-    now_m = np.array(
-        [v if state and isinstance(v := state.valves.get(name), float) else np.nan for name in names]
-    )
-    now_m = np.clip(now_m, allowed.lowest[columns], allowed.highest[columns])
 
     def change_m(run: Run) -> Floats:
-        settings_m = run.values[:, columns]
-        before_m = (
-            settings_m[-1] if context.horizon.repeats else np.where(np.isnan(now_m), settings_m[0], now_m)
-        )
-        return np.abs(np.diff(settings_m, axis=0, prepend=before_m[None]))
+        return np.abs(run.values - settings_before(context, run.values))[:, columns]
 
     wording = "valve {element} moves by {value:.2f} m, against at most {bound:.2f} m"
     yield Limit(
         VALVE_CHANGE, names, change_m, np.array([largest_m[name] for name in names]), wording, -1, "schedule"
     )
+
+
+def settings_before(context: Context, values: Floats) -> Floats:
+    """Each step's values a step earlier: round the day's end, or as the plant has them where that is known."""
+    before, allowed = np.roll(values, 1, axis=0), context.availability
+    if context.state is not None:
+        known = [context.state.valves.get(actuator.id) for actuator in context.actuators]
+        now = [
+            value if isinstance(value, float) else first
+            for value, first in zip(known, values[0], strict=True)
+        ]
+        before[0] = np.clip(now, allowed.lowest, allowed.highest)
+    return before

@@ -61,6 +61,14 @@ class Run:
 
 
 @dataclass(frozen=True, eq=False)
+class Extreme:
+    """Beyond this, for each element, the figure says how bad a breach is but is no true reading."""
+
+    beyond: Floats
+    wording: str
+
+
+@dataclass(frozen=True, eq=False)
 class Limit:
     name: str
     elements: tuple[str, ...]
@@ -79,6 +87,8 @@ class Limit:
     noise: float = 1e-6
     # How far inside the bound the search aims. Only the bound itself can be breached.
     margin: Floats | float = 0.0
+
+    extreme: Extreme | None = None
 
     def slack(self, run: Run, *, with_margin: bool = True) -> Floats:
         """Negative where the limit is broken, in units of `scale`."""
@@ -102,6 +112,8 @@ class Limit:
             what = self.wording.format(
                 element=element, value=measured[step, column], bound=bound[step, column]
             )
+            if self.extreme and self.sense * (measured[step, column] - self.extreme.beyond[column]) < 0:
+                what = self.extreme.wording.format(element=element)
             when = f" at {horizon.local(offset_s):%a %H:%M}"
             yield LimitNote(
                 limit=self.name, element=element, offset_s=offset_s, text=f"{self.name}: {what}{when}"

@@ -7,8 +7,9 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..hydraulics import CUT_OFF_M, Trace
 from ..network import Network
-from .limit import Context, Limit, Run
+from .limit import Context, Extreme, Limit, Run
 
+MIN_PRESSURE = "min_pressure_m"
 # Two solutions of one state, reached from different starting flows, differ by about this much.
 _SOLVER_NOISE_M = 1e-3
 
@@ -37,13 +38,14 @@ def pressure_limits(context: Context) -> Iterator[Limit]:
     )
     nodes, floor_m, margin_m = _floors(context)
     yield Limit(
-        "min_pressure_m",
+        MIN_PRESSURE,
         names(nodes),
         lambda run: run.lowest(run.trace.pressure_m[:, nodes]),
         floor_m,
         "junction {element} has {value:.2f} m, against at least {bound:.2f} m",
         noise=_SOLVER_NOISE_M,
         margin=margin_m,
+        extreme=Extreme(np.full(len(nodes), -CUT_OFF_M), "junction {element} is cut off"),
     )
     capped, ceiling_m = _ceilings(context)
     yield Limit(
@@ -54,6 +56,7 @@ def pressure_limits(context: Context) -> Iterator[Limit]:
         "junction {element} has {value:.2f} m, against at most {bound:.2f} m",
         sense=-1,
         noise=_SOLVER_NOISE_M,
+        extreme=Extreme(np.full(len(capped), CUT_OFF_M), "junction {element} is cut off"),
     )
     if limits.max_velocity_mps is not None:
         area_m2 = np.pi / 4 * network.diameter_m[network.pipes] ** 2

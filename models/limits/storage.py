@@ -9,14 +9,15 @@ from ..hydraulics import Trace
 from ..network import Network, Tank
 from ..site import Site
 from ..site.equipment import TankRules
-from .limit import Context, Limit, Run
+from .limit import Context, Extreme, Limit, Run
 from .pressure import run_failed
 
 RESERVE, TOP, REQUIRED, FINAL, TOTAL, TURNOVER = (
     "tank_reserve", "tank_top", "required_level", "final_level", "final_storage", "min_turnover",
 )  # fmt: skip
-# EPANET shuts the pipes of a tank at its edge, so a tank that may not rest there keeps this far off.
-CLEARANCE_M = 1e-3
+# EPANET shuts the pipes of a tank at its edge. One that may not rest there never quite reaches it, and
+# spends no whole step within the second figure of it.
+_CLEARANCE_M, _RESTING_M = 1e-5, 2.5e-4
 
 
 def level_bounds_m(site: Site, network: Network, existing: Trace) -> tuple[Floats, Floats]:
@@ -30,11 +31,11 @@ def level_bounds_m(site: Site, network: Network, existing: Trace) -> tuple[Float
 def _bounds_m(site: Site, tank: Tank, existing_lowest_m: float) -> tuple[float, float]:
     limits, rules = site.limits, site.tanks.get(tank.id, TankRules())
     reserve = limits.tank_reserve if rules.reserve is None else rules.reserve
-    lowest_m = max(tank.empty_m + max(reserve * tank.range_m, CLEARANCE_M), rules.min_level_m or 0.0)
+    lowest_m = max(tank.empty_m + max(reserve * tank.range_m, _CLEARANCE_M), rules.min_level_m or 0.0)
     if limits.existing_shortfalls == "no worse" and existing_lowest_m < lowest_m:
-        lowest_m = max(existing_lowest_m, tank.empty_m + CLEARANCE_M)
+        lowest_m = max(existing_lowest_m, tank.empty_m + _CLEARANCE_M)
     may_fill = limits.tanks_may_fill if rules.may_fill is None else rules.may_fill
-    highest_m = tank.full_m if may_fill else tank.full_m - CLEARANCE_M
+    highest_m = tank.full_m if may_fill else tank.full_m - _CLEARANCE_M
     return lowest_m, highest_m if rules.max_level_m is None else min(highest_m, rules.max_level_m)
 
 
@@ -60,7 +61,20 @@ def storage_limits(context: Context) -> Iterator[Limit]:
         [state.level_margin_m.get(n, 0.0) if state else 0.0 for n in names]
     )
     room_m = np.maximum(highest_m - lowest_m, 0) / 3
-    may_fill = highest_m >= [tank.full_m for tank in network.tanks]
+    empty_m, full_m = np.array([(tank.empty_m, tank.full_m) for tank in network.tanks]).T
+    may_fill = highest_m >= full_m
+    # A tank at its edge cannot show how far beyond it would have gone, so resting there counts as this far.
+    resting_m = 0.03 * range_m + _RESTING_M
+
+    def lowest_level_m(run: Run) -> Floats:
+        after_m = run.trace.level_after_m
+        rests = np.maximum(run.trace.level_m, after_m) < empty_m + _RESTING_M
+        return run.lowest(np.where(rests, empty_m - resting_m, after_m))
+
+    def highest_level_m(run: Run) -> Floats:
+        after_m = run.trace.level_after_m
+        rests = np.minimum(run.trace.level_m, after_m) > full_m - _RESTING_M
+        return run.highest(np.where(rests, full_m + resting_m, after_m))
 
     def at_the_end(bound: Floats) -> Floats:
         bounds = np.full((context.horizon.step_count, len(bound)), -np.inf)
@@ -73,21 +87,23 @@ def storage_limits(context: Context) -> Iterator[Limit]:
     yield Limit(
         RESERVE,
         names,
-        lambda run: run.lowest(run.trace.level_after_m),
+        lowest_level_m,
         lowest_m,
         "tank {element} falls to {value:.3f} m, against at least {bound:.3f} m",
         scope="level",
         margin=np.minimum(margin_m, room_m),
+        extreme=Extreme(empty_m, "tank {element} runs empty"),
     )
     yield Limit(
         TOP,
         names,
-        lambda run: run.highest(run.trace.level_after_m),
+        highest_level_m,
         np.where(may_fill, np.inf, highest_m),
         "tank {element} rises to {value:.3f} m, against at most {bound:.3f} m",
         sense=-1,
         scope="level",
-        margin=np.minimum(site.limits.level_margin_m, room_m),
+        margin=np.minimum((site.limits.level_margin_m + margin_m) / 2, room_m),
+        extreme=Extreme(full_m, "tank {element} stands full"),
     )
     wording = "tank {element} stands at {value:.3f} m, against at least {bound:.3f} m"
     final_m = target_m - site.limits.final_slack * range_m
@@ -101,7 +117,7 @@ def storage_limits(context: Context) -> Iterator[Limit]:
         at_the_end(network.volumes_m3(target_m).sum(keepdims=True)),
         "{element} hold {value:.0f} m³, against at least {bound:.0f} m³",
         scope="level",
-        scale=float(np.mean([tank.area_m2 for tank in network.tanks])),
+        scale=max(float(np.mean([tank.area_m2 for tank in network.tanks])), 1.0),
     )
     yield from _turnover(context, names, range_m)
 

@@ -14,9 +14,10 @@ from ..arrays import Bools, Floats, Ints
 from ..availability import availability
 from ..costs import Costs
 from ..horizon import Horizon
-from ..hydraulics import Conditions
+from ..hydraulics import CUT_OFF_M, Conditions
 from ..limits import site_limits
 from ..limits.limit import Context, Limit, Run
+from ..limits.storage import FINAL, TOTAL
 from ..plan import Plan
 from ..prices import Prices
 from ..state import PlantState, PricePoint
@@ -29,6 +30,7 @@ WORST_SLACK = -20.0
 _TIE_BREAK = 1e-6
 # Smaller moves of a speed or of a PRV than this share of its range are not a change of setpoint.
 _SAME_SETTING = 0.002
+_AIM_WEIGHT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +109,12 @@ class Problem:
             self.basis.site.planning.hold_s if self.previous is not None else 0
         )
 
+    @cached_property
+    def own_controls_lowest_m(self) -> Floats:
+        """The lowest pressure at each node were the model's own controls to run this horizon instead."""
+        trace = self.basis.hydraulics.run(self.conditions, self.horizon.edges_s, None)
+        return np.asarray(np.where(trace.pressure_m > -CUT_OFF_M, trace.pressure_m, np.inf).min(axis=0))
+
     def evaluate(self, values: Floats) -> Evaluation:
         """Run a schedule in the full model. Safe to call from several threads."""
         steps = np.arange(self.horizon.step_count)
@@ -127,8 +135,19 @@ class Problem:
         objective = (
             step_costs.sum() + self.costs.demand_charge(trace) + self.change_cost * self.changes(values)
         )
-        violation = -sum(float(np.minimum(slack, 0).sum()) for slack in slacks)
+        violation = sum(map(self._violation, self.limits, slacks))
         return Evaluation(values, runs, slacks, step_costs, float(objective), violation)
+
+    def _violation(self, limit: Limit, slack: Floats) -> float:
+        """Missing a margin, or a live plan's target for a day hence, matters far less than a breach."""
+        shortfall = -np.minimum(slack, 0)
+        if not shortfall.any():
+            return 0.0
+        is_target = self.context.state is not None and limit.name in (FINAL, TOTAL)
+        breach = (
+            0.0 if is_target else np.maximum(shortfall - np.maximum(limit.margin, 0) / limit.scale, 0).sum()
+        )
+        return float(_AIM_WEIGHT * shortfall.sum() + (1 - _AIM_WEIGHT) * breach)
 
     def try_steps(self, steps: Ints, levels_m: Floats, values: Floats, *, instant: bool = False) -> Run:
         """Run single steps as independent cases; or, if `instant`, solve only their first moments."""

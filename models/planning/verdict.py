@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..limits.limit import Limit, Run
+from ..limits.pressure import MIN_PRESSURE
 from ..limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
 from ..plan import LimitNote, Status
 from ..units import format_duration
@@ -87,39 +88,47 @@ def _starts_outside(problem: Problem, evaluation: Evaluation) -> list[str]:
 
 
 def inherited(problem: Problem, limit: Limit, run: Run, broken: Bools, *, with_margin: bool) -> Bools:
-    """Which of a limit's broken steps come from the state that a live plan was handed: those in an unbroken
-    spell from a start outside the limit, and levels due from tanks that start below them."""
-    from_the_start = np.logical_and.accumulate(broken, axis=0)
+    """Which of a limit's broken steps are no fault of the plan.
+
+    They are a tank's unbroken spell from a start outside its limit; and, in a live plan, a level due from a
+    tank that starts below it, the horizon's targets (a day off, and planned again each cycle), and on a
+    "no worse" site a pressure that the model's own controls would not hold today either.
+    """
     if limit.name in (RESERVE, TOP):
-        return np.asarray(from_the_start & (_start_slack_m(limit, run, with_margin=with_margin) < 0))
-    if problem.context.state is None:
-        return np.zeros_like(broken)
-    start_m = run.trace.level_m[0]
-    if limit.name in (FINAL, REQUIRED):
-        return np.asarray(broken & (start_m < limit.bound))
-    if limit.name == TOTAL:
-        return np.asarray(broken & (problem.basis.network.volumes_m3(start_m).sum() < limit.bound))
-    if limit.name == "min_pressure_m" and problem.context.no_worse:
-        # Such a floor is only what existing operation gave; lower tanks than it had give less until refilled.
-        existing = problem.basis.existing
-        drawn_down = (start_m < existing.level_m.min(axis=0)).any()
-        return np.asarray(from_the_start & ~from_the_start[-1] & drawn_down)
+        starts_outside = _start_slack_m(limit, run, with_margin=with_margin) < 0
+        return np.asarray(np.logical_and.accumulate(broken, axis=0) & starts_outside)
+    if problem.context.state is not None and broken.any():
+        if limit.name in (FINAL, TOTAL):
+            return broken
+        if limit.name == REQUIRED:
+            return np.asarray(broken & (run.trace.level_m[0] < limit.bound[run.steps]))
+        if limit.name == MIN_PRESSURE and problem.context.no_worse:
+            return np.asarray(broken & (limit.measure(run) >= _own_controls_m(problem, limit) - limit.noise))
     return np.zeros_like(broken)
 
 
+def _own_controls_m(problem: Problem, limit: Limit) -> Floats:
+    return problem.own_controls_lowest_m[[problem.basis.network.node_index[name] for name in limit.elements]]
+
+
 def excusing(problem: Problem, evaluation: Evaluation, names: tuple[str, ...]) -> Problem:
-    """The problem with the inherited breaches of these limits allowed, as far as this schedule needs."""
+    """The problem with the search's aim lowered to what these limits' inherited breaches need."""
 
     def loosened(limit: Limit, run: Run) -> Limit:
-        slack = limit.slack(run)
-        excused = inherited(problem, limit, run, slack < 0, with_margin=True)
-        if limit.name not in names or not excused.any():
+        if limit.name not in names or not (broken := (slack := limit.slack(run)) < 0).any():
             return limit
-        # The small extra lets the search trade the last millimetres for cost.
-        return replace(limit, margin=limit.margin + np.where(excused, slack - 0.01, 0.0) * limit.scale)
+        if limit.name == MIN_PRESSURE:
+            if problem.context.state is None or not problem.context.no_worse:
+                return limit
+            margin = np.minimum(limit.margin, _own_controls_m(problem, limit) - limit.bound)
+        else:
+            # The small extra lets the search trade the last millimetres for cost.
+            excused = inherited(problem, limit, run, broken, with_margin=True)
+            margin = limit.margin + np.where(excused, slack - 0.01, 0.0) * limit.scale
+        return limit if np.all(margin == limit.margin) else replace(limit, margin=margin)
 
     limits_at = {
         step_s: tuple(loosened(limit, run) for limit in limits)
         for run, (step_s, limits) in zip(evaluation.runs, problem.limits_at.items(), strict=True)
     }
-    return replace(problem, limits_at=limits_at)
+    return problem if limits_at == problem.limits_at else replace(problem, limits_at=limits_at)

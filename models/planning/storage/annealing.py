@@ -12,14 +12,16 @@ from ...limits.switching import REPEATS, RUNNING, switching_faults
 from ...units import HOUR_S
 from .layout import ANCHOR, BEST, DIAL, HELD, MOST, NOW, PUMP, TRIAL, UNSPILT, Records, Rows, Singles
 from .moves import chance, propose
-from .stepping import reweigh, simulate, whole_day
+from .penalties import reweigh, simulate, whole_day
 
 # A start costs this share of a step's running, so that none is made for nothing.
 _START_COST = 0.002
 
 
 @compiled_part
-def _appraise_rows(sheet: Rows, rows: Records, rules: Ints, edges_s: Ints) -> tuple[int, int, float, float, float]:
+def _appraise_rows(
+    sheet: Rows, rows: Records, rules: Ints, edges_s: Ints
+) -> tuple[int, int, float, float, float]:
     """For the rows touched: the change in switching faults, near-term changes, the starts' cost and wear;
     and their least step cost."""
     faults = held = 0
@@ -50,7 +52,9 @@ def _appraise_rows(sheet: Rows, rows: Records, rules: Ints, edges_s: Ints) -> tu
 
 
 @compiled_part
-def _choose_options(sheet: Rows, rows: Records, groups: Records, lookup: Ints, options: Ints) -> tuple[int, int, float]:
+def _choose_options(
+    sheet: Rows, rows: Records, groups: Records, lookup: Ints, options: Ints
+) -> tuple[int, int, float]:
     """Lists the groups touched. Returns their count, or -1 for a mix that is no option; the first step that
     changes; and how much further they are from the anchor, in step costs."""
     steps = first = sheet.shape[2]
@@ -70,7 +74,11 @@ def _choose_options(sheet: Rows, rows: Records, groups: Records, lookup: Ints, o
             for step in range(steps):
                 codes[step] += stride * on[step]
         for step in range(steps):
-            option, old, anchor = lookup[codes[step]], options[NOW, number, step], options[ANCHOR, number, step]
+            option, old, anchor = (
+                lookup[codes[step]],
+                options[NOW, number, step],
+                options[ANCHOR, number, step],
+            )
             codes[step] = option
             if option < 0:
                 return -1, steps, 0.0
@@ -132,7 +140,11 @@ def anneal(
         extra += heat.reluctance * distance
         allowance = np.inf if more_faults < 0 or recount else -temperature * step_cost * np.log(1 - chance())
         # Where other pumps give the same mixes: once cold, only for fewer starts or more even wear.
-        accepted = listed >= 0 and extra <= allowance and (allowance == np.inf or not heat.reluctance or extra < 0 or (extra == 0 and wear < 0))
+        accepted = (
+            listed >= 0
+            and extra <= allowance
+            and (allowance == np.inf or not heat.reluctance or extra < 0 or (extra == 0 and wear < 0))
+        )
         first = 0 if recount else first
         if listed >= 0 and first < count:
             direct = extra
@@ -143,7 +155,9 @@ def anneal(
                         direct += responses[steps[step].period, 2 * heat.tanks + new, heat.tanks]
                         direct -= responses[steps[step].period, 2 * heat.tanks + old, heat.tanks]
             most = allowance - direct + 0.3 * (abs(direct) + step_cost) + penalty + day_penalty + charge
-            dearer, penalised = simulate(figures, responses, columns, steps, options, groups, listed, heat.tanks, first, most)
+            dearer, penalised = simulate(
+                figures, responses, columns, steps, options, groups, listed, heat.tanks, first, most
+            )
             accepted = False
             if dearer < np.inf:
                 new_charge, new_day_penalty = whole_day(figures, columns, steps, heats, first)

@@ -6,7 +6,21 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...limits.switching import REPEATS, RUNNING, switching_rules
-from .layout import DIAL, DIAL_POSITIONS, GATE, GROUP, HELD, LEAST, MOST, PARTNERS, PUMP, ROW, STEP, Records, Rows
+from .layout import (
+    DIAL,
+    DIAL_POSITIONS,
+    GATE,
+    GROUP,
+    HELD,
+    LEAST,
+    MOST,
+    PARTNERS,
+    PUMP,
+    ROW,
+    STEP,
+    Records,
+    Rows,
+)
 from .outputs import Outputs
 from .responses import Responses
 from .switches import Switches
@@ -42,14 +56,21 @@ def lay_out(outputs: Outputs, switches: Switches, responses: Responses) -> Board
     groups, lookup = np.zeros(len(switches.groups), GROUP), list[int]()
     for n, (group, first) in enumerate(zip(switches.groups, switches.first_option, strict=False)):
         rows["group"][list(group.rows)], rows["stride"][list(group.rows)] = n, group.strides
-        parts = group.rows, np.where(group.option_of_code < 0, -1, group.option_of_code + first), group.options.ravel()
+        parts = (
+            group.rows,
+            np.where(group.option_of_code < 0, -1, group.option_of_code + first),
+            group.options.ravel(),
+        )
         begins = len(lookup) + np.cumsum([0, *map(len, parts[:-1])])
         groups[n] = (len(group.rows), *begins, first, len(group.options), 0)
         lookup += np.concatenate(parts).tolist()
     effects = _row_effects(outputs, switches, responses)
     area_m2 = np.array([tank.area_m2 for tank in outputs.network.tanks])
     volumes_m3 = effects[:, : outputs.tank_count] * area_m2
-    rows["step_cost"], rows["partners"] = _step_costs(effects[:, outputs.cost]), _partners(volumes_m3, rows["group"])
+    rows["step_cost"], rows["partners"] = (
+        _step_costs(effects[:, outputs.cost]),
+        _partners(volumes_m3, rows["group"]),
+    )
 
     steps = np.zeros(problem.horizon.step_count, STEP)
     steps["period"], steps["billing_period"] = responses.period_of_step, problem.costs.billing_period
@@ -64,7 +85,9 @@ def _past_hours(outputs: Outputs) -> Floats:
     """How far each pump is ahead of the least used of its type."""
     context = outputs.problem.context
     known = context.state.pumps if context.state else {}
-    hours = np.array([known[pump.id].run_hours if pump.id in known else 0.0 for pump in outputs.network.pumps])
+    hours = np.array(
+        [known[pump.id].run_hours if pump.id in known else 0.0 for pump in outputs.network.pumps]
+    )
     for alike in (list(kind.members) for station in context.stations for kind in station.types):
         hours[alike] = np.minimum(hours[alike] - hours[alike].min(), _WEAR_SPREAD_H)
     return hours

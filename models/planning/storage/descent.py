@@ -11,20 +11,32 @@ from ..problem import Evaluation
 from .annealing import anneal
 from .board import lay_out
 from .layout import (
-    BEST, DURING, GROUP, HEAT, LEAST, LEAST_WEIGHT, MOST, NOW, ROW, STEP, TRIAL, WEIGHT, WHOLE, WHOLE_DAY, Singles,
+    BEST,
+    DURING,
+    GROUP,
+    HEAT,
+    LEAST,
+    LEAST_WEIGHT,
+    MOST,
+    NOW,
+    ROW,
+    STEP,
+    TRIAL,
+    WEIGHT,
+    WHOLE,
+    WHOLE_DAY,
+    Singles,
 )
 from .outputs import Outputs
 from .responses import Responses
 from .surrogate import Surrogate
 from .switches import Switches
-import os
-P = lambda k, d: float(os.environ.get(k, d))
-V = os.environ.get("V")
 
 # Each unit of work yields the schedule that it verified, if any.
 Units = Generator[Evaluation | None, None, Evaluation]
 _CELLS_PER_UNIT = 3e8
-_REPAIRS = 10
+_REPAIRS, _LEAST_REPAIR_SWEEPS, _FIRST_RELUCTANCE = 10, 5, 0.03
+_LEAST_WEIGHT = 8
 
 
 @dataclass(frozen=True)
@@ -39,24 +51,29 @@ class Cooling:
 
 
 class Descent:
-    def __init__(self, outputs: Outputs, switches: Switches, responses: Responses, seed: int) -> None:
+    def __init__(
+        self, outputs: Outputs, switches: Switches, responses: Responses, random: np.random.Generator
+    ) -> None:
         self._problem, self._outputs, self._switches = outputs.problem, outputs, switches
         self._surrogate = Surrogate(outputs, switches, responses)
         self._board = lay_out(outputs, switches, responses)
-        self._random = np.random.default_rng(seed)
+        self._must_not_fill = responses.must_not_fill[responses.period_of_step]
+        self._random = random
         self._weights = np.zeros((3, 0), dtype=np.float32)
 
     def descend(self, start: Evaluation, cooling: Cooling) -> Units:
         heats = np.geomspace(cooling.hot, cooling.cold, cooling.stages + 1)
         self._anchor(start)
         for stage in range(cooling.stages):
-            yield from self._anneal(cooling.sweeps / cooling.stages, *heats[stage : stage + 2], cooling.reluctance)
+            yield from self._anneal(
+                cooling.sweeps / cooling.stages, *heats[stage : stage + 2], cooling.reluctance
+            )
             found = self._verified(start, last=stage == cooling.stages - 1)
             yield found
             # The figures of a run that failed mean nothing, so the old anchor serves another stage.
             if found.rank <= start.rank or not run_failed(self._outputs.network, found.run.trace):
                 self._anchor(start := found)
-        return (yield from self._repair(start, max(cooling.sweeps / 20, P("RS", 5)), cooling.cold))
+        return (yield from self._repair(start, max(cooling.sweeps / 20, _LEAST_REPAIR_SWEEPS), cooling.cold))
 
     def _repair(self, start: Evaluation, sweeps: float, cold: float) -> Units:
         """Ever smaller and more careful changes, until the full model agrees that the limits are kept."""
@@ -64,7 +81,7 @@ class Descent:
             if not start.violation:
                 break
             self._anchor(start, caution=min(0.1 * attempt, 0.5))
-            yield from self._anneal(sweeps, 3 * cold, cold, reluctance=P("REL", 0.03) * 1.8**attempt)
+            yield from self._anneal(sweeps, 3 * cold, cold, reluctance=_FIRST_RELUCTANCE * 1.8**attempt)
             found = self._verified(start, last=True)
             yield found
             if found.violation < 2 * start.violation + 0.05:
@@ -76,19 +93,21 @@ class Descent:
     def _verified(self, anchor: Evaluation, *, last: bool) -> Evaluation:
         rows = self._board.sheet[BEST if last and np.isfinite(self._heat["best_cost"][0]) else NOW]
         values = self._switches.values_of(rows, anchor.values)
-        found = anchor if np.array_equal(values, anchor.values) else self._problem.evaluate(values)
-        if V: print(f"   sur {anchor.objective + self._heat['cost'][0]:.2f}/{anchor.objective + self._heat['best_cost'][0]:.2f} true {found.objective:.2f} v={found.violation:.4f} W={len(self._surrogate.watched)} ch={(found.values != anchor.values).sum()}", {l.name: (round(float(np.minimum(s,0).sum()),3), int(s.min(0).argmin())) for l,s in zip(self._problem.limits,found.slacks) if s.min()<0})
-        return found
+        return anchor if np.array_equal(values, anchor.values) else self._problem.evaluate(values)
 
     def _anchor(self, evaluation: Evaluation, caution: float = 0.0) -> None:
         outputs, sheet = self._outputs, self._board.sheet
         self._figures, self._columns = self._surrogate.anchored(evaluation, caution)
         sheet[NOW] = sheet[TRIAL] = self._switches.rows_of(evaluation.values)
         self._options = np.array([self._switches.options_of(sheet[NOW])] * 3)
-        # A pump seen to deliver nothing in a step is kept out of that step from now on.
+        # A pump seen to deliver nothing in a step is kept out of that step, unless a full tank was why.
         if (slack := outputs.slack_of(evaluation, DELIVERY)) is not None:
-            pumps = slice(self._switches.pump_count)
-            sheet[MOST, pumps] = np.where(slack.T < 0, sheet[LEAST, pumps], sheet[MOST, pumps])
+            trace, pumps = evaluation.run.trace, slice(self._switches.pump_count)
+            full = np.maximum(trace.level_m, trace.level_after_m) >= [
+                tank.full_m - 1e-6 for tank in outputs.network.tanks
+            ]
+            blocked = (evaluation.run.highest(full * 1.0) * self._must_not_fill).any(axis=1)
+            sheet[MOST, pumps] = np.where((slack.T < 0) & ~blocked, sheet[LEAST, pumps], sheet[MOST, pumps])
         least = self._columns[LEAST_WEIGHT : LEAST_WEIGHT + 3] = self._least_weights()
         self._columns[WEIGHT : WEIGHT + 3] = np.hstack([self._weights, least[:, self._weights.shape[1] :]])
         self._weights = self._columns[WEIGHT : WEIGHT + 3]
@@ -97,13 +116,19 @@ class Descent:
         heat["turnover"] = self._figures[WHOLE_DAY, :, : outputs.tank_count].any()
         heat["change_cost"], heat["best_cost"] = self._problem.change_cost, np.inf
 
-    def _anneal(self, sweeps: float, first: float, last: float, reluctance: float) -> Generator[None]:
+    def _anneal(
+        self, sweeps: float, first: float, last: float, reluctance: float
+    ) -> Generator[None, None, None]:
         board, heat = self._board, self._heat
         moves = max(int(sweeps * board.sheet[NOW].size), 400)
         cells = self._figures[NOW].size * (8 + self._outputs.tank_count / 2) + 4000
         parts = int(moves * cells / _CELLS_PER_UNIT) + 1
         heats = np.geomspace(first, last, parts + 1)
-        heat["moves"], heat["reluctance"], heat["reweigh_every"] = moves // parts, reluctance, max(moves // 100, 20)
+        heat["moves"], heat["reluctance"], heat["reweigh_every"] = (
+            moves // parts,
+            reluctance,
+            max(moves // 100, 20),
+        )
         for part in range(parts):
             if part:
                 yield None
@@ -121,7 +146,7 @@ class Descent:
         weights[WHOLE] = cost_per_m.mean()
         weights[:, : len(cost_per_m)] = cost_per_m
         weights[DURING, : len(cost_per_m)] *= 6 / self._problem.horizon.step_count
-        return (P("LW", 8) * weights).astype(np.float32)
+        return (_LEAST_WEIGHT * weights).astype(np.float32)
 
 
 def load_annealer() -> None:

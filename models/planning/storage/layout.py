@@ -54,7 +54,9 @@ ROW = np.dtype(
 )
 # A group's rows stand in `lookup` from `rows`, its options by code from `codes`, and their rows' states
 # from `states`. The `n`th group touched by a move is noted in group n's `listed`.
-GROUP = np.dtype([(name, "i8") for name in ("size", "rows", "codes", "states", "first_option", "options", "listed")])
+GROUP = np.dtype(
+    [(name, "i8") for name in ("size", "rows", "codes", "states", "first_option", "options", "listed")]
+)
 STEP = np.dtype([("period", "i8"), ("billing_period", "i8"), ("penalty", "f8", 2)])
 HEAT = np.dtype(
     [

@@ -1,52 +1,40 @@
-"""The order of work for networks with tanks."""
+"""When the search for a network with tanks goes on, and when it has converged."""
 
-from collections.abc import Generator, Iterator, Sequence
-import os, time
+from collections.abc import Iterator
+from itertools import count
 
-from ..problem import Evaluation
+from ...limits.pressure import MIN_PRESSURE
+from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
 from ..search import Search
-from ...hydraulics import LANES
-from .descent import Cooling, Descent, Units, P
-from .outputs import Outputs
-from .responses import measure
-from .starts import like_existing
-from .switches import Switches
+from ..verdict import excusing
+from .rounds import ADJUSTING, Rounds
+from .starts import first_schedules
+
+# A round that saves less than this share has not paid. A cold search stops after several such in a row.
+_PAYS, _PATIENCE = 5e-5, 7
+# A search from the last plan stops at the first round that saves less than this share.
+_PAYS_WHEN_WARM = 2e-3
+# Missed targets are excused only after a fair try, or storage could drift down.
+_EXCUSED_AT_ONCE, _EXCUSED_LATER = (RESERVE, TOP, MIN_PRESSURE), (FINAL, TOTAL, REQUIRED)
 
 
 def plan_with_storage(search: Search) -> Iterator[None]:
-    problem = search.problem
-    starts = [like_existing(problem)] if problem.previous is None else [problem.previous]
+    starts = first_schedules(search.problem)
     search.offer(*starts)
     yield
-    outputs, switches = Outputs(problem), Switches(problem, starts)
-    if not switches.groups:
-        return
-    cells = switches.row_count * problem.horizon.step_count
-    sweeps, t0 = P("SW0", 20), time.time()
-    for round_ in range(int(P("ROUNDS", 6))):
-        assert search.best
-        responses = yield from measure(outputs, switches, search.best)
-        if os.environ.get("V"): print("measured", time.time() - t0, [len(g.options) for g in switches.groups], responses.must_not_fill.sum(0))
-        cooling = Cooling(P("HOT", 0.5), P("COLD", 0.01), sweeps, int(P("ST", 6)), P("RL", 0))
-        ends = yield from _side_by_side(search, [Descent(outputs, switches, responses, int(search.random.integers(2**31))).descend(search.best, cooling) for _ in range(LANES)])
-        if os.environ.get("R"): print(f"round {round_} sweeps {sweeps} t={time.time() - t0:.1f}", [(round(e.objective, 2), round(e.violation, 4)) for e in ends], search.best.rank)
-        sweeps = min(sweeps * 2, P("SWMAX", 400))
-
-
-def _side_by_side(search: Search, lanes: Sequence[Units]) -> Generator[None, None, list[Evaluation]]:
-    def advance(lane: Units) -> tuple[Evaluation | None, bool]:
-        try:
-            return next(lane), False
-        except StopIteration as stop:
-            return stop.value, True
-
-    going, ends = list(lanes), []
-    while going:
-        for lane, (evaluation, ended) in zip(list(going), search.in_parallel(advance, going), strict=True):
-            if evaluation:
-                search.keep(evaluation)
-            if ended and evaluation:
-                going.remove(lane)
-                ends.append(evaluation)
-        yield
-    return ends
+    rounds, idle = Rounds(search, starts), 0
+    warm = search.problem.previous is not None
+    for number in count(ADJUSTING if warm else 0):
+        before = rounds.best
+        yield from rounds.play(number)
+        after = rounds.best
+        saved = (before.objective - after.objective) / max(abs(after.objective), 1e-9)
+        idle = 0 if saved > _PAYS or after.violation < 0.9 * before.violation else idle + 1
+        if after.violation:
+            # The best so far is the quickest way back from what was inherited; now make that way cheap.
+            names = _EXCUSED_AT_ONCE + (_EXCUSED_LATER if number > 0 else ())
+            rounds.repose(excusing(search.problem, after, names))
+        elif warm and abs(saved) < (0.02 if before.violation and number == ADJUSTING else _PAYS_WHEN_WARM):
+            return
+        if idle >= (3 if warm else _PATIENCE):
+            return

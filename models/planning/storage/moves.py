@@ -60,7 +60,9 @@ def propose(sheet: Rows, rows: Records, groups: Records, lookup: Ints, wraps: bo
         for at in range(near, near + 1 + int(chance() * steps)):
             step = at % steps
             for one, two in ((row, other), (other, row)):
-                sheet[TRIAL, one, step] = min(max(sheet[NOW, two, step], sheet[LEAST, one, step]), sheet[MOST, one, step])
+                sheet[TRIAL, one, step] = min(
+                    max(sheet[NOW, two, step], sheet[LEAST, one, step]), sheet[MOST, one, step]
+                )
     elif kind < 0.13:
         states = group.states + group.size * int(chance() * group.options)
         for n in range(group.size):

@@ -31,7 +31,9 @@ class Outputs:
         trace = run.trace
         volumes_m3 = np.add.reduceat(self._drawn_m3s(run) * trace.duration_s[:, None], trace.first_rows)
         costs = self.problem.costs.by_case(trace) if costs is None else costs
-        return _finite(np.column_stack([trace.end_level_m, costs, run.highest(trace.power_kw.sum(axis=1)), volumes_m3]))
+        return _finite(
+            np.column_stack([trace.end_level_m, costs, run.highest(trace.power_kw.sum(axis=1)), volumes_m3])
+        )
 
     def of_instants(self, run: Run) -> Floats:
         """The same had each instant lasted its step, but with each level's rise in place of the level."""
@@ -62,7 +64,9 @@ class Outputs:
     def area_m2(self, level_m: Floats) -> Floats:
         """Each tank's area at these levels."""
         lower_m = np.minimum(level_m, [tank.full_m - 0.01 for tank in self.network.tanks])
-        return np.maximum((self.network.volumes_m3(lower_m + 0.01) - self.network.volumes_m3(lower_m)) / 0.01, 1e-3)
+        return np.maximum(
+            (self.network.volumes_m3(lower_m + 0.01) - self.network.volumes_m3(lower_m)) / 0.01, 1e-3
+        )
 
     def _drawn_m3s(self, run: Run) -> Floats:
         if not self.quotas:

@@ -50,7 +50,9 @@ def measure(outputs: Outputs, switches: Switches, around: Evaluation) -> Generat
     problem, tanks = outputs.problem, outputs.network.tanks
     node_solutions = int(switches.first_option[-1] + 3 * len(tanks) + 1) * len(outputs.network.node_ids)
     period_of_step = _periods(problem, node_solutions)
-    steps = np.array([np.flatnonzero(period_of_step == p).mean() for p in np.unique(period_of_step)], dtype=np.int64)
+    steps = np.array(
+        [np.flatnonzero(period_of_step == p).mean() for p in np.unique(period_of_step)], dtype=np.int64
+    )
     full_m, range_m = np.array([(tank.full_m, tank.range_m) for tank in tanks]).T
     level_m = np.clip(around.run.trace.end_level_m[steps], full_m - 0.97 * range_m, full_m - 0.03 * range_m)
     nudge_m = np.where(level_m > full_m - range_m / 2, -_NUDGE, _NUDGE) * range_m
@@ -60,7 +62,9 @@ def measure(outputs: Outputs, switches: Switches, around: Evaluation) -> Generat
         chosen = slice(first, first + at_once)
         parts.append(_probe(outputs, switches, around, steps[chosen], level_m[chosen], nudge_m[chosen]))
         yield
-    base, by_option, by_level, by_spill, must_not_fill = (np.concatenate(part) for part in zip(*parts, strict=True))
+    base, by_option, by_level, by_spill, must_not_fill = (
+        np.concatenate(part) for part in zip(*parts, strict=True)
+    )
     # A mix that EPANET fails on in one period is not to be trusted in another.
     by_option[..., outputs.first_gauge] = by_option[..., outputs.first_gauge].min(axis=0)
     gauges = (base[:, None] + by_option)[..., outputs.first_gauge :].reshape(-1, outputs.gauge_edges[-1])
@@ -78,14 +82,18 @@ def _probe(
     for group, first in zip(switches.groups, switches.first_option[:-1] + 1 + tank_count, strict=True):
         rows[list(group.rows), :, first : first + len(group.options)] = group.options.T[:, None, :]
     like = np.repeat(around.values[steps], rows.shape[2], axis=0)
-    values = switches.values_of(rows.reshape(len(rows), len(like)), like).reshape(len(steps), rows.shape[2], -1)
+    values = switches.values_of(rows.reshape(len(rows), len(like)), like).reshape(
+        len(steps), rows.shape[2], -1
+    )
     levels_m = np.repeat(level_m[:, None], rows.shape[2], axis=1)
     levels_m[:, 1 : 1 + tank_count] += own * nudge_m[:, None]
     found = _solve(outputs, steps, levels_m, values)
     base = found[:, 0]
     failed = found[..., outputs.first_gauge] < 0
     found = np.where((failed | failed[:, :1])[..., None], base[:, None], found)
-    found[..., outputs.first_gauge] = np.where(failed & ~failed[:, :1], WORST_SLACK, base[:, None, outputs.first_gauge])
+    found[..., outputs.first_gauge] = np.where(
+        failed & ~failed[:, :1], WORST_SLACK, base[:, None, outputs.first_gauge]
+    )
     by_level = (found[:, 1 : 1 + tank_count] - base[:, None]) / nudge_m[:, :, None]
     by_level[..., outputs.first_gauge] = 0
     by_option = found[:, 1 + tank_count :] - base[:, None]
@@ -112,7 +120,10 @@ def _probe(
 def _solve(outputs: Outputs, steps: Ints, levels_m: Floats, values: Floats) -> Singles:
     count = values.shape[0] * values.shape[1]
     run = outputs.problem.try_steps(
-        np.repeat(steps, values.shape[1]), levels_m.reshape(count, -1), values.reshape(count, -1), instant=True
+        np.repeat(steps, values.shape[1]),
+        levels_m.reshape(count, -1),
+        values.reshape(count, -1),
+        instant=True,
     )
     found = np.hstack([outputs.of_instants(run), outputs.gauges(run)], dtype=np.float32)
     return found.reshape(*values.shape[:2], -1)

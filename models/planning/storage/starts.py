@@ -6,7 +6,28 @@ from ...arrays import Floats
 from ..problem import Problem
 
 
-def like_existing(problem: Problem) -> Floats:
+def first_schedules(problem: Problem) -> list[Floats]:
+    if problem.previous is not None:
+        return [problem.previous]
+    usual = _like_existing(problem)
+    # Where the model has no working controls, one pump at each station keeps the water on.
+    one_each = loosened(problem, usual, share=1.0)
+    for station in problem.basis.stations:
+        one_each[:, list(station.members)] = 0
+        one_each[:, station.members[0]] = station.max_running > 0
+    return [usual, problem.allowed(one_each)]
+
+
+def loosened(problem: Problem, values: Floats, share: float = 0.15) -> Floats:
+    """With each PRV raised by a share of its range, beyond the near-term steps."""
+    allowed = problem.context.availability
+    is_prv = np.array([actuator.kind == "prv" for actuator in problem.context.actuators], dtype=bool)
+    return problem.allowed(
+        values + np.outer(~problem.held_steps, is_prv * share * (allowed.highest - allowed.lowest))
+    )
+
+
+def _like_existing(problem: Problem) -> Floats:
     """What the model's own controls do at this time of day, rounded to the plan's steps."""
     existing, network, horizon = problem.basis.existing, problem.basis.network, problem.horizon
     middle_s = problem.conditions.pattern_time_s(horizon.edges_s[:-1] + horizon.durations_s // 2)

@@ -94,7 +94,10 @@ class Switches:
     def options_of(self, rows: Rows) -> Ints:
         """Each group's (rows) option in each step (columns)."""
         chosen = [g.option_of_code[np.array(g.strides) @ rows[list(g.rows)]] for g in self.groups]
-        return np.array(chosen, dtype=np.int64).reshape(len(self.groups), rows.shape[1]) + self.first_option[:-1, None]
+        return (
+            np.array(chosen, dtype=np.int64).reshape(len(self.groups), rows.shape[1])
+            + self.first_option[:-1, None]
+        )
 
     def _station_group(self, number: int, station: Station, seen: Rows, alone: Floats) -> Group:
         mixes = {(0,) * len(station.types), *shortlist(self._problem, number)}
@@ -115,7 +118,9 @@ class Switches:
         option_of_code = np.full(strides[-1] * positions, -1)
         options: list[list[int]] = []
         for mix, position in product(sorted(counts, key=lambda mix: (sum(mix), mix)), range(positions)):
-            on = [int(m < count) for count, members in zip(mix, alike, strict=True) for m in range(len(members))]
+            on = [
+                int(m < count) for count, members in zip(mix, alike, strict=True) for m in range(len(members))
+            ]
             if position == 0 or any(state and row in varied for state, row in zip(on, rows, strict=False)):
                 options.append([*on, position][: len(rows)])
             option_of_code[strides @ (*mix, position)] = len(options) - 1
@@ -135,7 +140,9 @@ class Switches:
             rows[members[1:]] = 0
             rows[np.ix_(members, members)] = np.eye(len(members))
         trace = self._solve(rows, like)
-        return np.column_stack([trace.flow_m3s[pumps, self._problem.basis.network.pump_links], trace.power_kw[pumps, pumps]])
+        return np.column_stack(
+            [trace.flow_m3s[pumps, self._problem.basis.network.pump_links], trace.power_kw[pumps, pumps]]
+        )
 
     def _join_those_that_interact(self, like: Floats) -> None:
         if len(self.groups) < 2:
@@ -166,7 +173,9 @@ class Switches:
             rows[list(group.rows), n] = 0
         links = [problem.context.actuators[column].link for column in self.columns]
         flow_m3s = np.abs(np.nan_to_num(self._solve(rows, like).flow_m3s[:, links]))
-        flows = np.array([flow_m3s[:, [r for r in g.rows if r < len(links)]].sum(axis=1) for g in self.groups]).T
+        flows = np.array(
+            [flow_m3s[:, [r for r in g.rows if r < len(links)]].sum(axis=1) for g in self.groups]
+        ).T
         return np.asarray(np.abs(flows[:-1] - flows[-1]) / np.maximum(flows.max(axis=0), 1e-9))
 
 
@@ -187,5 +196,7 @@ def _shared_out(mixes: set[tuple[int, ...]], sets: list[list[list[int]]]) -> set
     return {
         sum(parts, ())
         for mix in mixes
-        for parts in product(*([w for w in of_type if sum(w) == n] for of_type, n in zip(ways, mix, strict=True)))
+        for parts in product(
+            *([w for w in of_type if sum(w) == n] for of_type, n in zip(ways, mix, strict=True))
+        )
     }

@@ -5,8 +5,24 @@ import numpy as np
 from ...arrays import Ints
 from ...compiled import compiled_part
 from .layout import (
-    AT_END, BRIM, BROKEN, DURING, HIGH, LEAST_WEIGHT, LOW, MOVED, NOW, START, TERM, TRIAL, UNSPILT, WEIGHT, WHOLE,
-    WHOLE_DAY, Records, Singles,
+    AT_END,
+    BRIM,
+    BROKEN,
+    DURING,
+    HIGH,
+    LEAST_WEIGHT,
+    LOW,
+    MOVED,
+    NOW,
+    START,
+    TERM,
+    TRIAL,
+    UNSPILT,
+    WEIGHT,
+    WHOLE,
+    WHOLE_DAY,
+    Records,
+    Singles,
 )
 
 # Any breach weighs at least as much as one of this size.
@@ -70,7 +86,9 @@ def simulate(
 
 
 @compiled_part
-def whole_day(figures: Singles, columns: Singles, steps: Records, heat: Records, first: int) -> tuple[float, float]:
+def whole_day(
+    figures: Singles, columns: Singles, steps: Records, heat: Records, first: int
+) -> tuple[float, float]:
     """The demand charge and the whole horizon's penalties, with the trial standing in from step `first`."""
     count, tanks, broken = len(steps), heat[0].tanks, columns[BROKEN + WHOLE]
     short_m3, area_m2 = columns[TERM, tanks], 0.0
@@ -112,7 +130,9 @@ def reweigh(figures: Singles, columns: Singles) -> None:
         columns[BROKEN + DURING, w] = columns[BROKEN + AT_END, w] = 0
         for step in range(count):
             figure, kind = figures[NOW, step, w], BROKEN + (AT_END if step == count - 1 else DURING)
-            columns[kind, w] = max(columns[kind, w], max(figures[LOW, step, w] - figure, figure - figures[HIGH, step, w]))
+            columns[kind, w] = max(
+                columns[kind, w], max(figures[LOW, step, w] - figure, figure - figures[HIGH, step, w])
+            )
         for kind in range(3):
             weight = columns[WEIGHT + kind, w] * (_RAISE if columns[BROKEN + kind, w] > _TRACE_M else _EASE)
             least = columns[LEAST_WEIGHT + kind, w]
