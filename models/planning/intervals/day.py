@@ -12,7 +12,7 @@ from ...site.planning import Objective
 from ..problem import Evaluation
 from ..reports import front_of
 from ..search import Search
-from ..storage.starts import like_existing
+from ..starts import like_existing
 from .aims import at_compromise, priced
 from .bench import Bench
 from .sequence import Lineup, Sequencer
@@ -20,7 +20,8 @@ from .trials import Trials
 
 # Runs of the same counts on other pumps of each type differ by no more than this share of their cost.
 _SOLVER_NOISE = 1e-5
-_GENTLE, _HOT = 0.002, 0.05
+# Annealing starts this hot, as a share of a step's cost. The right heat depends on the site, so it is drawn.
+_GENTLE, _WARM, _HOT = 0.002, 0.03, 0.3
 
 
 class Day:
@@ -81,10 +82,9 @@ class Day:
         leaders = Lineup([self.trials.best(step) for step in self.trials.steps], start.on)
         self.unbound = sequencer.assign(leaders, seed)
         if self.is_tied:
-            runs = [
-                (start, _GENTLE, self.held),
-                (self.unbound, _HOT if start.violation or self.best.violation else _GENTLE, None),
-            ]
+            hottest, coolest = np.log([_HOT, _WARM if self.best.violation else _GENTLE])
+            heat = float(np.exp(self.search.random.uniform(coolest, hottest)))
+            runs = [(start, _GENTLE, self.held), (self.unbound, heat, None)]
             lineups = self.search.in_parallel(
                 lambda run: sequencer.arrange(run[0], run[1], seed, run[2], share), runs
             )

@@ -6,9 +6,9 @@ from itertools import count
 from ...limits.pressure import MIN_PRESSURE
 from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
 from ..search import Search
+from ..starts import first_schedules
 from ..verdict import excusing
 from .rounds import ADJUSTING, Rounds
-from .starts import first_schedules
 
 # A round that saves less than this share has not paid. A cold search stops after several such in a row.
 _PAYS, _PATIENCE = 5e-5, 7

@@ -7,13 +7,13 @@ import numpy as np
 from ...arrays import Floats
 from ..problem import Evaluation, Problem
 from ..search import Search
+from ..starts import loosened
 from .beam import Beam, beam_suits
 from .board import lay_out
 from .descent import Cooling, Descent, Units
 from .outputs import Outputs
 from .responses import Responses, measure
 from .settings import tunable, tune
-from .starts import loosened
 from .switches import Switches
 from .water_value import WaterValue, water_value
 

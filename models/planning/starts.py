@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ...arrays import Floats
-from ..problem import Problem
+from ..arrays import Floats
+from .problem import Problem
 
 
 def first_schedules(problem: Problem) -> list[Floats]:
     if problem.previous is not None:
         return [problem.previous]
-    usual = _like_existing(problem)
+    usual = like_existing(problem)
     # Where the model has no working controls, one pump at each station keeps the water on.
     one_each = loosened(problem, usual, share=1.0)
     for station in problem.basis.stations:
@@ -27,7 +27,7 @@ def loosened(problem: Problem, values: Floats, share: float = 0.15) -> Floats:
     )
 
 
-def _like_existing(problem: Problem) -> Floats:
+def like_existing(problem: Problem) -> Floats:
     """What the model's own controls do at this time of day, rounded to the plan's steps."""
     existing, network, horizon = problem.basis.existing, problem.basis.network, problem.horizon
     middle_s = problem.conditions.pattern_time_s(horizon.edges_s[:-1] + horizon.durations_s // 2)
