@@ -91,7 +91,9 @@ class Cycles:
         """Why there is no worker. It comes before the readings are taken, so that they do not age."""
         starting = self.loaded.worker.start()
         try:
-            await asyncio.wait_for(asyncio.shield(starting), START_WAIT_S)
+            # Not `wait_for`, which on Python 3.11 can swallow a cancellation, and so a SIGTERM.
+            async with asyncio.timeout(START_WAIT_S):
+                await asyncio.shield(starting)
         except TimeoutError:
             starting.add_done_callback(lambda _: self._schedule.ask("planner ready"))
             return "the planner is still starting"

@@ -52,7 +52,8 @@ class Inputs:
         """Gives the sources a moment, so that a first plan is not made blind for want of one."""
         if self._sources and self._sources.health:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._sources.wait_connected(), _CONNECT_S)
+                async with asyncio.timeout(_CONNECT_S):
+                    await self._sources.wait_connected()
                 await asyncio.sleep(_SETTLE_S)
 
     def are_back(self, assessment: Assessment, site: Site) -> bool:

@@ -50,8 +50,8 @@ class _Process:
 
     async def ask(self, question: object, limit_s: float) -> object:
         try:
-            exchange = asyncio.wrap_future(self._line.submit(self._exchange, question))
-            answer = await asyncio.wait_for(exchange, limit_s)
+            async with asyncio.timeout(limit_s):
+                answer = await asyncio.wrap_future(self._line.submit(self._exchange, question))
         except TimeoutError:
             raise WorkerError(f"the planner hung: it gave no answer in {limit_s:.0f} s") from None
         except (OSError, EOFError, pickle.UnpicklingError):
