@@ -24,7 +24,7 @@ def non_dominated(points: Floats) -> Ints:
     order = np.lexsort(points.T[::-1])
     if points.shape[1] == 2:
         second = points[order, 1]
-        return order[second < np.minimum.accumulate(np.append(np.inf, second))[:-1]]
+        return np.asarray(order[second < np.minimum.accumulate(np.append(np.inf, second))[:-1]])
     kept = []
     while len(order):
         kept.append(order[0])

@@ -24,8 +24,6 @@ from .fronts import non_dominated
 STILL_GENERATIONS = 30
 # It stands still while its points move by less than this share of its extent, all told.
 _STILL_WITHIN = 1e-3
-# How far a gene creeps, as a share of its range.
-_CREEP = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +46,6 @@ class Breeding:
     # The chance that a pair is crossed, and that a gene is drawn afresh.
     crossover: float
     mutation: float
-    # The share of a continuous gene's fresh values that are drawn near its old one, rather than anywhere.
-    creep: float = 0.0
 
 
 class Evolution:
@@ -128,7 +124,7 @@ def _shared(genes: Genes, breeding: Breeding, random: np.random.Generator) -> di
         "pop_size": breeding.population,
         "sampling": genes.draw(breeding.population, random),
         "selection": _Roulette(),
-        "mutation": _Redraw(genes, breeding),
+        "mutation": _Redraw(genes, breeding.mutation),
         "eliminate_duplicates": False,
         "termination": NoTermination(),
         "seed": int(random.integers(2**32)),
@@ -164,19 +160,13 @@ class _UniformOrFitter(Crossover):  # type: ignore[misc]
 
 
 class _Redraw(Mutation):  # type: ignore[misc]
-    def __init__(self, genes: Genes, breeding: Breeding) -> None:
+    def __init__(self, genes: Genes, chance: float) -> None:
         super().__init__()
-        self._genes, self._breeding = genes, breeding
+        self._genes, self._chance = genes, chance
 
     def _do(self, _: Any, members: Floats, *, random_state: Any, **__: Any) -> Floats:
-        genes, shape = self._genes, members.shape
-        redrawn = random_state.random(shape) < self._breeding.mutation
-        fresh = genes.draw(len(members), random_state)
-        if self._breeding.creep:
-            near = members + _CREEP * (genes.highest - genes.lowest) * random_state.standard_normal(shape)
-            creeps = ~genes.whole & (random_state.random(shape) < self._breeding.creep)
-            fresh = np.where(creeps, np.clip(near, genes.lowest, genes.highest), fresh)
-        return np.where(redrawn, fresh, members)
+        redrawn = random_state.random(members.shape) < self._chance
+        return np.where(redrawn, self._genes.draw(len(members), random_state), members)
 
 
 class _Replacement(Survival):  # type: ignore[misc]

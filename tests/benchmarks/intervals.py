@@ -15,6 +15,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from pumphouse.models.plan import Plan
+from pumphouse.models.planning.papers import mo_optim
 from pumphouse.models.state import PlanRequest
 from pumphouse.service.planner import SitePlanner
 
@@ -33,6 +34,7 @@ class Result:
 
 
 def _plan(site, method, work):
+    mo_optim.RUNS = 1  # as in its paper
     with SitePlanner.open(site) as planner:
         planner.warm_up()
         began, progress = time.perf_counter(), []

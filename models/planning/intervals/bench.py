@@ -61,7 +61,7 @@ class Bench:
         into_period_s = (
             self.problem.conditions.model_time_s + timing.pattern_start_s + begin_s
         ) % timing.pattern_step_s
-        return np.maximum(np.arange(begin_s - into_period_s, end_s, timing.pattern_step_s), begin_s)
+        return np.arange(begin_s - into_period_s, end_s, timing.pattern_step_s).clip(int(begin_s))
 
     def _demand_m3s(self, offset_s: Ints) -> Floats:
         conditions = self.problem.conditions

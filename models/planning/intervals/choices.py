@@ -32,7 +32,7 @@ class Choices:
         self.prvs = [n for n, actuator in enumerate(context.actuators) if actuator.kind == "prv"]
         gates = [n for n, a in enumerate(context.actuators) if a.kind == "gate" and n not in allowed.bypasses]
         # Pumps that the model's own controls use are known to work, so they stand for their type.
-        unused = ~(basis.existing.flow_m3s[:, basis.network.pump_links] > 0).any(axis=0)
+        unused = basis.existing.flow_m3s[:, basis.network.pump_links].max(axis=0) <= 0
         self.groups = [sorted(kind.members, key=unused.__getitem__) for kind in self.types]
         self.groups += [[gate] for gate in gates]
         # A sketch shows nothing of what opening or closing these does.
@@ -74,7 +74,7 @@ class Choices:
         for members, extra in zip(self.groups, (counts - self.fewest[step]).tolist(), strict=True):
             if extra > 0:
                 on[[member for member in members if may[member] and not on[member]][:extra]] = True
-        return on
+        return np.asarray(on)
 
     def values(self, on: Bools, settings: Floats) -> Floats:
         """The actuators' values, for one row or several."""

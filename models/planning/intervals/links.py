@@ -83,7 +83,7 @@ def _moves_m(day: Day, found: Sequence[Effects], stride_m: float) -> list[Floats
     per_score = 1 / max(*(np.abs(step.score).sum() for step in found), charge_per_m, 1e-12)
     columns = [add_step(program, trials, step, stride_m, per_score) for step in found]
     for n, quota in enumerate(trials.bench.quotas):
-        counted = np.flatnonzero(quota.steps)
+        counted = np.flatnonzero(quota.steps).tolist()
         over_m3 = sum(found[step].trial.drawn_m3[n] for step in counted) - quota.most_m3
         weights = [-slope / quota.scale_m3 for step in counted for slope in found[step].drawn_m3[:, n]]
         program.at_least(

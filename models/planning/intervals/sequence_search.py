@@ -210,6 +210,9 @@ def sequence(
                 _below(steps),
                 1 + int(min(steps, _LONGEST_BLOCK) * np.random.random() ** 3),
             )
+            if _below(3) == 0:
+                # What one step gives up of a quota or a peak, another can take.
+                _move_trials(menu, fleet, line, _below(steps), 1)
         tried_violation, tried_score = _day(menu, line.picks[1])
         for pump in range(pumps):
             if line.touched[pump]:

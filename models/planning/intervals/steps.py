@@ -29,7 +29,8 @@ class StepSearch:
         self.order: list[int] = np.argsort(peak_m3s, kind="stable")[::-1].tolist()
         self._place = np.argsort(self.order)
 
-    def settle(self, steps: Sequence[int], patience: int = _PATIENCE) -> Iterator[None]:
+    def settle(self, steps: Sequence[int], warm: bool = False) -> Iterator[None]:
+        patience, worth = (1, _AGED) if warm else (_PATIENCE, _WORTH)
         day, trials, lives = self._day, self._trials, dict.fromkeys(steps, patience)
         for _ in range(_MOST_ROUNDS):
             before = {step: trials.best(step).rank for step in steps if lives[step]}
@@ -37,12 +38,12 @@ class StepSearch:
             for first in range(0, len(going), _STEPS_BETWEEN_PLANS):
                 share = going[first : first + _STEPS_BETWEEN_PLANS]
                 yield from day.each(
-                    share, lambda step: self._improver(step, last=lives[step] == 1 < patience)
+                    share, lambda step: self._improver(step, last=lives[step] == 1 and not warm)
                 )
                 yield from day.assemble(0.2)
             for step, (violation, score) in before.items():
                 best = trials.best(step)
-                cheaper = best.violation <= violation and best.score < score - _WORTH * trials.scale(step)
+                cheaper = best.violation <= violation and best.score < score - worth * trials.scale(step)
                 lives[step] -= not (cheaper or best.violation < 0.9 * violation)
 
     def _improver(self, step: int, last: bool) -> Callable[[], None]:
@@ -88,12 +89,12 @@ class StepSearch:
             for step in self.order
         }
         if sum(gains[step] > _AGED for step in sampled) > 1:
-            yield from self.settle(self.order)
+            yield from self.settle(self.order, warm=True)
         else:
             stale = [
                 step for step in self.order if trials.best(step).violation or abs(gains[step]) > 2 * _AGED
             ]
-            yield from self.settle(stale, patience=1)
+            yield from self.settle(stale, warm=True)
 
     def _retune(self, step: int, search_again: bool, seed: int) -> None:
         trials, explorer = self._trials, self._explorer

@@ -57,7 +57,8 @@ class Program:
                 np.concatenate(columns), np.concatenate(weights),
             )  # fmt: skip
         solver.run()
-        return np.clip(np.nan_to_num(np.resize(solver.getSolution().col_value, count)), lowest, highest)
+        solution: Floats = np.nan_to_num(np.resize(solver.getSolution().col_value, count))
+        return np.asarray(np.clip(solution, lowest, highest))
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +130,7 @@ def add_step(
     reach = np.abs(found.slack).sum(axis=0)
     rows = np.flatnonzero((reach > 1e-2) & (found.slack_now < stride_m * reach + _MARGIN))
     for row in rows[np.argsort(found.slack_now[rows] / reach[rows], kind="stable")[:_MOST_ROWS]]:
-        program.at_least(columns, found.slack[:, row], _MARGIN - found.slack_now[row], OUTSIDE)
+        program.at_least(columns, found.slack[:, row].tolist(), _MARGIN - found.slack_now[row], OUTSIDE)
     return columns
 
 

@@ -38,8 +38,8 @@ class Table:
         self._power_kw = np.zeros_like(self._flow_m3s)
         self._flow_m3s[:, 0] = 0
         for column, combination in enumerate(combinations, 1):
-            steps = (np.rint(head_m / HEAD_STEP_M) for head_m in (self.head_m, combination.head_m))
-            _, rows, records = np.intersect1d(*steps, return_indices=True)
+            wanted, listed = np.rint(self.head_m / HEAD_STEP_M), np.rint(combination.head_m / HEAD_STEP_M)
+            _, rows, records = np.intersect1d(wanted, listed, return_indices=True)
             self._flow_m3s[rows, column] = combination.flow_m3s[records]
             self._power_kw[rows, column] = combination.power_kw[records]
 
@@ -49,7 +49,7 @@ class Table:
         errors = np.abs(self._flow_m3s[head] - flow_m3s) / np.maximum(flow_m3s, NO_FLOW_M3S)
         errors[:, ~allowed] = np.inf
         within = errors <= TOLERANCE
-        found = within.any(axis=1)
+        found = within.sum(axis=1) > 0
         best = np.where(
             found, np.where(within, self._power_kw[head], np.inf).argmin(axis=1), errors.argmin(axis=1)
         )

@@ -1,6 +1,7 @@
 """MO-OPTIM (El-Ghandour, Zidan, Elansary and El-Gamal): energy cost against excess pressure."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from ..intervals.trials import Trials
 from ..search import Search
 from .generations import breed_steps
 
-BREEDING = Breeding(population=100, generations=300, crossover=0.6, mutation=0.05, creep=0.8)
+BREEDING = Breeding(population=100, generations=300, crossover=0.6, mutation=0.05)
+# A run settles on one way of sharing the flow among stations and seldom leaves it, so there are several.
+RUNS = 3
 # A breach costs this many of the step's usual cost, and this much pressure: more than any sound member has.
 _PENALTY, _PENALTY_M = 100.0, 1_000.0
 _RUNNERS_UP = 5
@@ -40,14 +43,17 @@ class _Step:
             np.append(may, choices.highest[self._set]),
             np.arange(len(self._switched) + len(self._set)) < len(self._switched),
         )
-        self._evolution = Evolution.mo_optim(genes, BREEDING, 2, np.random.default_rng(seed))
+        self._fresh_run = partial(Evolution.mo_optim, genes, BREEDING, 2, np.random.default_rng(seed))
+        self._evolution, self._runs = self._fresh_run(), 1
         self._penalty = np.array([_PENALTY * trials.scale(step), _PENALTY_M])
 
     @property
     def done(self) -> bool:
-        return self._evolution.done or not self._evolution.archive_genes.shape[1]
+        return (self._evolution.done and self._runs == RUNS) or not self._evolution.archive_genes.shape[1]
 
     def breed(self) -> None:
+        if self._evolution.done:
+            self._evolution, self._runs = self._fresh_run(), self._runs + 1
         trials, choices, step, genes = self._trials, self._trials.choices, self._step, self._evolution.ask()
         on = np.zeros((len(genes), len(choices.in_group)), dtype=bool)
         on[:, self._switched] = genes[:, : len(self._switched)]

@@ -124,5 +124,5 @@ def test_with_tanks_the_compromise_is_struck_on_one_front_for_the_horizon(tmp_pa
     ],
 )
 def test_the_published_cases_reach_their_targets(case, method, at_most):
-    plan = planned(shared(f"cases/{case}.toml"), method=method)
+    plan = planned(shared(f"cases/{case}.toml"), method=method, work=2_000)
     assert plan.status == "ok" and plan.predicted.cost <= at_most
