@@ -86,7 +86,7 @@ def test_the_probes_the_page_and_the_metrics_answer_on_loopback(day):
 
 
 def test_a_second_daemon_on_the_same_data_directory_is_refused(day):
-    assert day[2]["second"].returncode == 2
+    assert day[2]["second"].returncode == 2, day[2]["second"].stderr
     assert "already running on this data directory" in day[2]["second"].stderr
 
 
@@ -259,7 +259,7 @@ async def test_setpoints_move_on_with_the_plan_between_cycles(tmp_path):
 async def test_a_what_if_is_neither_audited_nor_published_and_cycles_go_on(tmp_path):
     onlooker = Onlooker()
     async with open_daemon(live_village(tmp_path, None, "0.4s", site=UNMETERED), None, [onlooker]) as daemon:
-        before = await eventually(lambda: onlooker.cycles, PATIENCE_S)
+        before = await eventually(lambda: daemon.snapshot.followed and onlooker.cycles, PATIENCE_S)
         now = daemon.clock.now()
         stopped = Override(pump="A", mode="out of service", begin=now, end=now + timedelta(days=2))
         plan = await asyncio.wait_for(daemon.what_if([stopped]), PATIENCE_S)
