@@ -20,6 +20,8 @@ _HEADINGS = {
     "name": "name|period|month|season|date|time",
 }
 _UNIT_IN_KEY = {"m3s": "m3/s", "m3h": "m3/h", "m3d": "m3/d", "ls": "L/s"}
+_UNIT_IN_BRACKETS = re.compile(r"[(\[](.+)[)\]]")
+_UNIT_AT_END = re.compile(r"[_ ](\S*[3³/]\S*|lp[sm]|ls|gpm|i?mgd|mld|cfs|cm[shd]|afd)\s*$", re.IGNORECASE)
 _SUMMARY = re.compile(r"\s*(grand )?(totals?|sum|mean|average)\W*", re.IGNORECASE)
 
 
@@ -96,11 +98,9 @@ def _factor(path: Path, meaning: str, heading: str) -> float:
         return 24.0 if re.search(r"day|\(d\)", heading, re.IGNORECASE) else 1.0
     if meaning == "price":
         return 1e-3 if "mwh" in heading.casefold() else 1.0
-    match = re.search(r"[(\[](.+)[)\]]", heading) or re.search(
-        r"[_ ](\S*[3³/]\S*|lps|ls|gpm|mgd|mld|cfs)$", heading
-    )
+    match = _UNIT_IN_BRACKETS.search(heading) or _UNIT_AT_END.search(heading)
     try:
-        return si_factor(_UNIT_IN_KEY.get(match[1], match[1]), "flow") if match else 1.0
+        return si_factor(_UNIT_IN_KEY.get(match[1].casefold(), match[1]), "flow") if match else 1.0
     except ValueError as error:
         raise InputError(f'column "{heading}": {error}', path) from None
 

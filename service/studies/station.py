@@ -9,6 +9,7 @@ from ...models.arrays import Ints
 from ...models.errors import InputError, suggestion
 from ...models.studies.jobs import Jobs
 from ...models.studies.station import odips
+from ...models.studies.station.brief import YEAR_HOURS
 from ...models.studies.station.problem import Design, Problem
 
 Method = Literal["exact", "ga"]
@@ -44,11 +45,16 @@ def rank_sets(problem: Problem, method: Method, given: Ints | None, seed: int, j
 
 
 def notes(problem: Problem) -> list[str]:
-    return [
+    found = [
         f"Type {curve.name} cannot run: at every flow, its head is outside its limits."
         for curve in problem.curves
         if not curve.stretches
     ]
+    if (hours := problem.hours.sum()) < YEAR_HOURS - 1:
+        found.append(
+            f"The periods cover {hours:g} of the year's {YEAR_HOURS} hours. No pump runs in the rest."
+        )
+    return found
 
 
 def why_none(problem: Problem, given: Ints | None) -> str:

@@ -19,6 +19,7 @@ def station(folder, old=MONTHLY, new='demand_file = "demand.csv"', demand=""):
     "demand",
     [
         "period,hours,demand_m3s,price\nwet,6000,1.5,0.1\ndry,2760,4,0.25\n",
+        "PERIOD,HOURS,DEMAND_M3H,PRICE\nwet,6000,5400,0.1\ndry,2760,14400,0.25\n",
         "\ufeffFarm demand\n\nSeason;Days;Flow (L/s);Price per MWh\n"
         "wet;250;1500,0;100\ndry;115;4000,0;250\nTotal;365;5500,0;\n",
     ],

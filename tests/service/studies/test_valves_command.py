@@ -112,9 +112,7 @@ def test_a_written_site_hands_the_new_prv_to_the_planner(tmp_path):
 
 def test_one_steady_state_is_taken_at_the_clock_time_and_from_allowed_pipes(tmp_path):
     site = write_village(tmp_path, site=HILL_SITE, model=HILL)
-    night, morning = (
-        study("valves", site, "--at", at, "--exclude", "FEED,END") for at in ("03:00", "07:00")
-    )
+    night, morning = (study("valves", site, "--at", at, "--exclude", "FEED,END") for at in ("03:00", "07:00"))
     assert night["steady"] and night["existing_leakage_lps"] > morning["existing_leakage_lps"]
     (valve,) = night["front"][0]["valves"]
     assert (valve["pipe"], valve["node"]) == ("MAIN", "A") and valve["setting"] == pytest.approx(20, abs=0.01)
