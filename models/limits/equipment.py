@@ -122,7 +122,7 @@ def _settings(context: Context) -> Iterator[Limit]:
 
 
 def settings_before(context: Context, values: Floats) -> Floats:
-    """Each step's values a step earlier: round the day's end, or as the plant has them where that is known."""
+    """Each step's values a step earlier: round the day's end, or as the plant has them, if known."""
     before, allowed = np.roll(values, 1, axis=0), context.availability
     if context.state is not None:
         known = [context.state.valves.get(actuator.id) for actuator in context.actuators]

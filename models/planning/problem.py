@@ -31,6 +31,8 @@ _TIE_BREAK = 1e-6
 # Smaller moves of a speed or of a PRV than this share of its range are not a change of setpoint.
 _SAME_SETTING = 0.002
 _AIM_WEIGHT = 0.05
+# Run hours further apart than this count as no further, so that old history cannot outweigh a day's.
+_WEAR_SPREAD_H, _WEAR_WORTH = 48.0, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +117,15 @@ class Problem:
         trace = self.basis.hydraulics.run(self.conditions, self.horizon.edges_s, None)
         return np.asarray(np.where(trace.pressure_m > -CUT_OFF_M, trace.pressure_m, np.inf).min(axis=0))
 
+    @cached_property
+    def hours_ahead(self) -> Floats:
+        """How much more each pump has run than the least used of its type."""
+        known = self.context.state.pumps if self.context.state else {}
+        hours = np.array([known[p.id].run_hours if p.id in known else 0.0 for p in self.basis.network.pumps])
+        for alike in (list(kind.members) for station in self.basis.stations for kind in station.types):
+            hours[alike] = np.minimum(hours[alike] - hours[alike].min(), _WEAR_SPREAD_H)
+        return hours
+
     def evaluate(self, values: Floats) -> Evaluation:
         """Run a schedule in the full model. Safe to call from several threads."""
         steps = np.arange(self.horizon.step_count)
@@ -135,8 +146,16 @@ class Problem:
         objective = (
             step_costs.sum() + self.costs.demand_charge(trace) + self.change_cost * self.changes(values)
         )
+        objective += abs(objective) * self._wear(values)
         violation = sum(map(self._violation, self.limits, slacks))
         return Evaluation(values, runs, slacks, step_costs, float(objective), violation)
+
+    def _wear(self, values: Floats) -> float:
+        """A sliver of the cost, so that ties go to hours shared among like pumps."""
+        on = values[:, : len(self.hours_ahead)] > 0
+        days = (self.hours_ahead + self.horizon.durations_s @ on / HOUR_S) / 24
+        wear = (days**2).sum()
+        return float((_TIE_BREAK if self.horizon.repeats else _WEAR_WORTH) * wear / max(len(days), 1))
 
     def _violation(self, limit: Limit, slack: Floats) -> float:
         """Missing a margin, or a live plan's target for a day hence, matters far less than a breach."""

@@ -2,13 +2,24 @@
 
 import os
 import sys
-from importlib import import_module
-from importlib.util import find_spec
+from io import TextIOWrapper
 
 import typer
 
 from ...models.errors import InputError
+from .audit import audit
+from .check import check
+from .combinations import combinations
 from .common import BAD_INPUT
+from .demo import demo
+from .forecast import forecast
+from .init import init
+from .operator import operator
+from .plan import plan
+from .readings import readings
+from .replay import replay
+from .run import run
+from .study import study
 
 app = typer.Typer(
     help="Verified pump and PRV setpoints for water networks.",
@@ -17,31 +28,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for name in [
-    "demo",
-    "init",
-    "check",
-    "plan",
-    "run",
-    "replay",
-    "readings",
-    "forecast",
-    "combinations",
-    "audit",
-    "study",
-    "operator",
-]:
-    if find_spec(f"{__package__}.{name}"):
-        command = getattr(import_module(f"{__package__}.{name}"), name)
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
-        else:
-            app.command()(command)
+for command in (demo, init, check, plan, run, replay, readings, forecast, combinations, operator):
+    app.command()(command)
+app.add_typer(audit, name="audit")
+app.add_typer(study, name="study")
 
 
 def main() -> None:
     # Planning keeps the cores busy itself; idle BLAS threads would only spin against it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="pumphouse")
     except InputError as error:

@@ -92,13 +92,17 @@ class Beam:
     def sweep(
         self, value: WaterValue, around: Evaluation, width: int, reach: float, random: np.random.Generator
     ) -> Units:
-        """The best schedules found with `width` states, none further from `around` than `reach` of a tank's range."""
+        """The best schedule found with `width` states, within `reach` of each tank's range from `around`."""
         trace, count = around.run.trace, self._switches.row_count
         steps, range_m = len(around.values), np.array([tank.range_m for tank in self._network.tanks])
         states = States(
-            trace.level_m[:1], np.zeros(1), np.zeros((1, count, steps), np.int8), np.zeros((1, count), np.int64),
-            np.zeros(1, bool), np.zeros(1, np.int64),
-        )  # fmt: skip
+            levels_m=trace.level_m[:1],
+            cost=np.zeros(1),
+            rows=np.zeros((1, count, steps), np.int8),
+            starts=np.zeros((1, count), np.int64),
+            changed=np.zeros(1, bool),
+            twin=np.zeros(1, np.int64),
+        )
         work = 0
         for step in range(steps):
             parent, pattern = self._branches(states, step)
@@ -146,7 +150,7 @@ class Beam:
     def _advanced(
         self, states: States, parent: Ints, pattern: Ints, step: int, like: Floats
     ) -> tuple[States, int]:
-        """The branches a step later, at an infinite cost where they break a limit; and how many were solved."""
+        """The branches a step later, at infinite cost if they break a limit; and how many were solved."""
         problem, on = self._problem, self._patterns[pattern]
         case = self._mix[pattern] * (states.twin.max() + 1) + states.twin[parent]
         _, first, twin = np.unique(case, return_index=True, return_inverse=True)

@@ -25,9 +25,6 @@ from .outputs import Outputs
 from .responses import Responses
 from .switches import Switches
 
-# Run hours further apart than this count as no further, so that old history cannot outweigh a day's.
-_WEAR_SPREAD_H = 48.0
-
 
 class Board(NamedTuple):
     sheet: Rows
@@ -52,7 +49,7 @@ def lay_out(outputs: Outputs, switches: Switches, responses: Responses) -> Board
     rows = np.zeros(switches.row_count, ROW)
     rows["kind"] = DIAL
     rows["kind"][:first_dial], rows["kind"][: switches.pump_count] = GATE, PUMP
-    rows["past_hours"][: switches.pump_count] = _past_hours(outputs)
+    rows["past_hours"][: switches.pump_count] = problem.hours_ahead
     groups, lookup = np.zeros(len(switches.groups), GROUP), list[int]()
     for n, (group, first) in enumerate(zip(switches.groups, switches.first_option, strict=False)):
         rows["group"][list(group.rows)], rows["stride"][list(group.rows)] = n, group.strides
@@ -81,20 +78,8 @@ def lay_out(outputs: Outputs, switches: Switches, responses: Responses) -> Board
     return Board(sheet, rows, groups, np.array(lookup, dtype=np.int64), rules, steps, cost_per_m)
 
 
-def _past_hours(outputs: Outputs) -> Floats:
-    """How far each pump is ahead of the least used of its type."""
-    context = outputs.problem.context
-    known = context.state.pumps if context.state else {}
-    hours = np.array(
-        [known[pump.id].run_hours if pump.id in known else 0.0 for pump in outputs.network.pumps]
-    )
-    for alike in (list(kind.members) for station in context.stations for kind in station.types):
-        hours[alike] = np.minimum(hours[alike] - hours[alike].min(), _WEAR_SPREAD_H)
-    return hours
-
-
 def _row_effects(outputs: Outputs, switches: Switches, responses: Responses) -> Floats:
-    """The usual size of each row's effect on each level and on the cost, by a fit over its group's options."""
+    """The usual size of each row's effect on the levels and the cost, fitted over its group's options."""
     effects = np.zeros((switches.row_count, outputs.cost + 1))
     for group, first in zip(switches.groups, switches.first_option, strict=False):
         _, kind = np.unique(group.strides, return_inverse=True)

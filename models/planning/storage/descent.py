@@ -75,6 +75,12 @@ class Descent:
                 self._anchor(start := found)
         return (yield from self._repair(start, max(cooling.sweeps / 20, _LEAST_REPAIR_SWEEPS), cooling.cold))
 
+    def share_duty(self, start: Evaluation) -> Units:
+        """The same mixes, given to like pumps so that they start less and wear evenly."""
+        self._anchor(start)
+        yield from self._anneal(_LEAST_REPAIR_SWEEPS, 1e-9, 1e-9, reluctance=1e9)
+        return self._verified(start, last=False)
+
     def _repair(self, start: Evaluation, sweeps: float, cold: float) -> Units:
         """Ever smaller and more careful changes, until the full model agrees that the limits are kept."""
         for attempt in range(_REPAIRS):
@@ -119,7 +125,7 @@ class Descent:
     def _anneal(
         self, sweeps: float, first: float, last: float, reluctance: float
     ) -> Generator[None, None, None]:
-        board, heat = self._board, self._heat
+        board, heat, edges_s = self._board, self._heat, self._problem.horizon.edges_s
         moves = max(int(sweeps * board.sheet[NOW].size), 400)
         cells = self._figures[NOW].size * (8 + self._outputs.tank_count / 2) + 4000
         parts = int(moves * cells / _CELLS_PER_UNIT) + 1
@@ -135,8 +141,8 @@ class Descent:
             heat["seed"], heat["first"], heat["last"] = self._random.integers(2**31), *heats[part : part + 2]
             board.rows["touched"], board.rows["faults"], board.rows["held_changes"] = 1, 0, 0
             anneal(
-                board.sheet, board.rows, board.groups, board.lookup, board.rules, self._problem.horizon.edges_s,
-                self._options, self._figures, self._surrogate.table, self._columns, board.steps, heat,
+                board.sheet, board.rows, board.groups, board.lookup, board.rules, edges_s, self._options,
+                self._figures, self._surrogate.table, self._columns, board.steps, heat,
             )  # fmt: skip
 
     def _least_weights(self) -> Singles:

@@ -6,14 +6,17 @@ from scipy.optimize import linprog
 
 from ...arrays import Floats
 
+# Lifts costs that only break ties above the solver's tolerance.
+_SCALE = 1e4
+
 
 class ElasticProgram:
     def __init__(self, cost: Floats, bounds: Floats, fine: float) -> None:
-        self._cost, self._bounds, self._fine = cost / fine, bounds, 30.0
+        self._cost, self._bounds, self._fine = _SCALE * cost / fine, bounds, _SCALE * 30
         self._slopes, self._slacks = [np.empty((0, len(cost)))], [np.empty(0)]
 
     def require(self, slope: Floats, slack: Floats | float) -> None:
-        """That `slack + slope @ x` is not negative, for one row or many. Rows that cannot bind are dropped."""
+        """That `slack + slope @ x` is not negative, for one row or many. Those that cannot bind go."""
         slopes, slacks = np.atleast_2d(slope), np.atleast_1d(slack)
         worst = np.minimum(slopes * self._bounds[:, 0], slopes * self._bounds[:, 1]).sum(axis=1)
         binds = (slacks + worst < 0) & slopes.any(axis=1)

@@ -33,11 +33,11 @@ _ZERO = np.float32(0)
 
 
 @compiled_part
-def simulate(
+def simulate(  # noqa: C901 - the hot loop, kept in one piece
     figures: Singles, responses: Singles, columns: Singles, steps: Records, options: Ints, groups: Records,
     listed: int, tanks: int, first: int, most: float,
 ) -> tuple[float, float]:  # fmt: skip
-    """Fills the trial's outputs from step `first`, and returns the change in cost and in the steps' penalties.
+    """Fills the trial's outputs from step `first`. Returns the change in cost and in the steps' penalties.
     Gives up, at an infinite cost, once the new penalties alone pass `most`.
 
     `responses[period, cause, output]` has each tank's level, then each tank's spill, then each option.

@@ -67,6 +67,9 @@ class Rounds:
                 self._annealing_competes = annealed.objective < start.objective + _COMPETITIVE * abs(
                     start.objective
                 )
+            if any(len(set(group.strides)) < len(group.strides) for group in self._switches.groups):
+                sharing = Descent(self._outputs, self._switches, responses, self._random()).share_duty(start)
+                start = _best([start, *(yield from self._side_by_side([sharing]))])
         if tuned:
             reach, held = 0.03 if number == ADJUSTING else 0.2, problem.held_steps
             free = [np.ones_like(held), ~held] if held.any() else [np.ones_like(held)]

@@ -43,7 +43,7 @@ def tune(
     now, best = (start if now.violation > start.violation + 0.01 else now), start
     fine = max(abs(start.objective), 1e-6) / 10
     # Steps hardly affect each other's pressures, so each has its own reach, and its last sound settings.
-    reaches, sound = np.full(len(free), reach), now.values.copy()
+    reaches, sound, move = np.full(len(free), reach), now.values.copy(), np.zeros(free.shape)
     for _ in range(_ITERATIONS):
         linear = _Linear(outputs, responses, now, free)
         yield None
@@ -51,12 +51,10 @@ def tune(
         yield now
         short = -np.minimum(outputs.gauges_of(now).min(axis=1), 0)
         sound[short == 0] = now.values[short == 0]
-        moved = np.divide(
-            np.abs(now.values - before.values), linear.spans, where=free, out=np.zeros(free.shape)
-        ).max(axis=1)
-        reaches = np.maximum(
-            np.where((short > 0) | (moved < 0.9 * reaches), reaches / 2.5, reaches), _FINEST_REACH
-        )
+        earlier, move = move, (now.values - before.values) / np.where(linear.spans > 0, linear.spans, 1)
+        moved = np.abs(move).max(axis=1)
+        overshot = (short > 0) | ((move * earlier).sum(axis=1) < 0) | (moved < 0.9 * reaches)
+        reaches = np.maximum(np.where(overshot, reaches / 2.5, reaches), _FINEST_REACH)
         if short.any():
             # The worst steps go back; from a near miss, the next program finds its own way.
             far = (short > _NEAR_MISS)[:, None]
@@ -66,13 +64,14 @@ def tune(
             if far.any():
                 now = patched if far[short > 0].all() else problem.evaluate(np.where(far, sound, now.values))
         best = min(best, now, key=lambda evaluation: evaluation.rank)
-        if abs(before.objective - now.objective) < _WORTHWHILE * abs(now.objective) and not short.any():
+        paid = abs(before.objective - now.objective) > _WORTHWHILE * abs(now.objective)
+        if not paid and not short.any() and moved.max() < _FINEST_REACH * 1.1:
             break
     return best
 
 
 def _just_throttling(problem: Problem, evaluation: Evaluation, free: Bools) -> Floats:
-    """A PRV set above what it can deliver stands open, and shows no slope. Bring it down to where it bites."""
+    """A PRV set above what it can deliver stands open, with no slope. Bring it down until it bites."""
     network, values = problem.basis.network, evaluation.values.copy()
     for column, actuator in enumerate(problem.context.actuators):
         if actuator.kind == "prv":

@@ -133,7 +133,7 @@ class Switches:
         return self._problem.try_steps(steps, levels_m, self.values_of(rows, like[steps]), instant=True).trace
 
     def _each_pump_alone(self, like: Floats) -> Floats:
-        """Each pump's flow and power as the only one running at its station, with one running at each other."""
+        """Each pump's flow and power when it runs alone at its station, and one runs at each other."""
         pumps = np.arange(self.pump_count)
         rows = np.ones((self.row_count, self.pump_count), dtype=np.int8)
         for members in (list(station.members) for station in self._problem.basis.stations):

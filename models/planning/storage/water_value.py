@@ -102,7 +102,7 @@ def _looked_up(table: Floats, fills: Floats) -> Floats:
 
 
 def _pools(shares: Floats) -> Floats:
-    """Which pool (columns) each tank is in: with whichever of the two most unlike tanks it moves more like."""
+    """Which pool (columns) each tank is in: that of the two most unlike tanks which it moves more like."""
     if shares.shape[1] == 1:
         return np.ones((shares.shape[1], 1))
     apart = (shares[:, :, None] - shares[:, None, :]).std(axis=0) + 1e-9 * (1 - np.eye(shares.shape[1]))
