@@ -51,6 +51,8 @@ class PlantState(Record):
     demand: DemandForecast | None = None
     # Extra water to keep above each tank's reserve, for the forecast's uncertainty.
     level_margin_m: dict[str, float] = Field(default_factory=dict)
+    # How far above its forecast each zone's demand may turn out, as a share. Pressure is kept in hand for it.
+    demand_margin: dict[str, float] = Field(default_factory=dict)
     # Measured minus modelled pressure, where that is steady.
     pressure_bias_m: dict[str, float] = Field(default_factory=dict)
     overrides: tuple[Override, ...] = ()

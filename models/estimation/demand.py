@@ -48,7 +48,7 @@ class Demand:
         # Rises whenever an area's history gains an hour.
         self.revision = 0
         self._hourly_m3s: dict[int, Floats] = {}
-        self._outlooks: dict[str, tuple[tuple[float, ...], Floats, float]] = {}
+        self._outlooks: dict[str, tuple[tuple[float, ...], Floats, float, float]] = {}
 
     def model_m3s(self, times_s: list[float]) -> Floats:
         """What the model draws at each moment (rows) in each zone (columns)."""
@@ -88,30 +88,34 @@ class Demand:
         series.measured = series.modelled = 0.0
         self.revision += 1
 
-    def forecast(self, now_s: int) -> tuple[DemandForecast, dict[str, float]]:
-        """Factors from this hour on, and each tank's margin in metres."""
+    def forecast(self, now_s: int) -> tuple[DemandForecast, dict[str, float], dict[str, float]]:
+        """Factors from this hour on, each tank's margin in metres, and each zone's as a share of its demand."""
         hour, names = now_s // HOUR_S, self._network.zones.names
         factors: dict[str, tuple[float, ...]] = {}
-        error_m3 = np.zeros(len(names))
+        error_m3, deviations = np.zeros(len(names)), self._site.checks.margin_deviations
+        shares: dict[str, float] = {}
         usual_m3s = self.model_by_hour_m3s(hour, hour + 24).mean(axis=0)
         for area in self._areas:
-            ahead, area_error_m3 = self._outlook(area, hour)
+            ahead, area_error_m3, error_share = self._outlook(area, hour)
+            shares |= dict.fromkeys(
+                (names[zone] for zone in area.zones), round(min(deviations * error_share, 1.0), 3)
+            )
             error_m3[area.zones] = (
                 area_error_m3 * usual_m3s[area.zones] / max(usual_m3s[area.zones].sum(), 1e-12)
             )
             if area.name in self.series:
                 factors |= dict.fromkeys((names[zone] for zone in area.zones), tuple(ahead.round(4).tolist()))
         forecast = DemandForecast(start=utc(hour * HOUR_S), step_s=HOUR_S, factors=factors)
-        return forecast, self._margins_m(self._site.checks.margin_deviations * error_m3)
+        return forecast, self._margins_m(deviations * error_m3), shares
 
-    def _outlook(self, area: Area, hour: int) -> tuple[Floats, float]:
+    def _outlook(self, area: Area, hour: int) -> tuple[Floats, float, float]:
         series = self.series.get(area.name) or Series(hour)
         version = (hour, series.end_hour, series.measured, series.modelled)
         if area.name not in self._outlooks or self._outlooks[area.name][0] != version:
             self._outlooks[area.name] = version, *self._forecast_area(area, series, hour)
         return self._outlooks[area.name][1:]
 
-    def _forecast_area(self, area: Area, series: Series, hour: int) -> tuple[Floats, float]:
+    def _forecast_area(self, area: Area, series: Series, hour: int) -> tuple[Floats, float, float]:
         reaction = math.ceil((_REACTION_S + self._site.service.interval_s) / HOUR_S) - 1
         steps = max(math.ceil(self._site.planning.horizon_s / HOUR_S) + 1, reaction + 1)
         first_hour = min(max(series.first_hour, hour - HISTORY_S // HOUR_S), hour)
@@ -124,7 +128,8 @@ class Demand:
         model_m3s = model_m3s[hour - first_hour :]
         factors = np.divide(ahead_m3s, model_m3s, out=np.ones(len(ahead_m3s)), where=model_m3s > 0)
         error_m3 = float(np.nan_to_num(outlook.cumulative_deviation[reaction - 1]))
-        return np.clip(np.nan_to_num(factors, nan=1.0), 0.0, _MOST_FACTOR), error_m3
+        error_share = float(np.nan_to_num(outlook.deviation.sum() / max(outlook.values.sum(), 1e-12)))
+        return np.clip(np.nan_to_num(factors, nan=1.0), 0.0, _MOST_FACTOR), error_m3, error_share
 
     def _margins_m(self, error_m3: Floats) -> dict[str, float]:
         """A zone's error falls on its own tanks or, if it has none, on all of them."""

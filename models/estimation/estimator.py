@@ -119,7 +119,7 @@ class Estimator:
     def assess(self, moment: Moment) -> Assessment:
         """It has `reasons` if the inputs are too old to plan on."""
         memory, solution = self.memory, moment.solution
-        memory.forecast, margins_m = self.demand.forecast(moment.time_s)
+        memory.forecast, margins_m, demand_margin = self.demand.forecast(moment.time_s)
         histories = {n: log.history(bool(memory.link_states.get(n))) for n, log in memory.pumps.items()}
         state = PlantState(
             time=utc(moment.time_s),
@@ -128,6 +128,7 @@ class Estimator:
             valves={name: value for name, value in memory.link_states.items() if name not in memory.pumps},
             demand=memory.forecast if memory.forecast.factors else None,
             level_margin_m=margins_m,
+            demand_margin=demand_margin,
             pressure_bias_m=self._biases_m(moment),
             billing_peak_kw=memory.accounts.peak_kw,
             drawn_today_m3=memory.accounts.drawn_m3,

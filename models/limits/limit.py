@@ -101,8 +101,12 @@ class Limit:
         return np.asarray(inside / self.scale + self.noise)
 
     def notes(self, run: Run, horizon: Horizon, within: float = 0.0) -> Iterator[LimitNote]:
-        """For a whole run: each element's worst step, where its slack is below `within`; the worst first."""
-        slack, measured = np.nan_to_num(self.slack(run, with_margin=False), nan=-1.0), self.measure(run)
+        """For a whole run: each element's worst step, that breaks the bound or, if `within` is given, comes
+        that close to the search's aim. The worst come first."""
+        slack, measured = (
+            np.nan_to_num(self.slack(run, with_margin=bool(within)), nan=-1.0),
+            self.measure(run),
+        )
         bound = np.broadcast_to(self.bound, slack.shape)
         for column in np.argsort(slack.min(axis=0), kind="stable"):
             step = int(slack[:, column].argmin())

@@ -10,6 +10,7 @@ from ..plan import Effort, Plan, Report
 from ..state import PlanRequest, PricePoint
 from .basis import Basis
 from .methods import choose_method
+from .pressure_margin import with_pressure_margin
 from .problem import Evaluation, Problem
 from .reports import leakage_by_step
 from .search import Budget, Search, spend
@@ -36,7 +37,7 @@ def make_plan(
     method = choose_method(basis, method_name, objective, request.fronts)
     began = clock()
     budget = Budget(clock, began + (request.budget_s or site.planning.budget_s), request.work, watch)
-    problem = Problem.pose(basis, request.state, day, request.previous, prices)
+    problem = with_pressure_margin(Problem.pose(basis, request.state, day, request.previous, prices))
     with ThreadPoolExecutor(LANES, thread_name_prefix="search") as lanes:
         search = Search(problem, seed, lanes, request.fronts)
         work, converged = spend(budget, search, method(search))

@@ -48,9 +48,7 @@ def verdict(problem: Problem, evaluation: Evaluation) -> Verdict:
         note
         for limit in problem.limits
         if limit.scope != "schedule" and limit.name != "max_running"
-        for note in list(limit.notes(evaluation.run, horizon, _BINDS_WITHIN + np.max(limit.margin)))[
-            :_NOTES_PER_LIMIT
-        ]
+        for note in list(limit.notes(evaluation.run, horizon, _BINDS_WITHIN))[:_NOTES_PER_LIMIT]
         if note not in breaches
     ]
     status: Status = "infeasible" if infeasible else "degraded" if reasons else "ok"
@@ -112,19 +110,20 @@ def _own_controls_m(problem: Problem, limit: Limit) -> Floats:
 
 
 def excusing(problem: Problem, evaluation: Evaluation, names: tuple[str, ...]) -> Problem:
-    """The problem with the search's aim lowered to what these limits' inherited breaches need."""
+    """The problem with the search's aim on these limits lowered where this schedule misses only a margin,
+    or breaks a limit that it inherited."""
 
     def loosened(limit: Limit, run: Run) -> Limit:
-        if limit.name not in names or not (broken := (slack := limit.slack(run)) < 0).any():
+        if limit.name not in names or not (missed := (slack := limit.slack(run)) < 0).any():
             return limit
-        if limit.name == MIN_PRESSURE:
-            if problem.context.state is None or not problem.context.no_worse:
-                return limit
-            margin = np.minimum(limit.margin, _own_controls_m(problem, limit) - limit.bound)
-        else:
-            # The small extra lets the search trade the last millimetres for cost.
-            excused = inherited(problem, limit, run, broken, with_margin=True)
-            margin = limit.margin + np.where(excused, slack - 0.01, 0.0) * limit.scale
+        # The small extra lets the search trade the last millimetres for cost.
+        reached = limit.margin + (slack - 0.01) * limit.scale
+        margin = np.where(missed, np.maximum(reached, np.minimum(limit.margin, 0)), limit.margin)
+        if limit.name != MIN_PRESSURE:
+            margin = np.where(inherited(problem, limit, run, missed, with_margin=True), reached, margin)
+        elif problem.context.state is not None and problem.context.no_worse:
+            allowed = np.minimum(_own_controls_m(problem, limit) - limit.bound, 0)
+            margin = np.where(limit.slack(run, with_margin=False) < 0, allowed, margin)
         return limit if np.all(margin == limit.margin) else replace(limit, margin=margin)
 
     limits_at = {

@@ -9,7 +9,9 @@ from .storage.descent import load_annealer
 
 
 def warm_up(basis: Basis) -> None:
-    switching_faults(np.zeros(1, np.int8), np.zeros(STARTED_S, np.int64), np.arange(2), np.zeros((0, 0), np.int64))
+    switching_faults(
+        np.zeros(1, np.int8), np.zeros(STARTED_S, np.int64), np.arange(2), np.zeros((0, 0), np.int64)
+    )
     if basis.network.tanks:
         load_annealer()
     else:
