@@ -8,6 +8,9 @@ from ...models.units import DAY_S
 from . import codes as en
 from .project import Project
 
+# Its type, link, setting and time.
+TimedControl = tuple[int, int, float, float]
+
 
 def simple_controls(project: Project) -> list[tuple[int, int, float, int, float]]:
     """Each control's type, link, setting, node and level or time."""
@@ -39,13 +42,22 @@ def release(project: Project, network: Network, links: Set[int]) -> None:
             project.call("setlinkvalue", pump.link + 1, en.LINKPATTERN, 0.0)
 
 
-def timed_states(project: Project, network: Network, model_time_s: int, count: int) -> dict[str, ValveValue]:
-    """Where the first `count` controls, if they go by the clock, have left their links by this time."""
+def timed_controls(project: Project) -> list[TimedControl]:
+    controls = simple_controls(project)
+    return [
+        (kind, link, value, at) for kind, link, value, _, at in controls if kind in (en.TIMER, en.TIMEOFDAY)
+    ]
+
+
+def timed_states(
+    controls: list[TimedControl], network: Network, since_s: float, model_time_s: int
+) -> dict[str, ValveValue]:
+    """Where those that fire from `since_s` until just before this time leave their links."""
     fired = []
-    for kind, link, setting, _, time_s in simple_controls(project)[:count] if model_time_s else ():
+    for kind, link, setting, time_s in controls if model_time_s else ():
         if kind == en.TIMEOFDAY:
             time_s = model_time_s - (model_time_s + network.timing.start_clock_s - time_s) % DAY_S
-        if kind in (en.TIMER, en.TIMEOFDAY) and time_s < model_time_s:
+        if since_s <= time_s < model_time_s:
             fired.append((time_s, network.link_ids[link - 1], setting))
     named: dict[float, ValveValue] = {en.SET_OPEN: "open", en.SET_CLOSED: "closed"}
     return {name: named.get(setting, setting) for _, name, setting in sorted(fired)}

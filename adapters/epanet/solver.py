@@ -1,6 +1,7 @@
 """One project, kept ready to be run again and again."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ...models.hydraulics import Actuator, Conditions, Trace
 from ...models.network import Network
 from ...models.units import LITRE_M3
 from . import codes as en
-from .controls import read_states, release, set_states, timed_states
+from .controls import read_states, release, set_states, timed_controls, timed_states
 from .demand_patterns import DemandPatterns
 from .project import Project, ToolkitError
 from .stepping import Cases, Rows, Wiring, step_cases, toolkit_functions
@@ -24,7 +25,7 @@ class Solver:
         self.project, self._network = project, network
         links = [actuator.link + 1 for actuator in actuators]
         release(project, network, set(links))
-        self._own_controls = project.integer("getcount", en.CONTROLCOUNT)
+        self._timed, own_controls = timed_controls(project), project.integer("getcount", en.CONTROLCOUNT)
         for link in links:
             project.integer("addcontrol", en.TIMER, link, en.SET_CLOSED, 0, float(_NEVER_S))
         project.set_time(en.DURATION, _NEVER_S)
@@ -38,7 +39,7 @@ class Solver:
             tanks=network.tank_nodes + 1,
             pumps=network.pump_links + 1,
             actuators=np.array(links, dtype=np.int64),
-            first_control=self._own_controls + 1,
+            first_control=own_controls + 1,
         )
         self._gates = np.array([actuator.kind == "gate" for actuator in actuators], dtype=bool)
         self._planned = {actuator.id for actuator in actuators}
@@ -62,6 +63,15 @@ class Solver:
         step_s: int,
     ) -> Trace:
         """Independent cases where `levels_m` is given, otherwise the steps of one run."""
+        # A timed control fires only as its moment passes, so cases at each offset get a start of their own.
+        if self._timed and levels_m is not None and len(cuts := np.flatnonzero(np.diff(offset_s)) + 1):
+            parts = []
+            for part in np.split(np.arange(len(offset_s)), cuts):
+                trace = self.solve(
+                    conditions, offset_s[part], duration_s[part], levels_m[part], values[part], step_s
+                )
+                parts.append(replace(trace, case=trace.case + part[0]))
+            return Trace.joined(parts)
         settings = np.where(self._gates, np.where(values > 0, en.SET_OPEN, en.SET_CLOSED), values)
         cases = Cases(
             np.asarray(conditions.model_time_s + offset_s, dtype=np.int64),
@@ -74,7 +84,7 @@ class Solver:
         capacity = int(np.maximum(-(-duration_s // step_s), 1).sum()) * (3 if duration_s.any() else 1) + 16
         used = -1
         while used < 0:
-            self._start(conditions)
+            self._start(conditions, int(offset_s[0]) if len(offset_s) else 0)
             rows = self._empty_rows(capacity, len(offset_s))
             used = step_cases(self._wiring, cases, rows, *toolkit_functions())
             capacity *= 4
@@ -107,14 +117,15 @@ class Solver:
     def _inside(self, levels_m: Floats) -> Floats:
         return np.clip(levels_m, self._empty_m, self._full_m)
 
-    def _start(self, conditions: Conditions) -> None:
+    def _start(self, conditions: Conditions, offset_s: int) -> None:
         project, network = self.project, self._network
         levels_m = self._inside(self._initial_m if conditions.levels_m is None else conditions.levels_m)
         for tank, level_m in zip(network.tanks, levels_m.tolist(), strict=True):
             project.call("setnodevalue", tank.node + 1, en.TANKLEVEL, level_m)
         project.call("initH", en.INITFLOW)
-        states = timed_states(project, network, conditions.model_time_s, self._own_controls)
-        states.update(conditions.link_states)
+        begin_s = conditions.model_time_s
+        states = timed_states(self._timed, network, -np.inf, begin_s) | dict(conditions.link_states)
+        states |= timed_states(self._timed, network, begin_s, begin_s + offset_s)
         set_states(project, network, {name: v for name, v in states.items() if name not in self._planned})
 
     def _empty_rows(self, capacity: int, case_count: int) -> Rows:

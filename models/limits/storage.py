@@ -66,6 +66,9 @@ def storage_limits(context: Context) -> Iterator[Limit]:
     # A tank at its edge cannot show how far beyond it would have gone, so resting there counts as this far.
     resting_m = 0.03 * range_m + _RESTING_M
 
+    existing_m = np.maximum(context.existing.level_m, context.existing.level_after_m)
+    may_empty = context.no_worse & (existing_m < empty_m + _RESTING_M).any(axis=0)
+
     def lowest_level_m(run: Run) -> Floats:
         after_m = run.trace.level_after_m
         rests = np.maximum(run.trace.level_m, after_m) < empty_m + _RESTING_M
@@ -88,7 +91,7 @@ def storage_limits(context: Context) -> Iterator[Limit]:
         RESERVE,
         names,
         lowest_level_m,
-        lowest_m,
+        np.where(may_empty, -np.inf, lowest_m),
         "tank {element} falls to {value:.3f} m, against at least {bound:.3f} m",
         scope="level",
         margin=np.minimum(margin_m, room_m),

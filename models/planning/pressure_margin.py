@@ -35,13 +35,13 @@ def with_pressure_margin(problem: Problem) -> Problem:
             trace.balanced[:, None] & (np.abs(trace.pressure_m) < CUT_OFF_M), trace.pressure_m, np.nan
         )
 
-    usual_m = pressure_m(problem.conditions, values)
-    lost_m = np.nan_to_num(usual_m - pressure_m(_with_higher_demand(problem), values)).clip(min=0)
-    lost_m = maximum_filter1d(lost_m, 3, axis=0)
-    most_m, opened = usual_m, np.tile(problem.context.availability.highest, (len(steps), 1))
-    for running in (0, 1):
-        opened[:, : len(network.pumps)] = running
-        most_m = np.fmax(most_m, pressure_m(problem.conditions, opened))
+    # What a junction loses depends on the flows past it, so more than one way of running is tried.
+    flat_out = np.tile(problem.context.availability.highest, (len(steps), 1))
+    stopped = flat_out * (np.arange(flat_out.shape[1]) >= len(network.pumps))
+    usual_m = np.array([pressure_m(problem.conditions, way) for way in (values, flat_out, stopped)])
+    higher_m = np.array([pressure_m(_with_higher_demand(problem), way) for way in (values, flat_out)])
+    lost_m = maximum_filter1d(np.nan_to_num(usual_m[:2] - higher_m).max(axis=0).clip(min=0), 3, axis=0)
+    most_m = np.fmax.reduce(usual_m)
 
     def widened(limit: Limit) -> Limit:
         if limit.name != MIN_PRESSURE:

@@ -16,6 +16,8 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON documen
 BudgetOption = Annotated[str | None, typer.Option(metavar="DURATION", help="Time for a plan, such as 10s.")]
 WorkOption = Annotated[int | None, typer.Option(min=1, help="Units of work for a plan, in place of time.")]
 SeedOption = Annotated[int | None, typer.Option(min=0, help="The same seed and work give the same plan.")]
+WorkersOption = Annotated[int | None, typer.Option(min=1, help="How many local processes to run on.")]
+DaskOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
 
 
 def duration_option(flag: str, text: str) -> float:

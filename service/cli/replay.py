@@ -9,9 +9,11 @@ import typer
 from ...models.errors import InputError
 from .common import (
     BudgetOption,
+    DaskOption,
     JsonOption,
     SeedOption,
     SiteArgument,
+    WorkersOption,
     WorkOption,
     duration_option,
     time_option,
@@ -34,8 +36,8 @@ def replay(
     period: Annotated[
         str, typer.Option(metavar="DURATION", help="Start again from the recorded state this often.")
     ] = "7d",
-    workers: Annotated[int | None, typer.Option(min=1, help="Local processes to run periods on.")] = None,
-    dask: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    workers: WorkersOption = None,
+    dask: DaskOption = None,
 ) -> None:
     """Run the daemon's cycle over recorded telemetry. Run it again to resume."""
     from ...adapters.exports import read_readings

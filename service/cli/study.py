@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from ...models.errors import InputError
-from .common import LIMITS_NOT_KEPT, JsonOption, SiteArgument, duration_option
+from .common import LIMITS_NOT_KEPT, DaskOption, JsonOption, SiteArgument, WorkersOption, duration_option
 
 study = typer.Typer(
     help="Design studies: where to put valves, and which pumps to buy.",
@@ -15,8 +15,6 @@ study = typer.Typer(
     rich_markup_mode=None,
 )
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result: .png, .svg or .pdf.")]
-WorkersOption = Annotated[int | None, typer.Option(min=1, help="Local processes. Default: one a core.")]
-DaskOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
 Seed = Annotated[int, typer.Option(min=0, help="For the genetic method.")]
 _PIPES = "Pipe IDs with commas between, or @FILE with one on each line."
 

@@ -1,10 +1,24 @@
 from datetime import timedelta
 from itertools import pairwise
 
+import numpy as np
 import pytest
 
+from pumphouse.models.planning.problem import Problem
 from pumphouse.models.state import Override
-from tests.support.lift import AREA_M2, KW, MONDAY, NIGHT_RATE, TWO_PUMPS, live, plan_lift, running, steps_on
+from pumphouse.service.planner import SitePlanner
+from tests.support.lift import (
+    AREA_M2,
+    KW,
+    MONDAY,
+    NIGHT_RATE,
+    TWO_PUMPS,
+    live,
+    plan_lift,
+    running,
+    steps_on,
+    write_lift,
+)
 
 # The town lies behind a PRV, and its pipe loses about 5 m by day and next to nothing by night.
 PRV_ZONE = {
@@ -158,3 +172,17 @@ def test_a_pump_that_cannot_deliver_is_never_told_to_run(tmp_path):
     weak = {"PUMPS": "A WELL OUT HEAD CURVE\nB WELL OUT HEAD WEAK", "CURVES": "CURVE 100 50\nWEAK 100 30"}
     plan = plan_lift(tmp_path, NIGHT_RATE, **weak)
     assert (plan.status, steps_on(plan, "B")) == ("ok", [])
+
+
+def test_single_steps_see_the_models_timed_controls_as_a_whole_run_does(tmp_path):
+    pipes = "MAIN OUT TANK 1 1000 130\nFEED TANK TOWN 1 1000 130\nSPARE TANK TOWN 1 1000 130"
+    controls = "LINK SPARE CLOSED AT CLOCKTIME 3 AM\nLINK SPARE OPEN AT CLOCKTIME 9 AM"
+    with SitePlanner.open(write_lift(tmp_path, "", PIPES=pipes, CONTROLS=controls)) as planner:
+        problem = Problem.pose(planner.basis, None, MONDAY, None, ())
+        run = problem.try_steps(np.array([5, 1, 12, 7]), np.full((4, 1), 2.0), np.zeros((4, 1)))
+    assert (run.trace.flow_m3s[:, planner.network.link_index["SPARE"]] > 0).tolist() == [
+        False,
+        True,
+        True,
+        False,
+    ]
