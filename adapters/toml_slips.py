@@ -36,14 +36,23 @@ _SLIPS: tuple[tuple[str, Callable[[str], str]], ...] = (
     ("a comment that does not begin with #", _outside_strings(r"(^|\s)(;|//)", r"\1#")),
     ("a colon for =", lambda line: re.sub(r"^(\s*[\w.-]+)\s*:\s+", r"\1 = ", line)),
     ("a comma in a number", _outside_strings(r"(=\s*-?\d+),(\d)", r"\1.\2")),
-    ("a number with no digit before its point", _outside_strings(r"(?<![\w\]])(?<=[\s=\[,-])\.(\d)", r"0.\1")),
+    (
+        "a number with no digit before its point",
+        _outside_strings(r"(?<![\w\]])(?<=[\s=\[,-])\.(\d)", r"0.\1"),
+    ),
     ("a percentage for a share", _outside_strings(r"([\d.]*\d)\s*%", lambda m: f"{_number(m[1]) / 100:g}")),
     ("capitals in true or false", _outside_strings(r"(?i)\b(true|false)\b", lambda m: m[0].lower())),
-    ("a unit that the key already names", _outside_strings(r"(_(?:m|mps|kw)\s*=\s*[\d.]+)\s*[a-zA-Z/]+", r"\1")),
+    (
+        "a unit that the key already names",
+        _outside_strings(r"(_(?:m|mps|kw)\s*=\s*[\d.]+)\s*[a-zA-Z/]+", r"\1"),
+    ),
     ("a key that needs quotes", _quoted_key),
-    ("text without quotes", _outside_strings(r"(=\s*)([^\s=,\[\]{}](?:[^=,\]}]*[^\s=,\]}])?)", _quoted_unless_valid)),
+    (
+        "text without quotes",
+        _outside_strings(r"(=\s*)([^\s=,\[\]{}](?:[^=,\]}]*[^\s=,\]}])?)", _quoted_unless_valid),
+    ),
     ("names without quotes", _outside_strings(r"(=\s*\[\s*|,\s*)([\w-]+)(?=\s*[,\]])", _quoted_unless_valid)),
-)  # fmt: skip
+)
 
 
 def mend_for(line: str) -> str | None:

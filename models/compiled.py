@@ -25,7 +25,7 @@ def compiled_bare(function: Function) -> Function:
 
 
 def compiled_part(function: Function) -> Function:
-    """For a bare function that only compiled code calls. With no way in from Python it compiles far sooner."""
+    """For a bare function that only compiled code calls. With no way in from Python, it builds sooner."""
     return cast(Function, numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function))
 
 

@@ -15,7 +15,7 @@ from ...models.plan import Plan, ValveValue
 from ...models.prices import Prices
 from ...models.units import DAY_S
 from . import codes as en
-from .controls import release, simple_controls, timed_states
+from .controls import release, simple_controls, timed_controls, timed_states
 from .demand_patterns import DemandPatterns
 from .describe import read_pattern
 from .model_file import ModelFile
@@ -66,7 +66,7 @@ def _start_from(project: Project, network: Network, conditions: Conditions, plan
         project.call("setnodevalue", tank.node + 1, en.TANKLEVEL, float(inside_m))
     controls, begin_s = simple_controls(project), conditions.model_time_s
     for name, value in {
-        **timed_states(project, network, begin_s, len(controls)),
+        **timed_states(timed_controls(project), network, -np.inf, begin_s),
         **conditions.link_states,
     }.items():
         if name not in planned:

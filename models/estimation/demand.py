@@ -89,7 +89,7 @@ class Demand:
         self.revision += 1
 
     def forecast(self, now_s: int) -> tuple[DemandForecast, dict[str, float], dict[str, float]]:
-        """Factors from this hour on, each tank's margin in metres, and each zone's as a share of its demand."""
+        """Factors from this hour on, each tank's margin in metres, and each zone's as a share of demand."""
         hour, names = now_s // HOUR_S, self._network.zones.names
         factors: dict[str, tuple[float, ...]] = {}
         error_m3, deviations = np.zeros(len(names)), self._site.checks.margin_deviations

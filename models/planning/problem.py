@@ -17,6 +17,7 @@ from ..horizon import Horizon
 from ..hydraulics import CUT_OFF_M, Conditions
 from ..limits import site_limits
 from ..limits.limit import Context, Limit, Run
+from ..limits.pressure import MIN_PRESSURE
 from ..limits.storage import FINAL, TOTAL
 from ..plan import Plan
 from ..prices import Prices
@@ -33,6 +34,15 @@ _SAME_SETTING = 0.002
 _AIM_WEIGHT = 0.05
 # Run hours further apart than this count as no further, so that old history cannot outweigh a day's.
 _WEAR_SPREAD_H, _WEAR_WORTH = 48.0, 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Stress:
+    """Higher demand over the first steps, under which the search aims to keep the pressure limits too."""
+
+    conditions: Conditions
+    # For each of those steps and each junction with a limit: the most loss of pressure to allow for.
+    most_m: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +76,7 @@ class Problem:
     # The last plan on this horizon's steps, and what it costs to change its first ones.
     previous: Floats | None = None
     change_cost: float = 0.0
+    stress: Stress | None = None
 
     @staticmethod
     def pose(
@@ -140,15 +151,29 @@ class Problem:
             [bounded(limit.slack(run)) for limit in limits]
             for run, limits in zip(runs, self.limits_at.values(), strict=True)
         ]
-        slacks = tuple(np.minimum.reduce(alike) for alike in zip(*at_each_step, strict=True))
+        slacks = [np.minimum.reduce(alike) for alike in zip(*at_each_step, strict=True)]
+        violation = sum(map(self._violation, self.limits, slacks))
+        for limit, slack in zip(self.limits, slacks, strict=True):
+            if self.stress and limit.name == MIN_PRESSURE:
+                lost_m = self._lost_under_stress_m(self.stress, limit, runs[0])
+                near = slack[: len(lost_m)]
+                violation += float((np.minimum(near, 0) - np.minimum(near - lost_m, 0)).sum())
+                near -= lost_m
         values, trace = runs[0].values, runs[0].trace
         step_costs = np.nan_to_num(self.costs.by_case(trace))
         objective = (
             step_costs.sum() + self.costs.demand_charge(trace) + self.change_cost * self.changes(values)
         )
         objective += abs(objective) * self._wear(values)
-        violation = sum(map(self._violation, self.limits, slacks))
-        return Evaluation(values, runs, slacks, step_costs, float(objective), violation)
+        return Evaluation(values, runs, tuple(slacks), step_costs, float(objective), violation)
+
+    def _lost_under_stress_m(self, stress: Stress, limit: Limit, run: Run) -> Floats:
+        count = len(stress.most_m)
+        trace = self.basis.hydraulics.run(
+            stress.conditions, self.horizon.edges_s[: count + 1], run.values[:count]
+        )
+        lost_m = limit.measure(run)[:count] - limit.measure(Run(trace, run.values[:count], run.steps[:count]))
+        return np.clip(np.nan_to_num(lost_m), 0, stress.most_m)
 
     def _wear(self, values: Floats) -> float:
         """A sliver of the cost, so that ties go to hours shared among like pumps."""

@@ -130,4 +130,16 @@ def excusing(problem: Problem, evaluation: Evaluation, names: tuple[str, ...]) -
         step_s: tuple(loosened(limit, run) for limit in limits)
         for run, (step_s, limits) in zip(evaluation.runs, problem.limits_at.items(), strict=True)
     }
-    return problem if limits_at == problem.limits_at else replace(problem, limits_at=limits_at)
+    stress = problem.stress
+    for limit, slack in zip(problem.limits, evaluation.slacks, strict=True):
+        if (
+            stress
+            and limit.name == MIN_PRESSURE
+            and limit.name in names
+            and (missed := slack[: len(stress.most_m)] < 0).any()
+        ):
+            spare_m = np.maximum(limit.slack(evaluation.run)[: len(missed)] - 0.01, 0)
+            stress = replace(stress, most_m=np.where(missed, spare_m, stress.most_m))
+    if limits_at == problem.limits_at and stress is problem.stress:
+        return problem
+    return replace(problem, limits_at=limits_at, stress=stress)

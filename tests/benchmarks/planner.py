@@ -1,4 +1,4 @@
-"""The default planner on the networks with tanks, judged by the referee. Each case has a process of its own."""
+"""The default planner on the networks with tanks, judged by the referee. Each case has its own process."""
 
 import resource
 from concurrent.futures import ProcessPoolExecutor
@@ -20,7 +20,8 @@ REPLANNED = ("van-zyl", "c-town")
 
 def run(shared, quick):
     print(
-        "| case | budget | cost, median | worst | seconds, median | worst | first sound plan, worst | peak MB | breaches | prediction off by |"
+        "| case | budget | cost, median | worst | seconds, median | worst | first sound plan, worst "
+        "| peak MB | breaches | prediction off by |"
     )
     print("|---" * 10 + "|")
     for case, budget_s in list(BUDGETS_S.items())[: 1 if quick else None]:

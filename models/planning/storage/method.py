@@ -14,8 +14,9 @@ from .rounds import ADJUSTING, Rounds
 _PAYS, _PATIENCE = 5e-5, 7
 # A search from the last plan stops at the first round that saves less than this share.
 _PAYS_WHEN_WARM = 2e-3
-# Missed targets are excused only after a fair try, or storage could drift down.
-_EXCUSED_AT_ONCE, _EXCUSED_LATER = (RESERVE, TOP, MIN_PRESSURE), (FINAL, TOTAL, REQUIRED)
+# One kind is excused in a round. Pressure comes before a quick refill, and missed targets are excused only
+# after a fair try, or storage could drift down.
+_EXCUSED = (RESERVE, TOP), (MIN_PRESSURE,), (FINAL, TOTAL, REQUIRED)
 
 
 def plan_with_storage(search: Search) -> Iterator[None]:
@@ -32,8 +33,10 @@ def plan_with_storage(search: Search) -> Iterator[None]:
         idle = 0 if saved > _PAYS or after.violation < 0.9 * before.violation else idle + 1
         if after.violation:
             # The best so far is the quickest way back from what was inherited; now make that way cheap.
-            names = _EXCUSED_AT_ONCE + (_EXCUSED_LATER if number > 0 else ())
-            rounds.repose(excusing(search.problem, after, names))
+            excused = (excusing(search.problem, after, names) for names in _EXCUSED[: 3 if number > 0 else 2])
+            rounds.repose(
+                next((problem for problem in excused if problem is not search.problem), search.problem)
+            )
         elif warm and abs(saved) < (0.02 if before.violation and number == ADJUSTING else _PAYS_WHEN_WARM):
             return
         if idle >= (3 if warm else _PATIENCE):

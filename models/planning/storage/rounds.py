@@ -88,7 +88,10 @@ class Rounds:
             sweeps = _MOST_SWEEPS
         coolings = [Cooling(hot, _COLD, sweeps, _STAGES) for hot in (0.4, 0.12)]
         if number == ADJUSTING:
-            coolings = [Cooling(2 * _COLD, _COLD, sweeps / 2, 1, reluctance) for reluctance in (0.1, 0.01)]
+            coolings = [
+                Cooling(2 * _COLD, _COLD, sweeps, 1, reluctance=0.05),
+                Cooling(8 * _COLD, _COLD, sweeps, 2),
+            ]
         ends: list[Evaluation] = []
         for _ in range(tries):
             ends += yield from self._side_by_side(

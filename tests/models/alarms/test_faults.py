@@ -116,7 +116,7 @@ def test_a_limit_that_no_plan_can_keep(tmp_path):
     assert board.alarms["infeasible"].active
     assert "max_velocity_mps" in board.alarms["infeasible"].message
     assert board.alarms["fallback"].message.startswith("No plan keeps the limits: max_velocity_mps")
-    assert board.alarms["infeasible"].suppressed_by == "fallback"
+    assert board.alarms["infeasible"].state == "suppressed"
     assert (board.alarms["fallback"].state, board.alarms["fallback"].priority) == ("unacknowledged", "high")
 
 

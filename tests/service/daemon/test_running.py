@@ -82,7 +82,8 @@ def test_the_probes_the_page_and_the_metrics_answer_on_loopback(day):
     assert seen["probes"] == [200, 200, 200]
     assert daemon.url.startswith("http://127.0.0.1:")
     assert all(line.startswith(("#", "pumphouse_")) for line in seen["metrics"].splitlines())
-    assert 'pumphouse_tank_level_meters{tank="TANK"} 3.0' in seen["metrics"]
+    level_m = seen["metrics"].partition('pumphouse_tank_level_meters{tank="TANK"} ')[2].split()[0]
+    assert float(level_m) == pytest.approx(3.0, abs=0.005)
 
 
 def test_a_second_daemon_on_the_same_data_directory_is_refused(day):

@@ -180,7 +180,8 @@ def test_single_steps_see_the_models_timed_controls_as_a_whole_run_does(tmp_path
     with SitePlanner.open(write_lift(tmp_path, "", PIPES=pipes, CONTROLS=controls)) as planner:
         problem = Problem.pose(planner.basis, None, MONDAY, None, ())
         run = problem.try_steps(np.array([5, 1, 12, 7]), np.full((4, 1), 2.0), np.zeros((4, 1)))
-    assert (run.trace.flow_m3s[:, planner.network.link_index["SPARE"]] > 0).tolist() == [
+    flowing = run.trace.flow_m3s[:, planner.network.link_index["SPARE"]] > 0
+    assert flowing.tolist() == [
         False,
         True,
         True,

@@ -17,7 +17,9 @@ def test_the_days_water_is_pumped_in_the_six_cheap_hours(tmp_path):
 
 
 def test_each_station_pumps_in_its_own_cheap_hours(tmp_path):
-    own = '[stations.BORE]\npumps = ["B"]\ntariff.bands = [{ from = "12:00", price = 0.05 }, { from = "15:00", price = 1 }]'
+    own = """[stations.BORE]
+    pumps = ["B"]
+    tariff.bands = [{ from = "12:00", price = 0.05 }, { from = "15:00", price = 1 }]"""
     plan = plan_lift(tmp_path, SHORT_NIGHT + own, **TWO_WELLS)
     assert (steps_on(plan, "A"), steps_on(plan, "B")) == ([0, 1, 2], [12, 13, 14])
     assert plan.predicted.cost == pytest.approx(3 * KW * 0.15, rel=0.01)
@@ -30,7 +32,8 @@ def test_bands_follow_the_weekday_and_the_season(tmp_path, day, first):
     tariff = """[tariff]
     bands = [
       { from = "00:00", price = 0.1 }, { from = "06:00", price = 0.3 }, { from = "18:00", price = 0.3 },
-      { from = "12:00", price = 0.05, days = ["sat", "sun"] }, { from = "18:00", price = 0.02, months = [6, 7] },
+      { from = "12:00", price = 0.05, days = ["sat", "sun"] },
+      { from = "18:00", price = 0.02, months = [6, 7] },
     ]"""
     assert steps_on(plan_lift(tmp_path, tariff, day=day)) == list(range(first, first + 6))
 

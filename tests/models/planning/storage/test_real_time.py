@@ -109,7 +109,8 @@ def test_of_like_pumps_the_less_used_one_takes_the_duty(tmp_path, worn):
 
 def test_like_pumps_share_the_starts_that_one_could_not_make(tmp_path):
     bands = ", ".join(f'{{ from = "{h:02d}:00", price = {0.1 if h % 4 == 0 else 0.3} }}' for h in range(24))
-    site = f'[tariff]\nbands = [{bands}]\n[limits]\nmax_starts_per_day = 3\n[stations.S]\npumps = ["A", "B"]\nmax_running = 1'
+    site = f"[tariff]\nbands = [{bands}]\n[limits]\nmax_starts_per_day = 3\n"
+    site += '[stations.S]\npumps = ["A", "B"]\nmax_running = 1'
     plan = plan_lift(tmp_path, site, **TWO_PUMPS)
     assert sorted(steps_on(plan, "A") + steps_on(plan, "B")) == [0, 4, 8, 12, 16, 20]
 
