@@ -21,13 +21,22 @@ from .outputs import Outputs
 from .switches import Switches
 from .water_value import WaterValue
 
-_FINALISTS = 4
-# As shares of a usual day's cost: the worth of a start in hand, and how far behind a state is given up.
-_START_PRICE, _HOPELESS = 0.002, 0.1
-# In halvings of the grid.
-_HISTORY_DEMERIT, _DEMERIT_PER_SHARE = 1.5, 70
+_FINALISTS, _FINEST_GRID = 4, 10
+# A state this share of a usual day's cost behind the best is given up.
+_HOPELESS = 0.1
 _MOST_ROWS, _MOST_TANKS, _MOST_NODE_SOLUTIONS_PER_STATE = 6, 3, 30_000
-_NODE_SOLUTIONS_PER_UNIT = 300_000
+_NODE_SOLUTIONS_PER_UNIT = 120_000
+
+
+@dataclass(frozen=True)
+class Pace:
+    # How many states are kept, and how far from the given schedule, as a share of each tank's range.
+    width: int
+    reach: float
+    # What a start in hand is worth, as a share of a usual day's cost.
+    start_price: float
+    # How much a low cost counts against a spread of levels.
+    greed: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +88,7 @@ class Beam:
     def __init__(self, outputs: Outputs, switches: Switches, board: Board) -> None:
         self._problem, self._switches, self._board = outputs.problem, switches, board
         self._network = outputs.network
+        self._range_m = np.array([tank.range_m + 1e-9 for tank in self._network.tanks])
         patterns = np.array(list(product((0, 1), repeat=switches.row_count)), dtype=np.int8).T
         options = switches.options_of(patterns)
         valid = (options >= switches.first_option[:-1, None]).all(axis=0)
@@ -89,12 +99,10 @@ class Beam:
         self._limited = np.zeros(switches.row_count, dtype=bool)
         self._limited[: switches.pump_count] = board.rules[: switches.pump_count, MAX_STARTS] < UNLIMITED
 
-    def sweep(
-        self, value: WaterValue, around: Evaluation, width: int, reach: float, random: np.random.Generator
-    ) -> Units:
-        """The best schedule found with `width` states, within `reach` of each tank's range from `around`."""
+    def sweep(self, value: WaterValue, around: Evaluation, pace: Pace, random: np.random.Generator) -> Units:
+        """The best schedule found, or `around` if none keeps the limits."""
         trace, count = around.run.trace, self._switches.row_count
-        steps, range_m = len(around.values), np.array([tank.range_m for tank in self._network.tanks])
+        steps = len(around.values)
         states = States(
             levels_m=trace.level_m[:1],
             cost=np.zeros(1),
@@ -107,14 +115,15 @@ class Beam:
         for step in range(steps):
             parent, pattern = self._branches(states, step)
             states, solved = self._advanced(states, parent, pattern, step, around.values[step])
-            near = (np.abs(states.levels_m - trace.end_level_m[step]) <= reach * range_m).all(axis=1)
+            near = (np.abs(states.levels_m - trace.end_level_m[step]) <= pace.reach * self._range_m).all(
+                axis=1
+            )
             states = states.chosen(np.flatnonzero(near & np.isfinite(states.cost)))
             if not len(states.cost):
                 return around
             if step < steps - 1:
-                states = states.chosen(
-                    self._survivors(states, value, step, width, states.levels_m / range_m, random)
-                )
+                total = (states.cost + value.to_go(step, states.levels_m)) / value.usual_cost
+                states = states.chosen(self._survivors(states, total, step, pace, random))
             if (work := work + solved * (len(self._network.node_ids) + 20)) > _NODE_SOLUTIONS_PER_UNIT:
                 work = 0
                 yield None
@@ -171,36 +180,30 @@ class Beam:
         return States(run.trace.end_level_m[twin], cost, rows, starts, changed, twin), len(first)
 
     def _survivors(
-        self,
-        states: States,
-        value: WaterValue,
-        step: int,
-        width: int,
-        share: Floats,
-        random: np.random.Generator,
+        self, states: States, total: Floats, step: int, pace: Pace, random: np.random.Generator
     ) -> Ints:
-        """The best of each history in each cell of a grid of levels, made as fine as `width` allows."""
-        on, first = states.rows[:, :, step], states.rows[:, :, 0] * self._problem.horizon.repeats
-        owed = states.starts + (first > on)
-        owed *= self._limited
-        history = (2 * len(self._kind) * owed + on * self._limited) @ random.integers(
-            2**40, size=len(self._kind)
-        )[self._kind]
-        usual = value.usual_cost
-        score = states.cost + value.to_go(step, states.levels_m)
-        score += usual * (_START_PRICE * owed + 1e-7 * (owed + on) ** 2 - 1e-8 * first * on).sum(axis=1)
+        """`total` is each state's cost so far and to go, as a share of a usual day's."""
+        on = states.rows[:, :, step] * self._limited
+        first = states.rows[:, :, 0] * self._limited * self._problem.horizon.repeats
+        owed = states.starts * self._limited + (first > on)
+        score = total + (pace.start_price * owed + 1e-7 * (owed + on) ** 2 - 1e-8 * first * on).sum(axis=1)
         order = np.argsort(score, kind="stable")
-        order = order[score[order] <= score[order[0]] + _HOPELESS * usual]
-        if len(order) <= width:
-            return order
-        spread = np.ptp(share[order], axis=0).max() + 1e-9
-        mixer, shift = random.integers(2**40, size=share.shape[1]), random.random(share.shape[1])
-        # A state's merit is the coarsest grid in which it is the best of its cell.
-        merit = np.full(len(order), 40.0)
-        for fineness in range(10):
-            cell = (share[order] / spread * 2**fineness + shift).astype(np.int64) @ mixer
-            for key, extra in ((cell, 0.0), (cell + history[order], _HISTORY_DEMERIT)):
-                best = np.unique(key, return_index=True)[1]
-                merit[best] = np.minimum(merit[best], fineness + extra)
-        merit += _DEMERIT_PER_SHARE * (score[order] - score[order[0]]) / usual
-        return order[np.argsort(merit, kind="stable")[:width]]
+        order = order[score[order] <= score[order[0]] + _HOPELESS]
+        if len(order) <= pace.width:
+            return np.asarray(order)
+        history = (2 * len(self._kind) * owed + on) @ random.integers(2**40, size=len(self._kind))[self._kind]
+        halvings = _coarsest_win(states.levels_m[order] / self._range_m, history[order], random)
+        return np.asarray(
+            order[np.argsort(halvings + pace.greed * score[order], kind="stable")[: pace.width]]
+        )
+
+
+def _coarsest_win(share: Floats, history: Ints, random: np.random.Generator) -> Floats:
+    """For states in order of cost: how often a grid of levels must be halved for each to lead its cell."""
+    spread = np.ptp(share, axis=0).max() + 1e-9
+    mixer, shift = random.integers(2**40, size=share.shape[1]), random.random(share.shape[1])
+    halvings = np.full(len(share), 4.0 * _FINEST_GRID)
+    for fineness in reversed(range(_FINEST_GRID)):
+        cell = (share / spread * 2**fineness + shift).astype(np.int64) @ mixer
+        halvings[np.unique(cell + history, return_index=True)[1]] = fineness
+    return halvings

@@ -66,7 +66,7 @@ class Descent:
         self._anchor(start)
         for stage in range(cooling.stages):
             yield from self._anneal(
-                cooling.sweeps / cooling.stages, *heats[stage : stage + 2], cooling.reluctance
+                cooling.sweeps / cooling.stages, heats[stage], heats[stage + 1], cooling.reluctance
             )
             found = self._verified(start, last=stage == cooling.stages - 1)
             yield found
@@ -112,7 +112,7 @@ class Descent:
             full = np.maximum(trace.level_m, trace.level_after_m) >= [
                 tank.full_m - 1e-6 for tank in outputs.network.tanks
             ]
-            blocked = (evaluation.run.highest(full * 1.0) * self._must_not_fill).any(axis=1)
+            blocked = (evaluation.run.highest(full.astype(np.float64)) * self._must_not_fill).any(axis=1)
             sheet[MOST, pumps] = np.where((slack.T < 0) & ~blocked, sheet[LEAST, pumps], sheet[MOST, pumps])
         least = self._columns[LEAST_WEIGHT : LEAST_WEIGHT + 3] = self._least_weights()
         self._columns[WEIGHT : WEIGHT + 3] = np.hstack([self._weights, least[:, self._weights.shape[1] :]])

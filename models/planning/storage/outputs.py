@@ -54,7 +54,7 @@ class Outputs:
             np.abs(evaluation.slacks[n]) if self.problem.limits[n].name == DELIVERY else evaluation.slacks[n]
             for n in self._instant
         ]
-        return np.minimum(np.hstack(slacks), AMPLE_SLACK)
+        return np.asarray(np.minimum(np.hstack(slacks), AMPLE_SLACK))
 
     def slack_of(self, evaluation: Evaluation, name: str) -> Floats | None:
         """In the limit's own unit, where the site has that limit."""

@@ -78,7 +78,7 @@ def simulate(  # noqa: C901 - the hot loop, kept in one piece
             penalty += weights[w] * (breach + _LEAST_BREACH if breach > _TRACE_M else _ZERO)
         steps[step].penalty[TRIAL] = penalty
         cost += outputs[tanks] - figures[NOW, step, tanks]
-        total += penalty
+        total += float(penalty)
         change += penalty - steps[step].penalty[NOW]
         if total > most:
             return np.inf, 0.0

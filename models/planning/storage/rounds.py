@@ -8,7 +8,7 @@ from ...arrays import Floats
 from ..problem import Evaluation, Problem
 from ..search import Search
 from ..starts import loosened
-from .beam import Beam, beam_suits
+from .beam import Beam, Pace, beam_suits
 from .board import lay_out
 from .descent import Cooling, Descent, Units
 from .outputs import Outputs
@@ -21,10 +21,10 @@ from .water_value import WaterValue, water_value
 ADJUSTING = -1
 _FIRST_SWEEPS, _MOST_SWEEPS = 25, 400
 # The beam's states, summed over the steps.
-_FIRST_STATES, _MOST_STATES = 6_000, 24_000
+_FIRST_STATES, _MOST_STATES = 6_000, 36_000
 _COLD, _STAGES = 0.01, 5
 # A small schedule anneals so fast that a round can afford several tries.
-_MOVES_PER_ROUND = 150_000
+_MOVES_PER_ROUND = 90_000
 # Beside the beam, annealing gets its full effort only while it comes this close to the best.
 _COMPETITIVE = 0.005
 
@@ -103,7 +103,7 @@ class Rounds:
         return ends
 
     def _sweep(self, responses: Responses, annealed: Evaluation, number: int) -> Lanes:
-        """One sweep ranges widely or follows the annealer's find; the other combs round the best so far."""
+        """One sweep ranges widely, and the other combs round the best so far."""
         problem, switches = self._search.problem, self._switches
         beam = Beam(self._outputs, switches, lay_out(self._outputs, switches, responses))
         if self._value is None:
@@ -111,11 +111,15 @@ class Rounds:
                 problem, switches, beam.mixes, responses.period_of_step, annealed
             )
         width = max(int(min(_FIRST_STATES * 2.0**number, _MOST_STATES)) // len(annealed.values), 8)
-        wide = (annealed, 0.2 if self._annealing_competes and number > 0 else 1.0)
-        close = (self.best, 1.0 if number == 0 else (0.15, 0.07)[number % 2])
-        sweeps = [
-            beam.sweep(self._value, around, width, reach, self._random()) for around, reach in (wide, close)
-        ]
+        start_price = self._search.random.uniform(0.0005, 0.0015)
+        wide = Pace(width, 1.0, start_price, greed=3_000)
+        close = Pace(
+            width,
+            1.0 if number == 0 else (0.3, 0.12)[number % 2],
+            start_price,
+            greed=(1_000, 100)[number % 2],
+        )
+        sweeps = [beam.sweep(self._value, self.best, pace, self._random()) for pace in (wide, close)]
         return (yield from self._side_by_side(sweeps))
 
     def _random(self) -> np.random.Generator:

@@ -97,7 +97,7 @@ class _Linear:
             np.column_stack([allowed.lowest, allowed.highest])[self._column] - around.values[free][:, None]
         )
         # Slopes differ to each side of a valve that just shuts, so look the way that the step will move.
-        short = (outputs.gauges_of(around) < 0).any(axis=1)[self._step] & (
+        short = (outputs.gauges_of(around).min(axis=1)[self._step] < 0) & (
             self._room[:, 1] >= _NUDGE * self.span
         )
         nudge = np.where(short | (-self._room[:, 0] < _NUDGE * self.span), _NUDGE, -_NUDGE) * self.span

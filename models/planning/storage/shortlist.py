@@ -13,7 +13,7 @@ _PER_BAND = 2
 def shortlist(problem: Problem, number: int) -> list[tuple[int, ...]]:
     """Those that can work within the station's head and power; of many, the thriftiest at each flow."""
     station = problem.basis.stations[number]
-    may_run = problem.context.availability.may.any(axis=0)
+    may_run = np.asarray(problem.context.availability.may.any(axis=0))
     in_service = [may_run[list(kind.members)].sum() for kind in station.types]
     usable = [
         mix

@@ -107,4 +107,4 @@ def _pools(shares: Floats) -> Floats:
         return np.ones((shares.shape[1], 1))
     apart = (shares[:, :, None] - shares[:, None, :]).std(axis=0) + 1e-9 * (1 - np.eye(shares.shape[1]))
     founders = np.unravel_index(apart.argmax(), apart.shape)
-    return np.eye(2)[apart[:, founders].argmin(axis=1)]
+    return np.asarray(np.eye(2)[apart[:, founders].argmin(axis=1)])
