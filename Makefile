@@ -19,7 +19,7 @@ test: $(READY)
 	$(BIN)/pytest -q -n 2 -m 'not slow' $(ARGS)
 
 test-slow: $(READY)
-	$(BIN)/pytest -q -m slow $(ARGS)
+	$(BIN)/pytest -q -n 2 -m slow $(ARGS)
 
 lint: $(READY) types
 	$(BIN)/ruff check .

@@ -114,7 +114,13 @@ def _probe(
     newly_broken = (full < 0) & (short >= 0)
     must_not_fill = newly_broken[..., outputs.first_gauge :].any(axis=2)
     by_spill[..., outputs.power] = by_spill[..., outputs.first_gauge :] = 0
-    return base, by_option, by_level.astype(np.float32), by_spill, np.asarray(must_not_fill)
+    return (
+        base,
+        by_option,
+        by_level.astype(np.float32),
+        by_spill.astype(np.float32),
+        np.asarray(must_not_fill),
+    )
 
 
 def _solve(outputs: Outputs, steps: Ints, levels_m: Floats, values: Floats) -> Singles:
