@@ -55,7 +55,7 @@ class Costs:
         if charge is None or horizon.repeats:
             return np.zeros(horizon.step_count, dtype=np.int64)
         days = [horizon.local(offset_s) for offset_s in horizon.edges_s[:-1]]
-        months = np.array([day.year * 12 + day.month - (day.day < charge.billing_day) for day in days])
+        months = np.array([self.site.tariff.billing_month(day) for day in days])
         return np.asarray(np.minimum(months - months[0], 1))
 
     @cached_property

@@ -8,7 +8,7 @@ from functools import partial
 from sqlalchemy.exc import DBAPIError
 
 from ...models.errors import SiteKeyError
-from ...models.site import time_zone
+from ...models.site.fields import time_zone
 from ...models.site.sources import SqlSource
 from ..live_values import RefusedError, number_of, quality_of, time_of
 from .blocking import BATCH, in_thread

@@ -11,8 +11,7 @@ from ..site import Site
 
 
 def billing_month(site: Site, time: datetime) -> int:
-    local, charge = time.astimezone(site.zone), site.tariff.demand_charge
-    return local.year * 12 + local.month - (local.day < (charge.billing_day if charge else 1))
+    return site.tariff.billing_month(time.astimezone(site.zone))
 
 
 @dataclass(slots=True)

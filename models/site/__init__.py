@@ -1,16 +1,15 @@
 """A site: one network, its limits and tariff, and how it is wired to the outside."""
 
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
-from ..errors import suggestion
 from ..record import Record
 from .checks import Checks
 from .control_room import Alarms, ControlRoom
 from .equipment import PumpRules, SourceRules, StationRules, TankRules, ValveRules
 from .exports import Exports
-from .fields import SitePath
+from .fields import SitePath, ZoneName, time_zone
 from .forecast import Forecast
 from .mqtt import Mqtt
 from .planning import Leakage, Limits, Planning
@@ -21,19 +20,11 @@ from .telemetry import Telemetry
 SITE_FORMAT = 1
 
 
-def time_zone(name: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        hint = suggestion(name, sorted(available_timezones()))
-        raise ValueError(f'"{name}" is not an IANA time zone. {hint}') from None
-
-
 class Site(Record):
     format: int = SITE_FORMAT
     name: str = Field(min_length=1)
     network: SitePath
-    timezone: str = "UTC"
+    timezone: ZoneName = "UTC"
     planning: Planning = Planning()
     limits: Limits = Limits()
     tariff: Tariff = Tariff()
@@ -60,12 +51,6 @@ class Site(Record):
     def max_age_s(self) -> float:
         """When a reading is stale: by default, once it has missed two cycles."""
         return self.telemetry.max_age_s or max(2 * self.service.interval_s, 300.0)
-
-    @field_validator("timezone")
-    @classmethod
-    def _zone_exists(cls, name: str) -> str:
-        time_zone(name)
-        return name
 
     @field_validator("format")
     @classmethod

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 
 from ..record import Record
 from ..units import DAY_S
-from .fields import Amount, Duration, Number, Share
+from .fields import Amount, Duration, Positive, Share
 
 AlarmKind = Literal[
     "tank", "pressure", "sensor", "telemetry", "source", "infeasible", "fallback",
@@ -15,7 +15,6 @@ AlarmKind = Literal[
 ]  # fmt: skip
 Priority = Literal["high", "medium", "low"]
 Units = Literal["metric", "US"]
-Positive = Annotated[Number, Field(gt=0)]
 
 
 class Alarms(Record):

@@ -1,12 +1,11 @@
 """The `[exports]` table: what settles a file that could be read in more than one way."""
 
 from typing import Annotated, Literal
-from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field
 
 from ..record import Record
-from .fields import Number
+from .fields import Number, Positive, ZoneName
 from .telemetry import DateOrder
 
 
@@ -16,15 +15,6 @@ def _text_encoding(name: str) -> str:
     except (LookupError, ValueError):
         raise ValueError(f'"{name}" is not an encoding. Use one such as "cp1250" or "shift_jis".') from None
     return name
-
-
-def _known_zone(name: str) -> str:
-    try:
-        return ZoneInfo(name).key
-    except (KeyError, ValueError, OSError):
-        raise ValueError(
-            f'"{name}" is not an IANA time zone. Use one such as "UTC" or "Etc/GMT-1".'
-        ) from None
 
 
 class FileForm(Record):
@@ -42,7 +32,7 @@ class FileForm(Record):
     uncertain_quality: tuple[int | str, ...] = ()
     states: dict[str, Number] = Field(default_factory=dict)
     time_format: str | None = None
-    timezone: Annotated[str, AfterValidator(_known_zone)] | None = None
+    timezone: ZoneName | None = None
     clock_change: Literal["earlier", "later", "skip"] | None = None
     repeats: Literal["first", "last", "mean"] | None = None
 
@@ -50,7 +40,7 @@ class FileForm(Record):
 class PriceForm(FileForm):
     date_order: DateOrder | None = None
     # What turns the file's figures into the tariff's currency per kWh.
-    scale: Annotated[Number, Field(gt=0)] | None = None
+    scale: Positive | None = None
 
 
 class Exports(FileForm):

@@ -4,9 +4,11 @@ import re
 from datetime import time
 from pathlib import Path
 from typing import Annotated
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, ValidationInfo
 
+from ..errors import suggestion
 from ..units import HOUR_S, format_duration, parse_duration
 
 
@@ -36,6 +38,19 @@ def format_clock(seconds: int) -> str:
     return f"{seconds // HOUR_S % 24:02d}:{seconds // 60 % 60:02d}"
 
 
+def time_zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = suggestion(name, sorted(available_timezones()))
+        raise ValueError(f'"{name}" is not an IANA time zone. {hint}') from None
+
+
+def _is_a_zone(name: str) -> str:
+    time_zone(name)
+    return name
+
+
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] > pair[1]:
         raise ValueError(f"the lower figure comes first: write [{pair[1]:g}, {pair[0]:g}].")
@@ -57,6 +72,7 @@ def _as_name(value: object) -> object:
 Number = Annotated[float, Field(strict=True)]
 Count = Annotated[int, Field(strict=True, ge=0)]
 Amount = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Range = Annotated[tuple[Number, Number], AfterValidator(_rising)]
 # Seconds. Keys are written `horizon = "24h"` and read as `horizon_s`.
@@ -64,6 +80,8 @@ Duration = Annotated[float, BeforeValidator(_seconds), PlainSerializer(format_du
 WholeDuration = Annotated[int, BeforeValidator(_whole_seconds), PlainSerializer(format_duration)]
 # Seconds after local midnight.
 ClockTime = Annotated[int, BeforeValidator(_clock_seconds), PlainSerializer(format_clock)]
+# An IANA time zone.
+ZoneName = Annotated[str, AfterValidator(_is_a_zone)]
 # Taken relative to the site file's folder.
 SitePath = Annotated[Path, AfterValidator(_beside_site)]
 # An EPANET ID; these are often bare numbers.

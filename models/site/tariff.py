@@ -1,5 +1,6 @@
 """The `[tariff]` table, which a station may also have of its own."""
 
+from datetime import datetime
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -62,3 +63,8 @@ class Tariff(Bands):
     price_file: SitePath | None = None
     price_topic: Topic | None = None
     demand_charge: DemandCharge | None = None
+
+    def billing_month(self, local: datetime) -> int:
+        """A number that rises by one as each billing period begins."""
+        first_day = self.demand_charge.billing_day if self.demand_charge else 1
+        return local.year * 12 + local.month - (local.day < first_day)

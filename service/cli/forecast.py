@@ -34,7 +34,8 @@ def forecast(
     from ...adapters.exports.grid import listed
     from ...adapters.exports.writing import write_csv
     from ...adapters.site_file import read_site_file
-    from ...models.site import Site, time_zone
+    from ...models.site import Site
+    from ...models.site.fields import time_zone
     from ..file_forecast import forecast_table
 
     if timezone is None and site is None:

@@ -8,14 +8,12 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from ...errors import SiteKeyError
 from ...record import Record
-from ...site.fields import Amount, Count, ElementId, Number, Share, SitePath
+from ...site.fields import Amount, Count, ElementId, Number, Positive, Share, SitePath
 
 STATION_FORMAT = 1
 YEAR_HOURS = 8_760
 _LEAP_YEAR_HOURS = 8_784
 MONTHS = 12
-
-Positive = Annotated[Number, Field(gt=0)]
 
 
 class Quadratic(Record):
