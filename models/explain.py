@@ -11,6 +11,7 @@ import numpy as np
 
 from .availability import Availability, availability
 from .horizon import Horizon
+from .limits.pressure import MIN_PRESSURE
 from .network import Network
 from .plan import Outlook, Plan, ValveValue
 from .record import Record, UtcTime
@@ -127,7 +128,7 @@ class _Reader:
 
     def _critical_point(self, step: int) -> str:
         """A junction is named only if its limit binds in this very step."""
-        now = ("min_pressure_m", self.plan.steps[step].offset_s)
+        now = (MIN_PRESSURE, self.plan.steps[step].offset_s)
         binding = [note.element for note in self.plan.binding if (note.limit, note.offset_s) == now]
         return f"pressure at {binding[0]}" if binding else "pressure"
 

@@ -104,6 +104,11 @@ class Network:
         return self.links_of("pipe", "check valve")
 
     @cached_property
+    def bore_m2(self) -> Floats:
+        """Each link's cross-section."""
+        return np.pi / 4 * self.diameter_m**2
+
+    @cached_property
     def pump_links(self) -> Ints:
         return np.array([pump.link for pump in self.pumps], dtype=np.int64)
 

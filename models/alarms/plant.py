@@ -9,6 +9,7 @@ from ..network import Network
 from ..plan import ValveValue
 from ..setpoints import Setpoints
 from ..site import Site
+from ..site.telemetry import SYSTEM
 from ..units import LITRE_M3
 from .alarm import Condition
 
@@ -173,7 +174,7 @@ def demand_conditions(
         allowed_m3s = max(site.alarms.demand_excess * expected_m3s, slight_m3s)
         if (excess_m3s := demand.measured_m3s - expected_m3s) > allowed_m3s * _CLEARS_AT:
             message = (
-                f"Demand in {'the system' if area == 'system' else f'zone {area}'} is "
+                f"Demand in {'the system' if area == SYSTEM else f'zone {area}'} is "
                 f"{_litres(demand.measured_m3s)}, against a forecast of {_litres(expected_m3s)}"
             )
             action = "Look for a burst, an open hydrant or a fire draw, and watch the tanks."

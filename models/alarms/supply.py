@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..estimation.assessment import Assessment
+from ..limits.pressure import MAX_PRESSURE, MIN_PRESSURE
 from ..limits.storage import RESERVE, TOP, level_bounds_m
 from ..network import Tank
 from ..plan import LimitNote, Plan
@@ -16,14 +17,13 @@ from ..planning.basis import Basis
 from ..planning.problem import Problem
 from .alarm import Condition
 
-_FLOOR, _CEILING = "min_pressure_m", "max_pressure_m"
 _TANK_ACTIONS = {
     RESERVE: "Check that its pumps are running and available, and look for a burst in its zone.",
     TOP: "Stop or throttle what fills it, and check its inlet valve and level sensor.",
 }
 _PRESSURE_ACTIONS = {
-    _FLOOR: "Check the zone's pumps and valves, raise its supply pressure, and look for a burst.",
-    _CEILING: "Check the zone's PRVs and pumps, and lower its supply pressure.",
+    MIN_PRESSURE: "Check the zone's pumps and valves, raise its supply pressure, and look for a burst.",
+    MAX_PRESSURE: "Check the zone's PRVs and pumps, and lower its supply pressure.",
 }
 
 
@@ -44,7 +44,7 @@ class SupplyLimits:
         return bounds_m
 
     def short_of_pressure(self, pressure_m: Floats) -> list[int]:
-        trip_m = self.pressure_m[_FLOOR] - self.basis.site.alarms.pressure_deadband_m
+        trip_m = self.pressure_m[MIN_PRESSURE] - self.basis.site.alarms.pressure_deadband_m
         return [int(node) for node in np.flatnonzero(pressure_m < trip_m)]
 
     def conditions(self, assessment: Assessment, predicted: list[Condition]) -> list[Condition]:
@@ -74,7 +74,8 @@ class SupplyLimits:
                 action = f"No plan avoids it. {_TANK_ACTIONS[note.limit]}"
                 yield Condition("tank", note.element, "medium", message, action, onset=onset)
             elif note.limit in _PRESSURE_ACTIONS and note.element in network.node_index:
-                onset, side = self._pressure_onset(plan, note), "low" if note.limit == _FLOOR else "high"
+                onset = self._pressure_onset(plan, note)
+                side = "low" if note.limit == MIN_PRESSURE else "high"
                 message = f"Pressure at {note.element} will be too {side} from {self._clock(onset)}"
                 action = f"No plan avoids it. {_PRESSURE_ACTIONS[note.limit]}"
                 yield Condition("pressure", self._zone(note.element), "medium", message, action, onset=onset)
@@ -116,8 +117,8 @@ class SupplyLimits:
                 found.append((0.0, Condition.unknown("pressure", zone)))
                 continue
             for limit, sense, words in (
-                (_FLOOR, 1, "below its minimum"),
-                (_CEILING, -1, "above its maximum"),
+                (MIN_PRESSURE, 1, "below its minimum"),
+                (MAX_PRESSURE, -1, "above its maximum"),
             ):
                 bound_m = self.pressure_m[limit][self.basis.network.node_index[tag.element]]
                 if (beyond_m := float(sense * (bound_m - sensor.value))) > 0:
@@ -145,8 +146,8 @@ class SupplyLimits:
     def _pressure_onset(self, plan: Plan, note: LimitNote) -> datetime:
         """The first step in which a customer is under even the lowest floor, or else the worst one."""
         offsets_s = [note.offset_s]
-        if plan.outlook and note.limit == _FLOOR:
-            floor_m = np.nanmin(self.pressure_m[_FLOOR], initial=np.inf)
+        if plan.outlook and note.limit == MIN_PRESSURE:
+            floor_m = np.nanmin(self.pressure_m[MIN_PRESSURE], initial=np.inf)
             lowest = zip(plan.steps, plan.outlook.lowest_pressure_m, strict=True)
             offsets_s += [step.offset_s for step, lowest_m in lowest if lowest_m < floor_m]
         return plan.start + timedelta(seconds=min(offsets_s))

@@ -85,6 +85,6 @@ class Plausibility:
         most_m3s = max(float(self._most_m3s[link]), LITRE_M3)
         if self._network.link_kinds[link] == "pump":
             return Plausible(-0.1 * most_m3s, 5 * most_m3s, 3 * most_m3s, 0.0, most_m3s / 2, 0.05 * most_m3s)
-        bore_m3s = _FASTEST_MPS * np.pi / 4 * float(self._network.diameter_m[link]) ** 2
+        bore_m3s = _FASTEST_MPS * float(self._network.bore_m2[link])
         highest_m3s = max(bore_m3s, 3 * most_m3s)
         return Plausible(-highest_m3s, highest_m3s, max(3 * most_m3s, bore_m3s / 3), moves=most_m3s / 2)

@@ -85,8 +85,7 @@ def _stations(context: Context) -> Iterator[Limit]:
 
 
 def _settings(context: Context) -> Iterator[Limit]:
-    allowed, actuators = context.availability, context.actuators
-    is_prv = np.array([actuator.kind == "prv" for actuator in actuators], dtype=bool)
+    allowed, actuators, is_prv = context.availability, context.actuators, context.is_prv
 
     def disallowed(run: Run) -> Floats:
         values = run.values

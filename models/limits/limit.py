@@ -36,6 +36,11 @@ class Context:
     def no_worse(self) -> bool:
         return self.site.limits.existing_shortfalls == "no worse"
 
+    @property
+    def is_prv(self) -> Bools:
+        """For each actuator."""
+        return np.array([actuator.kind == "prv" for actuator in self.actuators], dtype=bool)
+
 
 @dataclass(frozen=True, eq=False)
 class Run:

@@ -9,7 +9,8 @@ from ..hydraulics import CUT_OFF_M, Trace
 from ..network import Network
 from .limit import Context, Extreme, Limit, Run
 
-MIN_PRESSURE = "min_pressure_m"
+MIN_PRESSURE, MAX_PRESSURE, MAX_VELOCITY = "min_pressure_m", "max_pressure_m", "max_velocity_mps"
+NETWORK_LIMITS = MIN_PRESSURE, MAX_PRESSURE, MAX_VELOCITY
 # Two solutions of one state, reached from different starting flows, differ by about this much.
 _SOLVER_NOISE_M = 1e-3
 
@@ -17,9 +18,9 @@ _SOLVER_NOISE_M = 1e-3
 def run_failed(network: Network, trace: Trace) -> bool:
     """Whether the solver failed, or customers who had water at some time were cut off at another."""
     cut_off = np.abs(trace.pressure_m[:, network.customers]) > CUT_OFF_M
-    return bool(
-        not trace.balanced.all() or (cut_off.any(axis=0) & ~cut_off.all(axis=0)).any() or cut_off.all()
-    )
+    at_times, always = cut_off.any(axis=0), cut_off.all(axis=0)
+    nobody_supplied = always.size and always.all()
+    return bool(not trace.balanced.all() or (at_times & ~always).any() or nobody_supplied)
 
 
 def pressure_limits(context: Context) -> Iterator[Limit]:
@@ -49,7 +50,7 @@ def pressure_limits(context: Context) -> Iterator[Limit]:
     )
     capped, ceiling_m = _ceilings(context)
     yield Limit(
-        "max_pressure_m",
+        MAX_PRESSURE,
         names(capped),
         lambda run: run.highest(run.trace.pressure_m[:, capped]),
         ceiling_m,
@@ -59,13 +60,13 @@ def pressure_limits(context: Context) -> Iterator[Limit]:
         extreme=Extreme(np.full(len(capped), CUT_OFF_M), "junction {element} is cut off"),
     )
     if limits.max_velocity_mps is not None:
-        area_m2 = np.pi / 4 * network.diameter_m[network.pipes] ** 2
+        area_m2 = network.bore_m2[network.pipes]
 
         def velocity_mps(run: Run) -> Floats:
             return run.highest(np.abs(run.trace.flow_m3s[:, network.pipes])) / area_m2
 
         yield Limit(
-            "max_velocity_mps",
+            MAX_VELOCITY,
             tuple(network.link_ids[pipe] for pipe in network.pipes),
             velocity_mps,
             np.full(len(area_m2), limits.max_velocity_mps),

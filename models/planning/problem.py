@@ -93,7 +93,7 @@ class Problem:
         context = Context(site, network, basis.stations, actuators, horizon, allowed, basis.existing, state)
         prices = Prices(site, network, horizon, conditions, series)
         costs = Costs(site, network, horizon, prices, state.billing_peak_kw if state else 0.0)
-        if not network.tanks or any(actuator.kind == "prv" for actuator in actuators):
+        if not network.tanks or context.is_prv.any():
             usual_cost = float(
                 np.clip(np.nan_to_num(abs(costs.totals(basis.existing).energy_cost)), 1.0, 1e9)
             )
@@ -129,13 +129,23 @@ class Problem:
         return np.asarray(np.where(trace.pressure_m > -CUT_OFF_M, trace.pressure_m, np.inf).min(axis=0))
 
     @cached_property
-    def hours_ahead(self) -> Floats:
+    def extra_run_hours(self) -> Floats:
         """How much more each pump has run than the least used of its type."""
         known = self.context.state.pumps if self.context.state else {}
         hours = np.array([known[p.id].run_hours if p.id in known else 0.0 for p in self.basis.network.pumps])
         for alike in (list(kind.members) for station in self.basis.stations for kind in station.types):
-            hours[alike] = np.minimum(hours[alike] - hours[alike].min(), _WEAR_SPREAD_H)
+            hours[alike] -= hours[alike].min()
         return hours
+
+    @cached_property
+    def hours_ahead(self) -> Floats:
+        """As much of `extra_run_hours` as is weighed against cost."""
+        return np.minimum(self.extra_run_hours, _WEAR_SPREAD_H)
+
+    def demand_m3s(self, offset_s: Ints) -> Floats:
+        """What the whole network is expected to draw at each offset."""
+        by_zone = self.basis.network.zone_demand_m3s(self.conditions.pattern_time_s(offset_s))
+        return np.asarray((by_zone * self.conditions.demand_factors(offset_s, by_zone.shape[1])).sum(axis=1))
 
     def evaluate(self, values: Floats) -> Evaluation:
         """Run a schedule in the full model. Safe to call from several threads."""

@@ -33,8 +33,7 @@ def leakage_by_step(problem: Problem, evaluation: Evaluation) -> tuple[StepLeaka
         return list(np.add.reduceat(rates * trace.duration_s, trace.first_rows).tolist())
 
     # A PRV that is set above any pressure stands wide open, and still lets nothing back.
-    is_prv = [actuator.kind == "prv" for actuator in problem.context.actuators]
-    opened = np.where(is_prv, CUT_OFF_M, evaluation.values)
+    opened = np.where(problem.context.is_prv, CUT_OFF_M, evaluation.values)
     uncontrolled = basis.hydraulics.run(problem.conditions, edges_s, opened, next(iter(problem.limits_at)))
     return tuple(
         StepLeakage(offset_s=offset_s, controlled_m3=with_m3, uncontrolled_m3=without_m3)

@@ -20,8 +20,7 @@ def first_schedules(problem: Problem) -> list[Floats]:
 
 def loosened(problem: Problem, values: Floats, share: float = 0.15) -> Floats:
     """With each PRV raised by a share of its range, beyond the near-term steps."""
-    allowed = problem.context.availability
-    is_prv = np.array([actuator.kind == "prv" for actuator in problem.context.actuators], dtype=bool)
+    allowed, is_prv = problem.context.availability, problem.context.is_prv
     return problem.allowed(
         values + np.outer(~problem.held_steps, is_prv * share * (allowed.highest - allowed.lowest))
     )
@@ -33,6 +32,5 @@ def like_existing(problem: Problem) -> Floats:
     middle_s = problem.conditions.pattern_time_s(horizon.edges_s[:-1] + horizon.durations_s // 2)
     rows = np.searchsorted(existing.offset_s, middle_s % horizon.length_s, side="right") - 1
     links = [actuator.link for actuator in problem.context.actuators]
-    is_prv = [actuator.kind == "prv" for actuator in problem.context.actuators]
     flowing = np.abs(existing.flow_m3s[rows][:, links]) > 0
-    return problem.allowed(np.where(is_prv, network.initial_setting[links], flowing))
+    return problem.allowed(np.where(problem.context.is_prv, network.initial_setting[links], flowing))

@@ -35,8 +35,6 @@ def outlook_of(problem: Problem, evaluation: Evaluation) -> Outlook:
 
     levels_m = np.vstack([trace.level_m[:1], trace.end_level_m])
     lowest_m, highest_m = map(listed, level_bounds_m(problem.basis.site, network, problem.basis.existing))
-    demand_m3s = network.zone_demand_m3s(problem.conditions.pattern_time_s(trace.offset_s))
-    demand_m3s *= problem.conditions.demand_factors(trace.offset_s, demand_m3s.shape[1])
     prices = problem.costs.prices.mean(horizon.edges_s[:-1], horizon.durations_s)
     watched = network.customers if len(network.customers) else np.arange(len(network.node_ids))
     return Outlook(
@@ -44,7 +42,7 @@ def outlook_of(problem: Problem, evaluation: Evaluation) -> Outlook:
         level_limits_m={tank.id: (lowest_m[n], highest_m[n]) for n, tank in enumerate(network.tanks)},
         power_kw=listed(means(trace.power_kw.sum(axis=1))),
         price_per_kwh=listed(prices.sum(axis=1) / max(len(network.pumps), 1)),
-        demand_m3s=listed(means(demand_m3s.sum(axis=1))),
+        demand_m3s=listed(means(problem.demand_m3s(trace.offset_s))),
         lowest_pressure_m=listed(evaluation.run.lowest(trace.pressure_m[:, watched].min(axis=1))),
         pump_flows_m3s={pump.id: listed(means(trace.flow_m3s[:, pump.link])) for pump in network.pumps},
     )

@@ -52,7 +52,7 @@ class Bench:
         self._has_controls = bool(self.network.controlled_links - planned)
         self._conditions = {0: problem.conditions}
         self.moments_s = [self._moments_s(step) for step in range(problem.horizon.step_count)]
-        demand_m3s = self._demand_m3s(np.concatenate(self.moments_s))
+        demand_m3s = problem.demand_m3s(np.concatenate(self.moments_s))
         self.demand_m3s = np.split(demand_m3s, np.cumsum([len(moments) for moments in self.moments_s])[:-1])
 
     def _moments_s(self, step: int) -> Ints:
@@ -62,11 +62,6 @@ class Bench:
             self.problem.conditions.model_time_s + timing.pattern_start_s + begin_s
         ) % timing.pattern_step_s
         return np.arange(begin_s - into_period_s, end_s, timing.pattern_step_s).clip(int(begin_s))
-
-    def _demand_m3s(self, offset_s: Ints) -> Floats:
-        conditions = self.problem.conditions
-        by_zone = self.network.zone_demand_m3s(conditions.pattern_time_s(offset_s))
-        return np.asarray((by_zone * conditions.demand_factors(offset_s, by_zone.shape[1])).sum(axis=1))
 
     def measure(self, step: int, rows: Floats) -> Figures:
         """Each row of values over the whole of the step."""

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Ints
-from .sketch import NETWORK_LIMITS, Sketch, Tilt, curves, sketch
+from ...limits.pressure import MIN_PRESSURE
+from .sketch import Sketch, Tilt, curves, sketch
 from .sketch_search import UNSOLVED, Finds, Room, Walk, anneal
 from .trials import Choice, Trial, Trials
 from .tuning import tune
@@ -42,7 +43,7 @@ class Explorer:
     def __init__(self, trials: Trials) -> None:
         self.trials, self.choices, self._curves = trials, trials.choices, curves(trials)
         self._floors = sum(
-            len(limit.elements) for limit in trials.problem.limits if limit.name == NETWORK_LIMITS[0]
+            len(limit.elements) for limit in trials.problem.limits if limit.name == MIN_PRESSURE
         )
         database = self.choices.database
         self._first_rows = np.cumsum([0, *map(len, database)])

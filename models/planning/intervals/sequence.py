@@ -53,12 +53,10 @@ class Sequencer:
         pasts = [
             context.state.pumps.get(pump.id) if context.state else None for pump in context.network.pumps
         ]
-        hours = np.array([past.run_hours if past else 0.0 for past in pasts])
+        hours = self._problem.extra_run_hours.copy()
         for kind in self._choices.types:
-            own = hours[list(kind.members)]
-            hours[list(kind.members)] = (own - own.min()) / max(
-                np.ptp(own), context.horizon.length_s / HOUR_S
-            )
+            alike = list(kind.members)
+            hours[alike] /= max(hours[alike].max(), context.horizon.length_s / HOUR_S)
         return hours, np.array([len(past.starts_last_day) if past else 0 for past in pasts], dtype=np.int64)
 
     def values(self, lineup: Lineup) -> Floats:

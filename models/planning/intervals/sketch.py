@@ -16,11 +16,11 @@ from ...combinations import HEAD_STEP_M
 from ...hydraulics import CUT_OFF_M, Trace
 from ...leakage import excess_pressure_m
 from ...limits.limit import Run
+from ...limits.pressure import NETWORK_LIMITS
 from ...network import Network
 from ...units import HOUR_S
 from .trials import Trial, Trials
 
-NETWORK_LIMITS = ("min_pressure_m", "max_pressure_m", "max_velocity_mps")
 # Hazen and Williams, in SI. The roughness is assumed only where a pipe's flow is too small to show it.
 _EXPONENT, _FRICTION = 1.852, 10.67 / 120**1.852
 _SLOWEST_MPS = 0.15

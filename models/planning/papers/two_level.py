@@ -9,11 +9,11 @@ from ...arrays import Floats, Ints
 from ...genetic import Breeding, Evolution, Genes
 from ...hydraulics import IDEAL_HEAD_M, Trace
 from ...limits.limit import Run
+from ...limits.pressure import NETWORK_LIMITS
 from ...plan import Report
 from ...site.planning import Objective
 from ..intervals.choices import NO_FLOW_M3S
 from ..intervals.day import Day
-from ..intervals.sketch import NETWORK_LIMITS
 from ..intervals.trials import Trial, Trials
 from ..search import Search
 from .generations import breed_steps

@@ -52,7 +52,7 @@ class Moment:
 
     def __init__(self, study: Study, period: int, extra_aim: Floats | float = 0.0) -> None:
         self.study, network = study, study.network
-        self._area_m2 = np.pi / 4 * network.diameter_m**2
+        self._area_m2 = network.bore_m2
         study.trials.hold(study.moment(period))
         bare = study.trials.solve(np.empty((1, 0), dtype=np.int64), np.empty((1, 0)))
         self._bare_m3s = max(float(leakage_m3s(network, study.site.leakage, bare.pressure_m)[0]), 1e-300)

@@ -55,7 +55,7 @@ def forecasts(
     losses to start from, and how the probe moved each pressure."""
     state, pipes, count = moment.state(layout, losses), pipes_of(tuple(places)), len(layout)
     own, ranges = probes(moment, layout, state), full_ranges(moment, count + 1)
-    area_m2 = np.pi / 4 * moment.study.network.diameter_m[pipes] ** 2
+    area_m2 = moment.study.network.bore_m2[pipes]
     added = TWO_G_MPS2 * _PROBE_M / np.maximum(np.abs(state.flow_m3s[pipes] / area_m2), STILL_MPS) ** 2
     tried = moment.states(
         np.column_stack([np.tile(pipes_of(layout), (len(pipes), 1)), pipes]),
