@@ -40,7 +40,9 @@ def verdict(problem: Problem, evaluation: Evaluation) -> Verdict:
             if len(notes) > _NOTES_PER_LIMIT:
                 reasons.append(f"{limit.name}: {len(notes) - _NOTES_PER_LIMIT} more like these")
             broken = ~(limit.slack(run, with_margin=False) >= 0)
-            infeasible |= bool((broken & ~inherited(problem, limit, run, broken, with_margin=False)).any())
+            if context.state is not None:
+                broken &= ~inherited(problem, limit, run, broken, with_margin=False)
+            infeasible |= bool(broken.any())
     if (offset_s := problem.costs.prices.guessed_from_s) is not None:
         reasons.append(f"no prices are known from {horizon.local(offset_s):%a %H:%M}, so they are estimated")
     reasons += context.state.estimates if context.state else ()

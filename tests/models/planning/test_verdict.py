@@ -1,0 +1,26 @@
+from dataclasses import replace
+
+import numpy as np
+
+from pumphouse.models.limits.pressure import run_failed
+from pumphouse.models.state import PlanRequest
+from tests.support.opened import open_village as open_village
+from tests.support.village import MODEL
+
+
+def test_a_repeatable_day_inherits_no_breach_from_a_tank_that_starts_full(open_village):
+    model = (
+        MODEL.replace("TANK 50 3 0 6", "TANK 50 6 0 6")
+        .replace("[RESERVOIRS]", "[RESERVOIRS]\nSPRING 70")
+        .replace("[PIPES]", "[PIPES]\nFEED SPRING HIGH 100 400 120")
+    )
+    plan = open_village(model=model).plan(PlanRequest(work=1))
+    assert plan.status == "infeasible"
+    assert "tank_top" in {note.limit for note in plan.breaches}
+
+
+def test_a_run_has_not_failed_for_having_no_customers(open_village):
+    basis = open_village(model=MODEL.replace("20 12 DAY", "20 0").replace("10 8 DAY", "10 0")).basis
+    balanced = replace(basis.existing, balanced=np.ones_like(basis.existing.balanced))
+    assert not len(basis.network.customers)
+    assert not run_failed(basis.network, balanced)
