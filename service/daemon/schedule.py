@@ -58,7 +58,8 @@ class Schedule:
         if abs(jump_s) < _LEAST_JUMP_S * self._clock.speed:
             return 0.0
         # After a leap back, APScheduler would wait for the old time to come round again.
-        self.every(self._interval_s)
+        if self._scheduler.running:
+            self.every(self._interval_s)
         return jump_s
 
     async def _fall_due(self) -> None:

@@ -33,6 +33,13 @@ async def test_however_many_cycles_fall_due_only_one_waits():
         await asyncio.wait_for(schedule.next_cause(), 0.05)
 
 
+async def test_the_clock_may_leap_before_the_first_cycle_is_scheduled():
+    clock = Clock()
+    schedule = Schedule(clock)
+    clock.now = lambda: Clock().now() + timedelta(hours=1)
+    assert schedule.clock_jump_s() == pytest.approx(3600, abs=60)
+
+
 @pytest.mark.parametrize(
     "line", ['interval = "0s"', 'interval = "2d"', 'http = "8080"', 'http = "host:99999"']
 )
