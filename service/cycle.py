@@ -24,6 +24,7 @@ from ..models.planning.basis import Basis
 from ..models.reading import Reading
 from ..models.recommendation import Recommendation
 from ..models.state import Override, PlanRequest, PricePoint
+from .price_window import prices_around
 
 MEMORY_FORMAT = 1
 _SHORTEST_LIFETIME_S = 60.0
@@ -70,7 +71,8 @@ class Cycle:
         self, now: datetime, overrides: Sequence[Override] = (), prices: Sequence[PricePoint] = ()
     ) -> Assessment:
         found = self.estimator.assess(self.learn(now))
-        state = found.state.model_copy(update={"overrides": tuple(overrides), "prices": tuple(prices)})
+        prices = prices_around(prices, now, self._basis.site.planning.horizon_s)
+        state = found.state.model_copy(update={"overrides": tuple(overrides), "prices": prices})
         previous = self.verified if self.verified and self.verified.start <= now < self.verified.end else None
         request = None if found.reasons else PlanRequest(state=state, day=state.time, previous=previous)
         return found.model_copy(update={"state": state, "request": request})

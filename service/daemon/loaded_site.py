@@ -2,10 +2,9 @@
 
 import asyncio
 import math
-from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from datetime import datetime, timedelta
+from datetime import datetime
 from importlib.metadata import version
 from typing import ParamSpec, TypeVar
 
@@ -19,7 +18,6 @@ from ...models.plan import Plan
 from ...models.planning.methods import choose_method
 from ...models.reading import Reading
 from ...models.state import Override, PlanRequest, PricePoint
-from ...models.units import DAY_S
 from ..cycle import Cycle
 from ..planner import SitePlanner
 from .worker import Worker
@@ -90,8 +88,7 @@ class LoadedSite:
             self._listed_prices, self.price_fault = self.planner.listed_prices(), None
         except InputError as error:
             self.price_fault = f"the prices last read stay in force, since {error}"
-        prices = _around([*self._listed_prices, *live], now, self.site.planning.horizon_s)
-        return self.cycle.prepare(now, overrides, prices)
+        return self.cycle.prepare(now, overrides, [*self._listed_prices, *live])
 
     def record_of(self, plan: Plan, assessment: Assessment, cause: str) -> PlanRecord:
         request = assessment.request
@@ -110,11 +107,3 @@ class LoadedSite:
         ]
         texts = self.planner.site_file.text, self.planner.model.text
         return PlanRecord(plan, request, readings, *texts, VERSION, cause, flags)
-
-
-def _around(points: Sequence[PricePoint], now: datetime, horizon_s: float) -> list[PricePoint]:
-    """Those that can bear on a plan, since each request is stored. At one time, the last listed wins."""
-    by_time = {point.time: point for point in points}
-    times = sorted(by_time)
-    first, last = (bisect_left(times, now + timedelta(seconds=s)) for s in (-DAY_S, horizon_s + DAY_S))
-    return [by_time[time] for time in times[max(first - 2, 0) : last + 2]]

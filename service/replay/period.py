@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
 
 import numpy as np
 
@@ -18,9 +17,9 @@ from ...models.plant import Plant
 from ...models.recommendation import Recommendation
 from ...models.saving import Account, account_of
 from ...models.state import PlanRequest, PlantState, PricePoint
-from ...models.units import WEEK_S
 from ..cycle import Cycle
 from ..planner import SitePlanner
+from ..price_window import prices_around
 from ..recording import Recording, history_s, teach
 from .results import Interval, PeriodResult, Side
 from .witness import hear_witness
@@ -120,12 +119,7 @@ class PeriodRun:
         return (self._cycle.moment.passage.pieces if self._cycle.moment else []), pieces
 
     def _prepare(self, now_s: int) -> Assessment:
-        now = utc(now_s)
-        return self._cycle.prepare(now, prices=self._prices_around(now))
-
-    def _prices_around(self, now: datetime) -> list[PricePoint]:
-        reach_s = self._basis.site.planning.horizon_s + WEEK_S
-        return [point for point in self._period.prices if abs((point.time - now).total_seconds()) <= reach_s]
+        return self._cycle.prepare(utc(now_s), prices=self._period.prices)
 
     def _plant_as_recorded(self) -> Plant:
         state, states = self._assessment.state, self._cycle.estimator.memory.link_states
@@ -148,7 +142,8 @@ class PeriodRun:
             if actuator.kind != "pump"
         }
         levels_m = pieces[-1].stretch.end_levels_m(pieces[-1].trace).tolist()
-        prices = self._prices_around(pieces[0].stretch.horizon.start)
+        start, horizon_s = pieces[0].stretch.horizon.start, self._basis.site.planning.horizon_s
+        prices = prices_around(self._period.prices, start, horizon_s)
         pressure_m = np.nan_to_num(trace.pressure_m[:, network.customers]).min(initial=CUT_OFF_M)
         return Side(
             account=sum((account_of(piece, prices) for piece in pieces), Account()),
