@@ -49,6 +49,11 @@ class SitePlanner:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    @property
+    def files(self) -> list[Path]:
+        """Those that the site is read from."""
+        return [self.site_file.path, self.model.path, *filter(None, [self.site.tariff.price_file])]
+
     def close(self) -> None:
         self.engine.close()
 

@@ -1,5 +1,6 @@
 """Arguments and exit codes that commands share."""
 
+from collections.abc import Iterable
 from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import Annotated
@@ -34,6 +35,14 @@ def time_option(flag: str, text: str, zone: tzinfo) -> datetime:
     """A time without an offset is in `zone`."""
     try:
         time = datetime.fromisoformat(text.strip())
-    except ValueError:
+        return (time if time.tzinfo else time.replace(tzinfo=zone)).astimezone(UTC)
+    except (ValueError, OverflowError):
         raise InputError(f'{flag}: "{text}" is not a time. Write it like 2026-01-05T07:00.') from None
-    return (time if time.tzinfo else time.replace(tzinfo=zone)).astimezone(UTC)
+
+
+def check_output(flag: str, path: Path | None, inputs: Iterable[Path]) -> None:
+    """Before the work, so that neither its time nor one of the user's files is lost."""
+    if path and (path.is_dir() or not path.parent.is_dir()):
+        raise InputError(f'{flag}: "{path}" cannot be written. Name a file in a folder that exists.')
+    if path and path.resolve() in {each.resolve() for each in inputs}:
+        raise InputError(f'{flag}: "{path}" is one of the inputs. Name another file.')

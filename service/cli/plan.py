@@ -13,6 +13,7 @@ from .common import (
     SeedOption,
     SiteArgument,
     WorkOption,
+    check_output,
     duration_option,
     time_option,
 )
@@ -76,6 +77,8 @@ def plan(
         leakage=leakage,
     )
     with SitePlanner.open(site) as planner:
+        for flag, output in [("--inp", inp), ("--csv", csv), *(("--fronts", each) for each in fronts or ())]:
+            check_output(flag, output, [*planner.files, *(telemetry or ())])
         made, state = (
             _from_readings(planner, telemetry, at, request) if telemetry else (planner.plan(request), None)
         )

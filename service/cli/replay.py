@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from ...models.errors import InputError
 from .common import (
     BudgetOption,
     DaskOption,
@@ -15,6 +14,7 @@ from .common import (
     SiteArgument,
     WorkersOption,
     WorkOption,
+    check_output,
     duration_option,
     time_option,
 )
@@ -45,11 +45,8 @@ def replay(
     from ..replay import run
     from ..replay.terminal import print_replay, progress_bar
 
-    if report and (report.is_dir() or not report.parent.is_dir()):
-        raise InputError(f'--report: "{report}" cannot be written. Name a file in a folder that exists.')
-    if report and report.resolve() in {path.resolve() for path in (site, *files)}:
-        raise InputError(f'--report: "{report}" is one of the inputs. Name another file.')
     with SitePlanner.open(site) as planner, planner.site_file.locating_faults():
+        check_output("--report", report, [*planner.files, *files])
         zone = planner.site.zone
         options = run.ReplayOptions(
             begin=None if begin is None else time_option("--from", begin, zone),

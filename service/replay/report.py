@@ -6,7 +6,7 @@ from pathlib import Path
 
 from jinja2 import Environment
 
-from ...models.errors import InputError
+from ..plan_export import write_file
 from . import text
 from .plots import plots
 from .results import Replay
@@ -33,7 +33,4 @@ def write_report(replay: Replay, path: Path) -> None:
             most_rows=_MOST_ROWS,
         )
     )
-    try:
-        path.write_text(page, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}. Choose another place.", path) from None
+    write_file(path, page.encode())

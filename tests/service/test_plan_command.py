@@ -68,3 +68,13 @@ def test_readings_that_are_too_old_give_no_plan(tmp_path):
     (readings := tmp_path / "readings.csv").write_text(READINGS)
     done = pumphouse("plan", write_village(tmp_path), "--telemetry", readings, "--at", "2026-01-09T07:00")
     assert done.returncode == 3 and "fallback" in done.stdout
+
+
+@pytest.mark.parametrize("name", ["readings.csv", "site.toml", "village.inp"])
+def test_an_export_never_replaces_an_input(tmp_path, name):
+    (readings := tmp_path / "readings.csv").write_text(READINGS)
+    site = write_village(tmp_path)
+    before = (tmp_path / name).read_text()
+    done = pumphouse("plan", site, "--telemetry", readings, "--csv", tmp_path / name)
+    assert done.returncode == 2 and "one of the inputs" in done.stderr
+    assert (tmp_path / name).read_text() == before
