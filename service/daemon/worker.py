@@ -21,6 +21,8 @@ from ...models.state import PlanRequest
 # The first start on a machine compiles the planner's kernels.
 _START_LIMIT_S = 300.0
 _GRACE_S = 10.0
+_EXIT_S = 3.0
+_BROKEN = (OSError, EOFError, pickle.UnpicklingError)
 log = structlog.get_logger()
 
 
@@ -54,7 +56,7 @@ class _Process:
                 answer = await asyncio.wrap_future(self._line.submit(self._exchange, question))
         except TimeoutError:
             raise WorkerError(f"the planner hung: it gave no answer in {limit_s:.0f} s") from None
-        except (OSError, EOFError, pickle.UnpicklingError):
+        except _BROKEN:
             self.end()
             code = self._child.returncode
             raise WorkerError(
@@ -77,9 +79,15 @@ class _Process:
 
     def _exchange(self, question: object) -> object:
         assert self._child.stdin and self._child.stdout
-        pickle.dump(question, self._child.stdin)
-        self._child.stdin.flush()
-        return pickle.load(self._child.stdout)
+        try:
+            pickle.dump(question, self._child.stdin)
+            self._child.stdin.flush()
+            return pickle.load(self._child.stdout)
+        except _BROKEN:
+            # Its pipes can close before it has exited, and killing it then would hide its exit code.
+            with suppress(subprocess.TimeoutExpired):
+                self._child.wait(_EXIT_S)
+            raise
 
 
 class Worker:
