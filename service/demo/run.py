@@ -110,7 +110,8 @@ async def _run(
             client.pending_calls_threshold = len(site.telemetry.tags) + 1
             scada = tasks.create_task(Scada(site, works, clock, client).run(observer.after_scan))
             with suppress(TimeoutError):
-                await asyncio.wait_for(signals.stop.wait(), duration_s)
+                async with asyncio.timeout(duration_s):
+                    await signals.stop.wait()
             scada.cancel()
     hours = (works.plant.time - start).total_seconds() / HOUR_S
     terminal.conclude(hours, works, site.tariff.currency)
