@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterable
 from typing import Any, TextIO
 
+from ..spreadsheet import inert
 from .chain import Entry, stamp
 from .log import AuditLog
 
@@ -37,12 +38,4 @@ def write_csv(entries: Iterable[Entry], out: TextIO) -> None:
         cells = summary(entry) | (entry.body.get("predicted") or {})
         cells["reasons"] = "; ".join(entry.body.get("reasons", ()))
         cells["details"] = json.dumps(entry.body, ensure_ascii=False)
-        rows.writerow({name: _inert(cell) for name, cell in cells.items()})
-
-
-def _inert(cell: object) -> object:
-    """A spreadsheet runs text that starts like a formula; after an apostrophe it stays text."""
-    is_live = isinstance(cell, str) and (
-        cell.lstrip().startswith(tuple("=+-@")) or cell.startswith(tuple("\t\r\n"))
-    )
-    return f"'{cell}" if is_live else cell
+        rows.writerow({name: inert(cell) if isinstance(cell, str) else cell for name, cell in cells.items()})

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 
 from ...models.site.telemetry import Tag
+from ..spreadsheet import TEXT_MARK
 from .words import QUALITY_NAMES, folded, name_and_unit
 
 
@@ -34,4 +35,6 @@ class TagNames:
         ]
 
     def _spelt(self, name: str) -> str | None:
-        return name if name in self.tags else self._by_folded.get(folded(name))
+        if name in self.tags:
+            return name
+        return self._by_folded.get(folded(name)) or self._by_folded.get(folded(name.removeprefix(TEXT_MARK)))

@@ -5,6 +5,8 @@ from typing import TextIO
 import numpy as np
 import pandas as pd
 
+from ..spreadsheet import inert
+
 _ROWS_AT_ONCE = 100_000
 
 
@@ -30,4 +32,5 @@ def _texts(column: pd.Series, digits: int) -> list[str]:
 
 
 def _cell(text: str) -> str:
+    text = inert(text)
     return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',"\r\n') else text

@@ -8,6 +8,7 @@ from .common import SiteArgument
 
 def combinations(site: SiteArgument) -> None:
     """Print the pump combination database as CSV."""
+    from ...adapters.spreadsheet import inert
     from ...models.units import LITRE_M3
     from ..planner import SitePlanner
 
@@ -21,7 +22,8 @@ def combinations(site: SiteArgument) -> None:
                 m for kind, count in zip(station.types, mix.counts, strict=True) for m in kind.members[:count]
             ]
             pumps = " ".join(basis.network.pumps[member].id for member in members)
+            names = [inert(name) for name in (station.name, mix.name, pumps)]
             for figures in zip(
                 mix.head_m, mix.flow_m3s / LITRE_M3, mix.power_kw, mix.efficiency, strict=True
             ):
-                rows.writerow([station.name, mix.name, pumps, *(f"{figure:.6g}" for figure in figures)])
+                rows.writerow([*names, *(f"{figure:.6g}" for figure in figures)])

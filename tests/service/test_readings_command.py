@@ -1,5 +1,5 @@
 from tests.support.command import pumphouse
-from tests.support.village import write_village
+from tests.support.village import SITE, write_village
 
 
 def test_readings_are_printed_in_utc_and_si_by_time_and_tag(tmp_path):
@@ -26,3 +26,12 @@ def test_the_key_that_the_message_names_settles_the_file(tmp_path):
     assert "exports.good_quality" in refused.stderr
     site = write_village(tmp_path, '[exports]\ngood_quality = [0]\ntimezone = "Etc/GMT-1"')
     assert pumphouse("readings", site, export).stdout.endswith("2026-03-29T01:30:00Z,level,3,good\n")
+
+
+def test_a_tag_like_a_formula_is_printed_as_text_and_can_be_read_back(tmp_path):
+    site = write_village(tmp_path, site=SITE.replace("\nlevel =", '\n"=level" ='))
+    (export := tmp_path / "export.csv").write_text("time,tag,value\n2026-01-05T07:00Z,=level,3.25\n")
+    printed = pumphouse("readings", site, export).stdout
+    assert printed.endswith("2026-01-05T07:00:00Z,'=level,3.25,good\n")
+    export.write_text(printed)
+    assert pumphouse("readings", site, export).stdout == printed
