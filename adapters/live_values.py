@@ -5,18 +5,17 @@ import reprlib
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
-from typing import get_args
 
 from ..models.reading import Quality
-from .exports.words import QUALITIES, STATES
+from .exports.words import STATES, quality_of_opc, quality_of_word
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # Times outside these are a dead clock or some other unit. Their ratio is under 1,000, which settles the unit.
 _EARLIEST_S, _LATEST_S = 1e8, 1e10
 # One text may be read for thousands of tags, so its length must not count.
 _LONGEST_TEXT = 100
-_GRADES: tuple[Quality, ...] = get_args(Quality)
-_OPC_GOOD, _OPC_UNCERTAIN, _OPC_BAD = range(192, 256), range(64, 128), range(2, 64)
+# Vendors differ on 0 and 1, and OPC leaves 128 to 191 unused.
+_OPC_CODES = frozenset([*range(2, 128), *range(192, 256)])
 
 
 class RefusedError(ValueError):
@@ -73,16 +72,10 @@ def quality_of(raw: object, good_codes: Sequence[object] = ()) -> Quality:
         return "good"
     if isinstance(raw, bool):
         return "good" if raw else "bad"
-    word = _word(raw) or ""
-    if quality := next((grade for grade in _GRADES if QUALITIES[grade].fullmatch(word)), None):
+    if (word := _word(raw)) and (quality := quality_of_word(word)):
         return quality
-    code = number_of(raw)
-    if code in _OPC_BAD:
-        return "bad"
-    if code in _OPC_GOOD:
-        return "good"
-    if code in _OPC_UNCERTAIN:
-        return "uncertain"
+    if (code := number_of(raw)) in _OPC_CODES:
+        return quality_of_opc(int(code))
     raise RefusedError(
         "bad_quality", f"quality {brief(raw)} may be good or bad; list the good ones in `good_quality`"
     )

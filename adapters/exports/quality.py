@@ -10,16 +10,15 @@ from ...models.reading import Quality
 from .cells import Cells
 from .grid import Grid, listed, quoted
 from .rules import Rules
-from .words import QUALITIES, STATES, VALIDITY_COLUMNS, bare, folded
+from .words import OPC_GOOD, STATES, VALIDITY_COLUMNS, bare, folded, quality_of_opc, quality_of_word
 
 GRADES: tuple[Quality, ...] = get_args(Quality)
 GOOD, UNCERTAIN, BAD = (GRADES.index(grade) for grade in ("good", "uncertain", "bad"))
-_OPC_GOOD, _OPC_UNCERTAIN = 0xC0, 0x40
 _UA_UNCERTAIN, _UA_BAD = 0x4000_0000, 0x8000_0000
 
 
 def grade_of_word(text: str) -> int | None:
-    return next((GRADES.index(grade) for grade in GRADES if QUALITIES[grade].fullmatch(folded(text))), None)
+    return GRADES.index(quality) if (quality := quality_of_word(text)) else None
 
 
 def read_quality(cells: Cells, rows: Ints, header: str, grid: Grid, rules: Rules) -> Ints:
@@ -68,8 +67,8 @@ def _by_convention(codes: list[int | str], name: str) -> list[int | None]:
         ]
     if any(_UA_UNCERTAIN <= number < 2 * _UA_BAD - 0xFFFF for number in numbers):
         by_number = {n: GOOD if n < _UA_UNCERTAIN else UNCERTAIN if n < _UA_BAD else BAD for n in numbers}
-    elif "opcquality" in name.replace(" ", "") or _OPC_GOOD in numbers:
-        by_number = {n: {_OPC_GOOD: GOOD, _OPC_UNCERTAIN: UNCERTAIN}.get(n & _OPC_GOOD, BAD) for n in numbers}
+    elif "opcquality" in name.replace(" ", "") or OPC_GOOD in numbers:
+        by_number = {n: GRADES.index(quality_of_opc(n)) for n in numbers}
     else:
         by_number = {}
     # Where good is spelt out, any other word is some kind of fault.

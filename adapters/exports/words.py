@@ -3,6 +3,7 @@
 import re
 import unicodedata
 
+from ...models.reading import Quality
 from ...models.units import TO_SI
 
 
@@ -50,11 +51,14 @@ _ON = _words("on, true, yes, running, run, started, start, open, opened, active,
 _OFF = _words("off, false, no, stopped, stop, closed, close, shut, inactive, aus, zu, falsch, arrêt")
 STATES = dict.fromkeys(_ON, 1.0) | dict.fromkeys(_OFF, 0.0)
 
-QUALITIES = {
+_QUALITIES: dict[Quality, re.Pattern[str]] = {
     "good": re.compile(r"good.*|ok|valid|normal|gut|gültig"),
     "uncertain": re.compile(r"(uncertain|question|doubt|suspect|estimat|substitut|interpolat|stale).*"),
     "bad": re.compile(r"(bad|invalid|not (good|ok|valid)|error|fail|fault|schlecht|ungültig).*"),
 }
+# OPC DA's quality is in two bits of its code.
+OPC_GOOD = 0xC0
+_OPC_QUALITIES: dict[int, Quality] = {OPC_GOOD: "good", 0x40: "uncertain"}
 
 _MONTHS = (
     "jan january januar jän janv janvier gen ene",
@@ -80,6 +84,14 @@ _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
 def folded(text: str) -> str:
     """What two spellings of a name have in common."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split())
+
+
+def quality_of_word(text: str) -> Quality | None:
+    return next((quality for quality, words in _QUALITIES.items() if words.fullmatch(folded(text))), None)
+
+
+def quality_of_opc(code: int) -> Quality:
+    return _OPC_QUALITIES.get(code & OPC_GOOD, "bad")
 
 
 def name_and_unit(header: str) -> tuple[str, str]:
