@@ -6,15 +6,11 @@ import sys
 import structlog
 from structlog.typing import Processor
 
-# These report at length what the daemon reports in a line.
+# These report at length what the daemon reports in a line. Sources and the broker quieten their own.
 _TALKATIVE = {
     "apscheduler": logging.ERROR,
     "uvicorn": logging.WARNING,
     "mqtt": logging.ERROR,
-    "amqtt": logging.ERROR,
-    "transitions": logging.ERROR,
-    "asyncua": logging.CRITICAL,
-    "pymodbus": logging.CRITICAL,
 }
 
 
