@@ -88,6 +88,9 @@ class Solver:
             rows = self._empty_rows(capacity, len(offset_s))
             used = step_cases(self._wiring, cases, rows, *toolkit_functions())
             capacity *= 4
+        end_link_states = read_states(self.project, self._network) if levels_m is None else {}
+        if levels_m is None and duration_s.any():
+            rows.balanced[used - 1] &= self._balances_at(int(cases.model_time_s[-1] + duration_s[-1]))
         pressure_m, flow_m3s = rows.pressure_m[:used], rows.flow_lps[:used]
         flow_m3s *= LITRE_M3
         return Trace(
@@ -100,8 +103,17 @@ class Solver:
             power_kw=rows.power_kw[:used],
             balanced=rows.balanced[:used],
             end_level_m=rows.end_level_m,
-            end_link_states=read_states(self.project, self._network) if levels_m is None else {},
+            end_link_states=end_link_states,
         )
+
+    def _balances_at(self, model_time_s: int) -> bool:
+        """A run's last instant has no row, but a state that cannot be solved is no place to end."""
+        self.project.set_time(en.HTIME, model_time_s)
+        try:
+            self.project.outputs("runH", kinds="l")
+        except ToolkitError:
+            return False
+        return self.project.number("getstatistic", en.RELATIVEERROR) <= self._wiring.accuracy
 
     def _settable(self, edge_m: Floats, inwards: int) -> Floats:
         """EPANET keeps levels in feet, where a tank's own edge can round to just outside it."""

@@ -105,6 +105,11 @@ class Limit:
             )
         return np.asarray(inside / self.scale + self.noise)
 
+    def is_extreme(self, run: Run) -> Bools:
+        measured = self.measure(run)
+        beyond = self.extreme.beyond if self.extreme else -self.sense * np.inf
+        return np.asarray(self.sense * (measured - beyond) < 0)
+
     def notes(self, run: Run, horizon: Horizon, within: float = 0.0) -> Iterator[LimitNote]:
         """For a whole run: each element's worst step, that breaks the bound or, if `within` is given, comes
         that close to the search's aim. The worst come first."""
@@ -112,7 +117,7 @@ class Limit:
             np.nan_to_num(self.slack(run, with_margin=bool(within)), nan=-1.0),
             self.measure(run),
         )
-        bound = np.broadcast_to(self.bound, slack.shape)
+        bound, extreme = np.broadcast_to(self.bound, slack.shape), self.is_extreme(run)
         for column in np.argsort(slack.min(axis=0), kind="stable"):
             step = int(slack[:, column].argmin())
             if slack[step, column] >= within:
@@ -121,7 +126,7 @@ class Limit:
             what = self.wording.format(
                 element=element, value=measured[step, column], bound=bound[step, column]
             )
-            if self.extreme and self.sense * (measured[step, column] - self.extreme.beyond[column]) < 0:
+            if self.extreme and extreme[step, column]:
                 what = self.extreme.wording.format(element=element)
             when = f" at {horizon.local(offset_s):%a %H:%M}"
             yield LimitNote(

@@ -94,7 +94,7 @@ def _floors(context: Context) -> tuple[Ints, Floats, Floats]:
         margin_m[network.node_index[name]] = limits.pressure_margin_m
     for name, bias_m in context.state.pressure_bias_m.items() if context.state else ():
         floor_m[network.node_index[name]] -= bias_m
-    nodes = np.flatnonzero(np.isfinite(floor_m))
+    nodes = np.union1d(customers, np.flatnonzero(np.isfinite(floor_m)))
     return nodes, floor_m[nodes], margin_m[nodes]
 
 
@@ -108,5 +108,5 @@ def _ceilings(context: Context) -> tuple[Ints, Floats]:
     if wanted_m is not None:
         excused_m = np.minimum(highest_m[network.customers], CUT_OFF_M) if context.no_worse else 0.0
         ceiling_m[network.customers] = np.maximum(wanted_m, excused_m)
-    nodes = np.flatnonzero(np.isfinite(ceiling_m))
+    nodes = np.union1d(inflows, np.flatnonzero(np.isfinite(ceiling_m)))
     return nodes, ceiling_m[nodes]

@@ -40,9 +40,10 @@ def _bounds_m(site: Site, tank: Tank, existing_lowest_m: float) -> tuple[float, 
 
 
 def target_levels_m(site: Site, network: Network, existing: Trace) -> Floats:
-    """Where the tanks should stand at the horizon. A run that failed sets no target."""
-    from_existing = site.limits.final_level == "existing" and not run_failed(network, existing)
-    target_m = existing.end_level_m[-1].copy() if from_existing else existing.level_m[0].copy()
+    """Where the tanks should stand at the horizon. A run that failed cannot lower the target."""
+    target_m = existing.level_m[0].copy()
+    if site.limits.final_level == "existing":
+        target_m = np.fmax(existing.end_level_m[-1], target_m if run_failed(network, existing) else -np.inf)
     for n, tank in enumerate(network.tanks):
         if (own_m := site.tanks.get(tank.id, TankRules()).final_level_m) is not None:
             target_m[n] = own_m

@@ -14,6 +14,8 @@ from .problem import Evaluation, Problem
 
 _NOTES_PER_LIMIT = 3
 _BINDS_WITHIN = 0.05
+# A tank that starts this near its limit has broken nothing yet.
+_EDGE_M = 2e-3
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,7 @@ def _starts_outside(problem: Problem, evaluation: Evaluation) -> list[str]:
     reasons = []
     for limit in problem.limits:
         if limit.name in (RESERVE, TOP):
-            # A tank that starts at its very edge has broken nothing yet.
-            outside = _start_slack_m(limit, evaluation.run, with_margin=False) < -2e-3
+            outside = _start_slack_m(limit, evaluation.run, with_margin=False) < -_EDGE_M
             inside = limit.slack(evaluation.run, with_margin=False) >= 0
             for n in np.flatnonzero(outside):
                 back = problem.horizon.local(problem.horizon.edges_s[inside[:, n].argmax() + 1])
@@ -95,8 +96,14 @@ def inherited(problem: Problem, limit: Limit, run: Run, broken: Bools, *, with_m
     "no worse" site a pressure that the model's own controls would not hold today either.
     """
     if limit.name in (RESERVE, TOP):
-        starts_outside = _start_slack_m(limit, run, with_margin=with_margin) < 0
-        return np.asarray(np.logical_and.accumulate(broken, axis=0) & starts_outside)
+        start_m = _start_slack_m(limit, run, with_margin=with_margin)
+        spell = np.logical_and.accumulate(broken, axis=0) & (
+            start_m < (0 if problem.context.state else -_EDGE_M)
+        )
+        # It is on its way back if it gets there or ends nearer, and does not run empty or overflow first.
+        slack_m = limit.slack(run, with_margin=with_margin)
+        lost = spell & (slack_m < start_m - _EDGE_M) & limit.is_extreme(run)
+        return np.asarray(spell & (~spell[-1] | (slack_m[-1] > start_m)) & ~lost.any(axis=0))
     if problem.context.state is not None and broken.any():
         if limit.name in (FINAL, TOTAL):
             return broken

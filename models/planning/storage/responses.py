@@ -55,7 +55,7 @@ def measure(outputs: Outputs, switches: Switches, around: Evaluation) -> Generat
     )
     full_m, range_m = np.array([(tank.full_m, tank.range_m) for tank in tanks]).T
     level_m = np.clip(around.run.trace.end_level_m[steps], full_m - 0.97 * range_m, full_m - 0.03 * range_m)
-    nudge_m = np.where(level_m > full_m - range_m / 2, -_NUDGE, _NUDGE) * range_m
+    nudge_m = np.where(level_m > full_m - range_m / 2, -_NUDGE, _NUDGE) * np.maximum(range_m, 1e-3)
     at_once = max(_NODE_SOLUTIONS_PER_UNIT // node_solutions, 1)
     parts = []
     for first in range(0, len(steps), at_once):

@@ -4,6 +4,7 @@ import numpy as np
 
 from pumphouse.models.limits.pressure import run_failed
 from pumphouse.models.state import PlanRequest
+from tests.support.lift import live, plan_lift
 from tests.support.opened import open_village as open_village
 from tests.support.village import MODEL
 
@@ -24,3 +25,13 @@ def test_a_run_has_not_failed_for_having_no_customers(open_village):
     balanced = replace(basis.existing, balanced=np.ones_like(basis.existing.balanced))
     assert not len(basis.network.customers)
     assert not run_failed(basis.network, balanced)
+
+
+def test_a_low_tank_that_only_gets_lower_is_not_on_its_way_back(tmp_path):
+    site = "limits.tank_reserve = 0.4\npumps.A.out_of_service = [{}]"
+    assert plan_lift(tmp_path, site, live(level_m=1.59), work=5).status == "infeasible"
+
+
+def test_a_tank_with_no_range_is_planned_round(tmp_path):
+    plan = plan_lift(tmp_path, "", work=10, TANKS="TANK 48 2 2 2 60 0")
+    assert plan.status == "infeasible" and plan.reasons
