@@ -11,6 +11,8 @@ LITRE_M3 = 1e-3
 US_GALLON_M3 = 3.785411784e-3
 IMPERIAL_GALLON_M3 = 4.54609e-3
 HORSEPOWER_KW = 0.7457
+KWH_PER_MWH = 1_000
+MM_PER_M = 1_000
 GRAVITY_MPS2 = 9.80665
 
 Dimension = Literal["length", "pressure", "flow"]

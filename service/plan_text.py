@@ -4,22 +4,20 @@ from datetime import timedelta
 from itertools import groupby
 
 from rich import box
-from rich.console import Console
 from rich.table import Column, Table
 
 from ..models.network import Network
 from ..models.plan import Plan, Step, StepLeakage
 from ..models.site import Site
 from ..models.stations import Station
+from .console import plain_console
 
 # Beyond this many stations and valves, each gets a line rather than a column.
 _MOST_COLUMNS = 8
 
 
 def print_plan(plan: Plan, site: Site, stations: tuple[Station, ...], network: Network) -> None:
-    console = Console(markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 200
+    console = plain_console()
     console.print(f"{plan.site}: {plan.status}, from {plan.start.astimezone(site.zone):%a %Y-%m-%d %H:%M %Z}")
     for reason in plan.reasons:
         console.print(f"  {reason}")

@@ -31,7 +31,7 @@ SYSTEM = "system"
 MQTT = "mqtt"
 SOURCE_KINDS = ("mqtt", "sparkplug", "opcua", "modbus", "sql", "folder")
 MAX_TAGS = 100_000
-_DIMENSIONS: dict[Quantity, Dimension] = {
+DIMENSIONS: dict[Quantity, Dimension] = {
     "level": "length",
     "flow": "flow",
     "pressure": "pressure",
@@ -111,7 +111,7 @@ class Tag(TagAddress):
         """What to multiply a raw value by. Without a unit, lengths and pressures are metres."""
         if self.unit is None or self.quantity == "status":
             return 1.0
-        return si_factor(self.unit, _DIMENSIONS[self.quantity])
+        return si_factor(self.unit, DIMENSIONS[self.quantity])
 
     @model_validator(mode="after")
     def _measures_one_thing(self) -> Self:
@@ -119,7 +119,7 @@ class Tag(TagAddress):
             raise ValueError(f"give exactly one of: {', '.join(QUANTITIES)}.")
         if self.quantity == "status" and self.unit:
             raise ValueError("a status has no unit. Remove `unit`.")
-        if self.unit is None and _DIMENSIONS.get(self.quantity) == "flow":
+        if self.unit is None and DIMENSIONS.get(self.quantity) == "flow":
             raise ValueError(f'a {self.quantity} needs its unit. Add one, such as unit = "L/s".')
         _ = self.si_factor
         return self

@@ -17,7 +17,7 @@ def run(
     from ..daemon.signals import Signals
 
     # The imports take seconds, and a signal that comes meanwhile must not be lost or fatal.
-    signals = Signals()
+    signals = Signals(stop_within_s=60)
     from ...adapters.logs import configure_logging
     from ..daemon.wiring import run_until_stopped
 

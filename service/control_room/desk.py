@@ -139,14 +139,19 @@ class Desk:
     async def _act(
         self, operator: str, action: str, subject: str, details: Mapping[str, Any], **changes: object
     ) -> None:
-        """An action that cannot be audited is not taken."""
+        """An action that cannot be audited, and kept for a restart, is not taken."""
         await self._record(operator, action, subject, details)
+        await self._keep(self._memory.model_copy(update=changes))
         await self._settle(**changes)
         self._host.replan(f"{operator}: {action} {subject}")
 
     async def _record(self, operator: str, action: str, subject: str, details: Mapping[str, Any]) -> None:
         await self._host.record("action", subject, {**details, "action": action, "operator": operator})
         self.revision += 1
+
+    async def _keep(self, memory: _Memory) -> None:
+        await self._host.keep(_NAME, memory.model_dump_json())
+        self._kept = memory
 
     async def _settle(self, **changes: object) -> None:
         """Alarms go out even when the log cannot be written; it catches up once it can."""
@@ -159,8 +164,7 @@ class Desk:
                 self._unrecorded.popleft()
                 self.revision += 1
             if self._memory != self._kept:
-                await self._host.keep(_NAME, self._memory.model_dump_json())
-                self._kept = self._memory
+                await self._keep(self._memory)
         for name, alarm in self.board.alarms.items():
             if alarm != before.alarms.get(name):
                 self._host.publish_alarm(name, alarm.model_dump_json())

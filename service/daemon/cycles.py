@@ -53,7 +53,6 @@ class Cycles:
     async def run(self, cause: str, overrides: Callable[[datetime], Sequence[Override]]) -> None:
         try:
             await self._run(cause, overrides)
-            self.completed_s = time.monotonic()
         except AuditError:
             log.error("cycle not published, since it could not be audited", cause=cause)
         # A bug must not end the service. The setpoints then lapse into local control by themselves.
@@ -84,8 +83,12 @@ class Cycles:
             self._schedule.ask("clock jump")
             return
         await to_the_end(self._conclude(assessment, outcome, cause, began_s))
+        self.completed_s = time.monotonic()
         if retention_s := loaded.site.service.retention_s:
-            await self._feed.apply_retention(retention_s)
+            try:
+                await self._feed.apply_retention(retention_s)
+            except AuditError as error:
+                log.error("old audit records were not removed", problem=str(error))
 
     async def _wait_for_worker(self) -> str | None:
         """Why there is no worker. It comes before the readings are taken, so that they do not age."""

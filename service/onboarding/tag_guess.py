@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 from ...models.network import Network
-from ...models.site.telemetry import SYSTEM, Quantity, Tag
+from ...models.site.telemetry import DIMENSIONS, SYSTEM, Quantity, Tag
 from ...models.units import Dimension, si_factor
 
 _WORDS: dict[Quantity, str] = {
@@ -23,9 +23,6 @@ _OTHER_WORDS = (
     "chlorine turbidity ph volume cmd command quality"
 )
 _KIND_WORDS = {"tank": "tank tk", "pump": "pump pmp", "PRV": "prv"}
-_DIMENSIONS: dict[Quantity, Dimension] = {
-    "level": "length", "flow": "flow", "demand": "flow", "pressure": "pressure", "setting": "pressure",
-}  # fmt: skip
 _MOST_WORDS_IN_AN_ID = 12
 
 
@@ -73,7 +70,7 @@ class TagGuesser:
 
     def _tag(self, quantity: Quantity, element: str, unit_text: str) -> Tag | None:
         unit = None
-        if dimension := _DIMENSIONS.get(quantity):
+        if dimension := DIMENSIONS.get(quantity):
             if unit_text and not _is_unit(unit_text, dimension):
                 return None
             unit = unit_text or self._usual_units[dimension]
@@ -118,7 +115,7 @@ def _split_unit(name: str) -> tuple[str, str]:
     if match := re.fullmatch(r"(.+)[\s_.]([\w/]+)", name):
         unit = {"m3h": "m3/h", "m3s": "m3/s", "m3d": "m3/d", "ls": "L/s"}.get(match[2].lower(), match[2])
         # "in" is more often an inlet than inches.
-        if unit.lower() != "in" and any(_is_unit(unit, dimension) for dimension in _DIMENSIONS.values()):
+        if unit.lower() != "in" and any(_is_unit(unit, dimension) for dimension in DIMENSIONS.values()):
             return match[1], unit
     return name, ""
 

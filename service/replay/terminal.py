@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
+from ..console import plain_console
 from . import text
 from .results import Replay
 from .run import Watcher
@@ -41,9 +42,7 @@ def progress_bar() -> Iterator[Watcher]:
 
 
 def print_replay(replay: Replay) -> None:
-    console = Console(markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 200
+    console = plain_console()
     console.print(text.heading(replay))
     if replay.shadow:
         console.print(_table(["from", "status", "done", "recommended"], text.side_by_side(replay)))

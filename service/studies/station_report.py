@@ -9,13 +9,14 @@ from rich.table import Table
 
 from ...models.arrays import Floats
 from ...models.studies.station.problem import Design, Problem
-from .output import console, figure_at
+from ..console import plain_console
+from .output import figure_at
 
 _MOST_LABELS = 24
 
 
 def print_ranking(problem: Problem, designs: list[Design], rule_count: int) -> None:
-    out, types = console(), [f"type {curve.name}" for curve in problem.curves]
+    out, types = plain_console(), [f"type {curve.name}" for curve in problem.curves]
     figures = "investment", "capital a year", "energy a year", "MWh a year", "annual cost"
     table = Table("rank", *types, *figures, box=box.SIMPLE_HEAD)
     for rank, design in enumerate(designs, 1):

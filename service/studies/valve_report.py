@@ -10,12 +10,13 @@ from ...models.studies.valves.kinds import SETTING_UNITS
 from ...models.studies.valves.proving import Outcome
 from ...models.studies.valves.study import Study
 from ...models.studies.valves.trials import Valve
-from .output import console, figure_at
+from ..console import plain_console
+from .output import figure_at
 from .valves import period_clocks
 
 
 def print_front(study: Study, outcomes: list[Outcome], chosen: Outcome | None) -> None:
-    out, clocks, unit = console(), period_clocks(study), SETTING_UNITS[study.kind]
+    out, clocks, unit = plain_console(), period_clocks(study), SETTING_UNITS[study.kind]
     span = f"one steady state, at {clocks[0]}" if study.steady else f"a day in {len(clocks)} periods"
     table = Table(
         "valves", "leakage L/s", "cut", "lowest m", f"pipes and settings ({unit})", box=box.SIMPLE_HEAD
