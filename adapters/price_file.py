@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..models.site import Site
 from ..models.state import PricePoint
+from ..models.units import KWH_PER_MWH
 from .exports.entries import Entries, read_entries
 from .exports.grid import listed, quoted
 from .exports.layout import Layout
@@ -89,4 +90,4 @@ def _prices(layout: Layout, scale: float | None) -> Entries:
 
 
 def _scale(label: str) -> float:
-    return (1e-3 if "mwh" in label.lower() else 1.0) * (1e-2 if _HUNDREDTHS.search(label) else 1.0)
+    return (1 / KWH_PER_MWH if "mwh" in label.lower() else 1.0) * (1e-2 if _HUNDREDTHS.search(label) else 1.0)

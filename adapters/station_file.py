@@ -9,7 +9,7 @@ from ..models.arrays import Floats
 from ..models.errors import InputError
 from ..models.studies.station.brief import MONTHS, Brief, Period, months
 from ..models.studies.station.problem import Problem
-from ..models.units import si_factor
+from ..models.units import KWH_PER_MWH, si_factor
 from .toml_file import TomlFile
 
 # A column is known by a word in its heading. Prices come first, as theirs can mention flow or hours too.
@@ -97,7 +97,7 @@ def _factor(path: Path, meaning: str, heading: str) -> float:
     if meaning == "hours":
         return 24.0 if re.search(r"day|\(d\)", heading, re.IGNORECASE) else 1.0
     if meaning == "price":
-        return 1e-3 if "mwh" in heading.casefold() else 1.0
+        return 1 / KWH_PER_MWH if "mwh" in heading.casefold() else 1.0
     match = _UNIT_IN_BRACKETS.search(heading) or _UNIT_AT_END.search(heading)
     try:
         return si_factor(_UNIT_IN_KEY.get(match[1].casefold(), match[1]), "flow") if match else 1.0

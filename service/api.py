@@ -20,8 +20,8 @@ from ..models.errors import InputError
 from ..models.plan import Plan
 from ..models.site.planning import MethodName, Objective
 from ..models.state import PlanRequest, PlantState
-from .cli.common import duration_option, time_option
 from .onboarding.draft import draft_site
+from .options import duration_option, time_option
 from .plan_export import write_csv, write_inp
 from .planner import SitePlanner
 from .recording import plan_from_readings

@@ -10,7 +10,7 @@ from ...models.arrays import Floats
 from ...models.errors import InputError
 from ...models.network import Demands, LinkKind, Network, NodeKind, Tank, Timing
 from ...models.pump import Curve, Performance, Pump
-from ...models.units import LITRE_M3
+from ...models.units import LITRE_M3, MM_PER_M
 from ...models.zones import components
 from . import codes as en
 from .project import Project, ToolkitError
@@ -74,7 +74,7 @@ def _network(project: Project) -> Network:
         link_kinds=link_kinds,
         link_ends=np.array([project.outputs("getlinknodes", link, kinds="ii") for link in links]) - 1,
         length_m=project.link_values(en.LENGTH),
-        diameter_m=project.link_values(en.DIAMETER) / 1000,
+        diameter_m=project.link_values(en.DIAMETER) / MM_PER_M,
         starts_closed=project.link_values(en.INITSTATUS) == 0,
         initial_setting=project.link_values(en.INITSETTING),
         controlled_links=frozenset(

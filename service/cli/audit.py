@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from ...models.errors import InputError, suggestion
-from .common import LIMITS_NOT_KEPT, JsonOption, SiteArgument, time_option
+from ..options import time_option
+from .common import LIMITS_NOT_KEPT, JsonOption, SiteArgument
 
 if TYPE_CHECKING:
     from ...adapters.audit.log import AuditLog

@@ -1,14 +1,12 @@
 """Arguments and exit codes that commands share."""
 
 from collections.abc import Iterable
-from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ...models.errors import InputError
-from ...models.units import parse_duration
 
 BAD_INPUT, LIMITS_NOT_KEPT = 2, 3
 
@@ -19,25 +17,6 @@ WorkOption = Annotated[int | None, typer.Option(min=1, help="Units of work for a
 SeedOption = Annotated[int | None, typer.Option(min=0, help="The same seed and work give the same plan.")]
 WorkersOption = Annotated[int | None, typer.Option(min=1, help="How many local processes to run on.")]
 DaskOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
-
-
-def duration_option(flag: str, text: str) -> float:
-    try:
-        seconds = parse_duration(text)
-    except ValueError as error:
-        raise InputError(f"{flag}: {error}") from None
-    if seconds <= 0:
-        raise InputError(f'{flag}: "{text}" is no time at all. Give more than 0.')
-    return seconds
-
-
-def time_option(flag: str, text: str, zone: tzinfo) -> datetime:
-    """A time without an offset is in `zone`."""
-    try:
-        time = datetime.fromisoformat(text.strip())
-        return (time if time.tzinfo else time.replace(tzinfo=zone)).astimezone(UTC)
-    except (ValueError, OverflowError):
-        raise InputError(f'{flag}: "{text}" is not a time. Write it like 2026-01-05T07:00.') from None
 
 
 def check_output(flag: str, path: Path | None, inputs: Iterable[Path]) -> None:

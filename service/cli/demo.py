@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from .common import duration_option
+from ..options import duration_option
 
 
 def demo(

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from ...models.errors import InputError
-from .common import duration_option, time_option
+from ..options import duration_option, time_option
 
 
 def forecast(

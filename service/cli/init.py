@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .common import duration_option
+from ..options import duration_option
 
 
 def init(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from ...models.errors import InputError
+from ..options import duration_option, time_option
 from .common import (
     LIMITS_NOT_KEPT,
     BudgetOption,
@@ -14,8 +15,6 @@ from .common import (
     SiteArgument,
     WorkOption,
     check_output,
-    duration_option,
-    time_option,
 )
 
 if TYPE_CHECKING:

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from ..options import duration_option, time_option
 from .common import (
     BudgetOption,
     DaskOption,
@@ -15,8 +16,6 @@ from .common import (
     WorkersOption,
     WorkOption,
     check_output,
-    duration_option,
-    time_option,
 )
 
 

@@ -7,7 +7,8 @@ from typing import Annotated, Literal
 import typer
 
 from ...models.errors import InputError
-from .common import LIMITS_NOT_KEPT, DaskOption, JsonOption, SiteArgument, WorkersOption, duration_option
+from ..options import duration_option
+from .common import LIMITS_NOT_KEPT, DaskOption, JsonOption, SiteArgument, WorkersOption
 
 study = typer.Typer(
     help="Design studies: where to put valves, and which pumps to buy.",
