@@ -23,6 +23,9 @@ _FIRST_SWEEPS, _MOST_SWEEPS = 25, 400
 # The beam's states, summed over the steps.
 _FIRST_STATES, _MOST_STATES = 6_000, 36_000
 _COLD, _STAGES = 0.01, 5
+# At full effort only every few rounds start hot. The rest make short, cool descents from the best, which the
+# full model sees more often.
+_FRESH_EVERY, _POLISH_SWEEPS, _POLISH_TRIES = 4, 100, 3
 # A small schedule anneals so fast that a round can afford several tries.
 _MOVES_PER_ROUND = 90_000
 # Beside the beam, annealing gets its full effort only while it comes this close to the best.
@@ -92,8 +95,12 @@ class Rounds:
                 Cooling(2 * _COLD, _COLD, sweeps, 1, reluctance=0.05),
                 Cooling(8 * _COLD, _COLD, sweeps, 2),
             ]
+        polishing = number > _FRESH_EVERY and number % _FRESH_EVERY and not (self._swept or start.violation)
+        if polishing:
+            coolings, tries = [Cooling(hot, _COLD, _POLISH_SWEEPS, 3) for hot in (0.1, 0.05)], _POLISH_TRIES
         ends: list[Evaluation] = []
         for _ in range(tries):
+            start = _best([start, *ends]) if polishing else start
             ends += yield from self._side_by_side(
                 [
                     Descent(self._outputs, self._switches, responses, self._random()).descend(start, c)
