@@ -43,7 +43,7 @@ def fuzz(name, folder, seconds):
                 print(f"{name}: {found}: {error!r:.200}", flush=True)
 
     os.dup2(os.open("fuzzer.log", os.O_WRONLY | os.O_CREAT | os.O_TRUNC), 2)
-    atheris.Setup([name, str(corpus), f"-max_total_time={seconds}", "-timeout=20", "-max_len=4096"], attempt)
+    atheris.Setup([name, str(corpus), f"-max_total_time={seconds}", "-timeout=20", "-max_len=8192"], attempt)
     atheris.Fuzz()
 
 

@@ -1,10 +1,15 @@
 """Each parser that we wrote, as a function of bytes, with inputs to start from and its one refusal."""
 
+import zipfile
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from io import BytesIO
 from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
+
+import openpyxl
+import pandas as pd
 
 from pumphouse.adapters.audit.chain import Head
 from pumphouse.adapters.epanet.engine import Engine
@@ -48,6 +53,11 @@ EXPORTS = [
     'time,level\n46027.25,"3"\n46027.5,4\n',
     "time,price\n1767596400,0.1\n1767600000,-0.2\n",
 ]
+RECORDS = {
+    "time": [datetime(2026, 1, 5) + timedelta(hours=hour) for hour in range(3)],
+    "level": [3.1, None, 2.9],
+    "a_on": ["ON", "OFF", "Bad Input"],
+}
 
 
 class Target(NamedTuple):
@@ -76,6 +86,28 @@ def open_model(path):
     engine = Engine(read_model(path), lambda network: actuators(VILLAGE, network))
     engine.close()
     return engine.network
+
+
+def workbook():
+    book, raw = openpyxl.Workbook(), BytesIO()
+    for row in (list(RECORDS), *zip(*RECORDS.values(), strict=True)):
+        book.active.append(row)
+    book.save(raw)
+    return raw.getvalue()
+
+
+def workbook_part(name):
+    """Mutating the zip itself would seldom get past its checksums."""
+    with zipfile.ZipFile(BytesIO(workbook())) as archive:
+        parts = {part: archive.read(part) for part in archive.namelist()}
+
+    def parse(data):
+        with zipfile.ZipFile("export.xlsx", "w") as archive:
+            for part, content in (parts | {name: data}).items():
+                archive.writestr(part, content)
+        return read_readings(VILLAGE, [Path("export.xlsx")])
+
+    return Target(parse, InputError, [parts[name]])
 
 
 def from_text(parse):
@@ -115,6 +147,16 @@ TARGETS = {
     "model": Target(from_file("model.inp", open_model), InputError, [MODEL]),
     "readings": Target(
         from_file("export.csv", lambda path: read_readings(VILLAGE, [path])), InputError, EXPORTS[:4]
+    ),
+    "workbook": Target(
+        from_file("export.xlsx", lambda path: read_readings(VILLAGE, [path])), InputError, [workbook()]
+    ),
+    "sheet": workbook_part("xl/worksheets/sheet1.xml"),
+    "sheet-list": workbook_part("xl/workbook.xml"),
+    "parquet": Target(
+        from_file("export.parquet", lambda path: read_readings(VILLAGE, [path])),
+        InputError,
+        [pd.DataFrame(RECORDS).to_parquet(compression=None)],
     ),
     "series": Target(from_file("export.csv", lambda path: read_series(path, ZONE)), InputError, EXPORTS),
     "table": Target(
