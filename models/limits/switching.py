@@ -11,6 +11,7 @@ from ..site.equipment import PumpRules
 from ..units import DAY_S
 from .limit import Context, Limit, Run
 
+START_COUNT = "max_starts_per_day"
 UNLIMITED = 10**6
 LONG_AGO_S = -(10**9)
 STARTS, SHORT_RUN, SHORT_REST = range(3)
@@ -94,6 +95,8 @@ def switching_rules(context: Context) -> Ints:
 
 def switching_limits(context: Context) -> Iterator[Limit]:
     rules, names = switching_rules(context), tuple(pump.id for pump in context.network.pumps)
+    # With none allowed, every start is marked with its count.
+    most, rules[:, MAX_STARTS] = rules[:, MAX_STARTS].copy(), 0
 
     def limit(name: str, rule: int, bound: Ints, wording: str) -> Limit:
         def measure(run: Run) -> Floats:
@@ -104,9 +107,9 @@ def switching_limits(context: Context) -> Iterator[Limit]:
 
         return Limit(name, names, measure, bound.astype(float), wording, sense=-1, scope="schedule")
 
-    if (rules[:, MAX_STARTS] < UNLIMITED).any():
+    if (most < UNLIMITED).any():
         wording = "pump {element} makes start {value:.0f} of a day, against at most {bound:.0f}"
-        yield limit("max_starts_per_day", STARTS, rules[:, MAX_STARTS], wording)
+        yield limit(START_COUNT, STARTS, most, wording)
     never = np.zeros(len(names), dtype=np.int64)
     if rules[:, MIN_RUN_S].any():
         yield limit("min_run", SHORT_RUN, never, "pump {element} stops too soon")

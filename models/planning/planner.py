@@ -14,6 +14,7 @@ from .pressure_margin import with_pressure_margin
 from .problem import Evaluation, Problem
 from .reports import leakage_by_step
 from .search import Budget, Search, spend
+from .spare_starts import with_spare_starts
 from .verdict import verdict
 from .write_up import outlook_of, steps_of
 
@@ -37,7 +38,8 @@ def make_plan(
     method = choose_method(basis, method_name, objective, request.fronts)
     began = clock()
     budget = Budget(clock, began + (request.budget_s or site.planning.budget_s), request.work, watch)
-    problem = with_pressure_margin(Problem.pose(basis, request.state, day, request.previous, prices))
+    problem = Problem.pose(basis, request.state, day, request.previous, prices)
+    problem = with_spare_starts(with_pressure_margin(problem))
     with ThreadPoolExecutor(LANES, thread_name_prefix="search") as lanes:
         search = Search(problem, seed, lanes, request.fronts)
         work, converged = spend(budget, search, method(search))

@@ -15,7 +15,7 @@ from .starts import like_existing
 
 _MOST_MARGIN_M = 10.0
 # Where only the first steps are tested, caution is cheap.
-_NEAR_TERM_CAUTION = 1.75
+_NEAR_TERM_CAUTION = 1.5
 # No more is asked for than this share of what running flat out could give.
 _OF_THE_MOST = 0.7
 
@@ -34,7 +34,7 @@ def with_pressure_margin(problem: Problem) -> Problem:
         return _with_fixed_margin(problem, stressed)
     # A tank that fills later than planned moves pressures by metres, so each schedule is itself run under
     # the higher demand, as far as the next plan can be relied on to take over.
-    count = int((problem.horizon.edges_s[:-1] < problem.basis.site.service.interval_s + HOUR_S).sum())
+    count = int((problem.horizon.edges_s[:-1] < problem.basis.site.service.interval_s).sum())
     return replace(
         problem, stress=Stress(stressed, np.full((count, len(floors[0].elements)), _MOST_MARGIN_M))
     )

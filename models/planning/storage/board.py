@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...limits.switching import REPEATS, RUNNING, switching_rules
+from ...limits.switching import MAX_STARTS, REPEATS, RUNNING, switching_rules
+from ..spare_starts import spare_starts
 from .layout import (
     DIAL,
     DIAL_POSITIONS,
@@ -72,6 +73,7 @@ def lay_out(outputs: Outputs, switches: Switches, responses: Responses) -> Board
     steps = np.zeros(problem.horizon.step_count, STEP)
     steps["period"], steps["billing_period"] = responses.period_of_step, problem.costs.billing_period
     pumps = switching_rules(problem.context)
+    pumps[:, MAX_STARTS] -= spare_starts(problem)
     rules = np.zeros((switches.row_count, pumps.shape[1]), dtype=np.int64)
     rules[:, REPEATS], rules[:, RUNNING], rules[: len(pumps)] = problem.horizon.repeats, -1, pumps
     cost_per_m = rows["step_cost"].sum() / max(volumes_m3.sum(), 1e-9) * area_m2

@@ -6,6 +6,7 @@ from itertools import count
 from ...limits.pressure import MIN_PRESSURE
 from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
 from ..search import Search
+from ..spare_starts import spending_spare_starts
 from ..starts import first_schedules
 from ..verdict import excusing
 from .rounds import ADJUSTING, Rounds
@@ -34,9 +35,8 @@ def plan_with_storage(search: Search) -> Iterator[None]:
         if after.violation:
             # The best so far is the quickest way back from what was inherited; now make that way cheap.
             excused = (excusing(search.problem, after, names) for names in _EXCUSED[: 3 if number > 0 else 2])
-            rounds.repose(
-                next((problem for problem in excused if problem is not search.problem), search.problem)
-            )
+            eased = next((problem for problem in excused if problem is not search.problem), search.problem)
+            rounds.repose(spending_spare_starts(eased, after))
         elif warm and abs(saved) < (0.02 if before.violation and number == ADJUSTING else _PAYS_WHEN_WARM):
             return
         if idle >= (3 if warm else _PATIENCE):
