@@ -9,7 +9,6 @@ from ..hydraulics import CUT_OFF_M, Conditions, DemandFactors
 from ..limits.limit import Limit
 from ..limits.pressure import MIN_PRESSURE
 from ..site_checks import zone_index
-from ..units import HOUR_S
 from .problem import Problem, Stress
 from .starts import like_existing
 

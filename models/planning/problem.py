@@ -44,6 +44,10 @@ class Stress:
     # For each of those steps and each junction with a limit: the most loss of pressure to allow for.
     most_m: Floats
 
+    @property
+    def step_count(self) -> int:
+        return len(self.most_m)
+
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
@@ -76,6 +80,7 @@ class Problem:
     # The last plan on this horizon's steps, and what it costs to change its first ones.
     previous: Floats | None = None
     change_cost: float = 0.0
+    previous_age_s: float = 0.0
     stress: Stress | None = None
 
     @staticmethod
@@ -105,7 +110,10 @@ class Problem:
         if previous is None or previous.predicted is None or not previous.steps:
             return problem
         change_cost = site.planning.worthwhile_saving * abs(previous.predicted.cost)
-        return replace(problem, previous=problem.values_of(previous), change_cost=change_cost)
+        age_s = -horizon.offset_s(previous.start)
+        return replace(
+            problem, previous=problem.values_of(previous), change_cost=change_cost, previous_age_s=age_s
+        )
 
     @property
     def horizon(self) -> Horizon:
@@ -178,7 +186,7 @@ class Problem:
         return Evaluation(values, runs, tuple(slacks), step_costs, float(objective), violation)
 
     def _lost_under_stress_m(self, stress: Stress, limit: Limit, run: Run) -> Floats:
-        count = len(stress.most_m)
+        count = stress.step_count
         trace = self.basis.hydraulics.run(
             stress.conditions, self.horizon.edges_s[: count + 1], run.values[:count]
         )

@@ -49,7 +49,9 @@ def spending_spare_starts(problem: Problem, evaluation: Evaluation) -> Problem:
 
 def _keeping(problem: Problem, spare: Floats | float) -> Problem:
     limits_at = {
-        step_s: tuple(replace(limit, margin=spare) if limit.name == START_COUNT else limit for limit in limits)
+        step_s: tuple(
+            replace(limit, margin=spare) if limit.name == START_COUNT else limit for limit in limits
+        )
         for step_s, limits in problem.limits_at.items()
     }
     return replace(problem, limits_at=limits_at)

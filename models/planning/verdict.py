@@ -145,7 +145,7 @@ def excusing(problem: Problem, evaluation: Evaluation, names: tuple[str, ...]) -
             stress
             and limit.name == MIN_PRESSURE
             and limit.name in names
-            and (missed := slack[: len(stress.most_m)] < 0).any()
+            and (missed := slack[: stress.step_count] < 0).any()
         ):
             spare_m = np.maximum(limit.slack(evaluation.run)[: len(missed)] - 0.01, 0)
             stress = replace(stress, most_m=np.where(missed, spare_m, stress.most_m))

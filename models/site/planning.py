@@ -23,7 +23,7 @@ class Planning(Record):
     constant_power: Literal["as solved", "as rated"] = "as solved"
     seed: Count = 0
     hold_s: WholeDuration = Field(default=HOUR_S, alias="hold")
-    worthwhile_saving: Share = 0.002
+    worthwhile_saving: Share = 0.001
 
     @model_validator(mode="after")
     def _steps_fill_the_horizon(self) -> Self:

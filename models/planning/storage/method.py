@@ -15,6 +15,8 @@ from .rounds import ADJUSTING, Rounds
 _PAYS, _PATIENCE = 5e-5, 7
 # A search from the last plan stops at the first round that saves less than this share.
 _PAYS_WHEN_WARM = 2e-3
+# A plan this old has drifted too far for adjusting alone, and gets this many full rounds at least.
+_OLD_S, _ROUNDS_WHEN_OLD = 45 * 60, 2
 # One kind is excused in a round. Pressure comes before a quick refill, and missed targets are excused only
 # after a fair try, or storage could drift down.
 _EXCUSED = (RESERVE, TOP), (MIN_PRESSURE,), (FINAL, TOTAL, REQUIRED)
@@ -26,6 +28,7 @@ def plan_with_storage(search: Search) -> Iterator[None]:
     yield
     rounds, idle = Rounds(search, starts), 0
     warm = search.problem.previous is not None
+    last_due = _ROUNDS_WHEN_OLD - 1 if search.problem.previous_age_s >= _OLD_S else ADJUSTING
     for number in count(ADJUSTING if warm else 0):
         before = rounds.best
         yield from rounds.play(number)
@@ -37,7 +40,8 @@ def plan_with_storage(search: Search) -> Iterator[None]:
             excused = (excusing(search.problem, after, names) for names in _EXCUSED[: 3 if number > 0 else 2])
             eased = next((problem for problem in excused if problem is not search.problem), search.problem)
             rounds.repose(spending_spare_starts(eased, after))
-        elif warm and abs(saved) < (0.02 if before.violation and number == ADJUSTING else _PAYS_WHEN_WARM):
-            return
+        elif warm and number >= last_due:
+            if abs(saved) < (0.02 if before.violation and number == ADJUSTING else _PAYS_WHEN_WARM):
+                return
         if idle >= (3 if warm else _PATIENCE):
             return

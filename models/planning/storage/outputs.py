@@ -48,6 +48,10 @@ class Outputs:
         slacks = [bounded(self.problem.limits[n].slack(run)) for n in self._instant]
         return np.minimum(np.hstack(slacks), AMPLE_SLACK)
 
+    def gauges_named(self, name: str) -> slice:
+        place = [self.problem.limits[n].name for n in self._instant].index(name)
+        return slice(*self.gauge_edges[place : place + 2])
+
     def gauges_of(self, evaluation: Evaluation) -> Floats:
         """A pump that delivers nothing is left out: no probe shows the way back from that."""
         slacks = [

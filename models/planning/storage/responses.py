@@ -1,11 +1,12 @@
 """Measures in the full model how each option, each level and each full tank moves the outputs."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
+from ...limits.pressure import MIN_PRESSURE
 from ...units import HOUR_S
 from ..problem import WORST_SLACK, Evaluation, Problem
 from .layout import Singles
@@ -36,13 +37,15 @@ class Responses:
 
 
 def _periods(problem: Problem, node_solutions: int) -> Ints:
-    """Steps within an hour share their measurements, unless their lengths or prices differ. In a large
-    network it is a few hours."""
+    """Steps within an hour share their measurements, unless their lengths, prices or stress differ. In a
+    large network it is a few hours."""
     horizon = problem.horizon
     wanted = np.clip(_NODE_SOLUTIONS // node_solutions, 6, _MOST_PERIODS)
     period_s = HOUR_S * -(-horizon.length_s // (wanted * HOUR_S))
     prices = problem.costs.prices.mean(horizon.edges_s[:-1], horizon.durations_s)
-    traits = np.column_stack([horizon.wall_s[horizon.edges_s[:-1]] // period_s, horizon.durations_s, prices])
+    stressed = np.arange(horizon.step_count) < (problem.stress.step_count if problem.stress else 0)
+    hour = horizon.wall_s[horizon.edges_s[:-1]] // period_s
+    traits = np.column_stack([hour, horizon.durations_s, prices, stressed])
     return np.cumsum([0, *(~np.isclose(traits[1:], traits[:-1], rtol=1e-9, atol=1e-9)).any(axis=1)])
 
 
@@ -132,4 +135,11 @@ def _solve(outputs: Outputs, steps: Ints, levels_m: Floats, values: Floats) -> S
         instant=True,
     )
     found = np.hstack([outputs.of_instants(run), outputs.gauges(run)], dtype=np.float32)
+    if (stress := outputs.problem.stress) and (near := run.steps < stress.step_count).any():
+        stressed = replace(outputs.problem, conditions=stress.conditions).try_steps(
+            run.steps[near], levels_m.reshape(count, -1)[near], run.values[near], instant=True
+        )
+        pressures = outputs.gauges_named(MIN_PRESSURE)
+        gauges = found[:, outputs.first_gauge :]
+        gauges[near, pressures] = np.minimum(gauges[near, pressures], outputs.gauges(stressed)[:, pressures])
     return found.reshape(*values.shape[:2], -1)
