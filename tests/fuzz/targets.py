@@ -54,7 +54,7 @@ EXPORTS = [
     "time,price\n1767596400,0.1\n1767600000,-0.2\n",
 ]
 RECORDS = {
-    "time": [datetime(2026, 1, 5) + timedelta(hours=hour) for hour in range(3)],
+    "time": [NOW.replace(tzinfo=None) + timedelta(hours=hour) for hour in range(3)],
     "level": [3.1, None, 2.9],
     "a_on": ["ON", "OFF", "Bad Input"],
 }

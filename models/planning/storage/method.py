@@ -35,13 +35,13 @@ def plan_with_storage(search: Search) -> Iterator[None]:
         after = rounds.best
         saved = (before.objective - after.objective) / max(abs(after.objective), 1e-9)
         idle = 0 if saved > _PAYS or after.violation < 0.9 * before.violation else idle + 1
+        worth_another = 0.02 if before.violation and number == ADJUSTING else _PAYS_WHEN_WARM
         if after.violation:
             # The best so far is the quickest way back from what was inherited; now make that way cheap.
             excused = (excusing(search.problem, after, names) for names in _EXCUSED[: 3 if number > 0 else 2])
             eased = next((problem for problem in excused if problem is not search.problem), search.problem)
             rounds.repose(spending_spare_starts(eased, after))
-        elif warm and number >= last_due:
-            if abs(saved) < (0.02 if before.violation and number == ADJUSTING else _PAYS_WHEN_WARM):
-                return
+        elif warm and number >= last_due and abs(saved) < worth_another:
+            return
         if idle >= (3 if warm else _PATIENCE):
             return

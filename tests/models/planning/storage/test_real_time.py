@@ -62,7 +62,7 @@ def test_a_replan_keeps_the_quality_for_a_small_part_of_the_work(tmp_path):
     assert warm.predicted.cost == pytest.approx(cold.predicted.cost, rel=0.002)
 
 
-@pytest.mark.parametrize(("price_now", "keeps_running"), [(0.101, True), (0.2, False)])
+@pytest.mark.parametrize(("price_now", "keeps_running"), [(0.1003, True), (0.2, False)])
 def test_the_next_hours_setpoints_change_only_for_a_saving_worth_having(tmp_path, price_now, keeps_running):
     def prices(now, seventh):
         listed = [now, *[0.1] * 5, seventh, *[0.3] * 17]
@@ -144,3 +144,11 @@ def test_a_plan_holds_at_the_verify_step_too(tmp_path):
     assert plan.status == "ok"
     assert len(fine.case) >= 288
     assert fine.level_after_m.min() >= 0.9 and fine.level_after_m.max() < 6 and fine.end_level_m[-1, 0] >= 3
+
+
+def test_an_old_plan_gets_more_search_than_a_recent_one(tmp_path):
+    with SitePlanner.open(write_lift(tmp_path, NIGHT_RATE + '[planning]\nstep = "30min"')) as planner:
+        first = planner.plan(PlanRequest(state=live(), work=100))
+        states = (live(MONDAY + n * HOUR / 2, first.outlook.levels_m["TANK"][n]) for n in (1, 2))
+        recent, old = (planner.plan(PlanRequest(state=s, previous=first, work=10_000)) for s in states)
+    assert old.effort.converged and old.effort.work > 1.5 * recent.effort.work
