@@ -9,15 +9,16 @@ from io import BytesIO
 from pathlib import Path
 
 import numpy as np
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ...models.errors import InputError, suggestion
+from ..text_file import MEGABYTE
 from .cells import Cells
 from .grid import Grid, quoted
 from .limits import MOST_SHEET_CELLS, check_extent, check_unpacked
 from .rules import Rules
+from .xlsx_process import read_sheets
 
-_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
 # The place of a cell that holds something: empty ones that only carry a style cost nothing.
 _FILLED_CELL = re.compile(rb"""\br=["']([A-Za-z]{1,9})(\d{1,12})["'](?:[^<>]*[^/<>])?>""")
 _SHARED_CELL = re.compile(rb"""t=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d{1,9})""")
@@ -26,33 +27,21 @@ _SHARED_CELL = re.compile(rb"""t=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d{1,9})""")
 def xlsx_grids(path: Path, raw: bytes, rules: Rules) -> list[Grid]:
     try:
         with zipfile.ZipFile(BytesIO(raw)) as archive:
-            _check_size(path, archive)
-        book = CalamineWorkbook.from_filelike(BytesIO(raw))
-        names = _sheet_names(path, book, rules)
-        sheets = [book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names]
+            most_bytes = _memory_to_allow(path, archive)
+        names, sheets = read_sheets(raw, rules.form.sheet, most_bytes)
     except _DAMAGE:
         raise InputError("is not a whole Excel workbook. Copy it again, or save it as CSV.", path) from None
+    if (wanted := rules.form.sheet) is not None and not sheets:
+        raise InputError(f"has no sheet {quoted(wanted)}. {suggestion(wanted, names)}", path)
     return [
         Grid(
             path,
             [_cells(column) for column in zip(*rows, strict=True)],
             np.arange(1, len(rows) + 1),
-            sheet=name if len(book.sheet_names) > 1 else None,
+            sheet=name if len(names) > 1 else None,
         )
-        for name, rows in zip(names, sheets, strict=True)
+        for name, rows in sheets.items()
     ]
-
-
-def _sheet_names(path: Path, book: CalamineWorkbook, rules: Rules) -> list[str]:
-    if (wanted := rules.form.sheet) is None:
-        return [
-            sheet.name
-            for sheet in book.sheets_metadata
-            if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
-        ]
-    if found := [name for name in book.sheet_names if name.strip().casefold() == wanted.strip().casefold()]:
-        return found[:1]
-    raise InputError(f"has no sheet {quoted(wanted)}. {suggestion(wanted, book.sheet_names)}", path)
 
 
 def _cells(values: Sequence[object]) -> Cells:
@@ -73,12 +62,16 @@ def _text(value: object) -> str:
     return str(value)
 
 
-def _check_size(path: Path, archive: zipfile.ZipFile) -> None:
-    """A sheet is read as a full rectangle with a copy of each text, which a small file can make huge."""
+def _memory_to_allow(path: Path, archive: zipfile.ZipFile) -> int:
+    """Several times what a sound workbook like this takes, unless it is past the limits.
+
+    A sheet is read as a full rectangle with a copy of each text, which a small file can make huge.
+    """
     names = archive.namelist()
     if not any(name.lower().endswith("workbook.xml") for name in names):
         raise InputError("is a zip file, not an .xlsx workbook. Unpack it, or save it as .xlsx or CSV.", path)
-    check_unpacked(path, sum(part.file_size for part in archive.infolist()))
+    unpacked_bytes = sum(part.file_size for part in archive.infolist())
+    check_unpacked(path, unpacked_bytes)
     shared = [name for name in names if name.lower().endswith("sharedstrings.xml")]
     lengths = [len(text) for name in shared for text in re.split(rb"</(?:\w+:)?si>", archive.read(name))]
     cells = text_bytes = 0
@@ -96,6 +89,7 @@ def _check_size(path: Path, archive: zipfile.ZipFile) -> None:
             check_extent(path, rows + cells // max(columns, 1), columns, MOST_SHEET_CELLS)
             check_unpacked(path, text_bytes)
         cells += rows * columns
+    return 256 * MEGABYTE + 300 * cells + 8 * (unpacked_bytes + text_bytes)
 
 
 def _blocks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:

@@ -118,6 +118,20 @@ def test_a_small_workbook_that_would_fill_the_memory_is_refused(read):
     assert "512 MB" in read.refusal()
 
 
+@pytest.mark.parametrize(
+    "row",
+    [
+        b'<row r="3"><c r="uuuuuuuuuuuuuuuuuA3"><v>1</v></c></row>',
+        b'<row r="999999"><c r="XFD999999" s="0"/><c><v>1</v></c></row>',
+        b'<row r="999999"><c note=">" r = "DD999999"><v>1</v></c></row>',
+    ],
+)
+def test_a_far_cell_that_the_size_check_misses_does_not_end_the_process(read, row):
+    book = workbook(Data=[["time", "level"], [SEVEN, 3]])
+    damaged = with_part(book, "sheet1.xml", lambda xml: xml.replace(b"</sheetData>", row + b"</sheetData>"))
+    assert "not a whole Excel workbook" in read.refusal(damaged)
+
+
 def test_a_small_parquet_file_that_would_fill_the_memory_is_refused(read):
     pq.write_table(pa.table({"tag": pa.DictionaryArray.from_arrays([0] * 6000, ["t" * 100_000])}), read.path)
     assert "512 MB" in read.refusal()
