@@ -110,10 +110,16 @@ class Hydraulics(Protocol):
         ...
 
     def run(
-        self, conditions: Conditions, edges_s: Ints, values: Floats | None, step_s: int | None = None
+        self,
+        conditions: Conditions,
+        edges_s: Ints,
+        values: Floats | None,
+        step_s: int | None = None,
+        most_solves: int | None = None,
     ) -> Trace:
         """Simulate from offset 0 with row i of `values` in force between edges i and i + 1, or under the
-        model's own controls if there are no values. `step_s` replaces the model's hydraulic step."""
+        model's own controls if there are no values. `step_s` replaces the model's hydraulic step.
+        After `most_solves` it gives up: each step that is left gets one row, marked as not balanced."""
         ...
 
     def with_ideal_pumps(self) -> "Hydraulics":

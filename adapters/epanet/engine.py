@@ -62,13 +62,18 @@ class Engine:
             self._solvers.pop().close()
 
     def run(
-        self, conditions: Conditions, edges_s: Ints, values: Floats | None, step_s: int | None = None
+        self,
+        conditions: Conditions,
+        edges_s: Ints,
+        values: Floats | None,
+        step_s: int | None = None,
+        most_solves: int | None = None,
     ) -> Trace:
         with self._borrowed(self._existing if values is None else self._planned) as solver:
             if values is None:
                 values = np.empty((len(edges_s) - 1, 0))
             step_s = step_s or self.network.timing.hydraulic_step_s
-            return solver.solve(conditions, edges_s[:-1], np.diff(edges_s), None, values, step_s)
+            return solver.solve(conditions, edges_s[:-1], np.diff(edges_s), None, values, step_s, most_solves)
 
     def with_ideal_pumps(self) -> "Engine":
         if self._ideal is None:

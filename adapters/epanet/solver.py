@@ -1,5 +1,6 @@
 """One project, kept ready to be run again and again."""
 
+import sys
 from contextlib import suppress
 from dataclasses import replace
 
@@ -61,6 +62,7 @@ class Solver:
         levels_m: Floats | None,
         values: Floats,
         step_s: int,
+        most_solves: int | None = None,
     ) -> Trace:
         """Independent cases where `levels_m` is given, otherwise the steps of one run."""
         # A timed control fires only as its moment passes, so cases at each offset get a start of their own.
@@ -79,6 +81,7 @@ class Solver:
             np.empty((0, 0)) if levels_m is None else np.ascontiguousarray(self._inside(levels_m)),
             np.ascontiguousarray(settings, dtype=np.float64),
             int(step_s),
+            sys.maxsize if most_solves is None else most_solves,
         )
         self._patterns.follow(conditions, int((offset_s + duration_s).max(initial=0)))
         capacity = int(np.maximum(-(-duration_s // step_s), 1).sum()) * (3 if duration_s.any() else 1) + 16
@@ -87,7 +90,7 @@ class Solver:
             self._start(conditions, int(offset_s[0]) if len(offset_s) else 0)
             rows = self._empty_rows(capacity, len(offset_s))
             used = step_cases(self._wiring, cases, rows, *toolkit_functions())
-            capacity *= 4
+            capacity = 4 * capacity if most_solves is None else most_solves + len(offset_s)
         end_link_states = read_states(self.project, self._network) if levels_m is None else {}
         if levels_m is None and duration_s.any():
             rows.balanced[used - 1] &= self._balances_at(int(cases.model_time_s[-1] + duration_s[-1]))

@@ -55,6 +55,7 @@ class Cases(NamedTuple):
     levels_m: Floats
     settings: Floats
     step_s: int
+    most_solves: int
 
 
 class Rows(NamedTuple):
@@ -91,7 +92,7 @@ def step_cases(
             if row == len(rows.case):
                 return -1
             set_time(project, en.HTIME, now_s)
-            solved = run(project, seconds.ctypes.data) < en.FIRST_ERROR
+            solved = run(project, seconds.ctypes.data) < en.FIRST_ERROR and row < cases.most_solves
             get_statistic(project, en.RELATIVEERROR, number.ctypes.data)
             rows.balanced[row] = solved and number[0] <= wiring.accuracy
             get_nodes(project, en.PRESSURE, rows.pressure_m[row].ctypes.data)

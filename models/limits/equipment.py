@@ -9,7 +9,7 @@ from ..units import LITRE_M3
 from .limit import Context, Limit, Run
 
 DELIVERY, VALVE_CHANGE = "delivery", "max_change_m"
-_TRICKLE_M3S = 0.02 * LITRE_M3
+TRICKLE_M3S = 0.02 * LITRE_M3
 # The slack that a stopped pump is given on limits that only concern running ones.
 _IDLE_SLACK_M = 5.0
 
@@ -18,7 +18,7 @@ def equipment_limits(context: Context) -> Iterator[Limit]:
     network, count = context.network, len(context.network.pumps)
 
     def delivers(run: Run) -> Floats:
-        flowing = run.lowest(run.trace.flow_m3s[:, network.pump_links]) > _TRICKLE_M3S
+        flowing = run.lowest(run.trace.flow_m3s[:, network.pump_links]) > TRICKLE_M3S
         return (flowing | ~run.running(count)).astype(float)
 
     pumps = tuple(pump.id for pump in network.pumps)

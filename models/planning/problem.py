@@ -34,6 +34,8 @@ _SAME_SETTING = 0.002
 _AIM_WEIGHT = 0.05
 # Run hours further apart than this count as no further, so that old history cannot outweigh a day's.
 _WEAR_SPREAD_H, _WEAR_WORTH = 48.0, 1e-4
+# How far a run may go beyond the usual count of solutions. A small network can afford more.
+_SPARE_NODE_SOLUTIONS, _FEWEST_SPARE_SOLVES = 2_000_000, 1_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,10 +161,15 @@ class Problem:
         """Run a schedule in the full model. Safe to call from several threads."""
         steps = np.arange(self.horizon.step_count)
         traces = [
-            self.basis.hydraulics.run(self.conditions, self.horizon.edges_s, values, s)
+            self.basis.hydraulics.run(self.conditions, self.horizon.edges_s, values, s, self._most_solves(s))
             for s in self.limits_at
         ]
         return self.judge(tuple(Run(trace, values, steps) for trace in traces))
+
+    def _most_solves(self, step_s: int) -> int:
+        """A tank that shuts and opens again every second can make one run outlast the whole budget."""
+        spare = max(_SPARE_NODE_SOLUTIONS // len(self.basis.network.node_ids), _FEWEST_SPARE_SOLVES)
+        return 5 * len(self.basis.existing_at[step_s].case) + spare
 
     def judge(self, runs: tuple[Run, ...]) -> Evaluation:
         at_each_step = [

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
+from ..limits.equipment import TRICKLE_M3S
 from .problem import Problem
 
 
@@ -15,7 +16,10 @@ def first_schedules(problem: Problem) -> list[Floats]:
     for station in problem.basis.stations:
         one_each[:, list(station.members)] = 0
         one_each[:, station.members[0]] = station.max_running > 0
-    return [usual, problem.allowed(one_each)]
+    starts = [usual, problem.allowed(one_each)]
+    # Controls may leave a pump running against a shut valve, which a plan may not.
+    delivering = like_existing(problem, TRICKLE_M3S)
+    return starts if np.array_equal(delivering, usual) else [*starts, delivering]
 
 
 def loosened(problem: Problem, values: Floats, share: float = 0.15) -> Floats:
@@ -26,11 +30,11 @@ def loosened(problem: Problem, values: Floats, share: float = 0.15) -> Floats:
     )
 
 
-def like_existing(problem: Problem) -> Floats:
+def like_existing(problem: Problem, least_flow_m3s: float = 0.0) -> Floats:
     """What the model's own controls do at this time of day, rounded to the plan's steps."""
     existing, network, horizon = problem.basis.existing, problem.basis.network, problem.horizon
     middle_s = problem.conditions.pattern_time_s(horizon.edges_s[:-1] + horizon.durations_s // 2)
     rows = np.searchsorted(existing.offset_s, middle_s % horizon.length_s, side="right") - 1
     links = [actuator.link for actuator in problem.context.actuators]
-    flowing = np.abs(existing.flow_m3s[rows][:, links]) > 0
+    flowing = np.abs(existing.flow_m3s[rows][:, links]) > least_flow_m3s
     return problem.allowed(np.where(problem.context.is_prv, network.initial_setting[links], flowing))

@@ -187,3 +187,29 @@ def test_single_steps_see_the_models_timed_controls_as_a_whole_run_does(tmp_path
         True,
         False,
     ]
+
+
+def test_the_first_schedules_stop_a_pump_that_the_model_leaves_running_on_a_trickle(tmp_path):
+    sections = {
+        "JUNCTIONS": "OUT 0 0\nTOWN 0 24\nFARM 0 0.005",
+        "TANKS": "TANK 48 2 0 6 60 0",
+        "PIPES": "MAIN OUT TANK 1 1000 130\nFEED TANK TOWN 1 1000 130\nLANE TOWN FARM 500 50 130 0 CV",
+        "PUMPS": "A WELL OUT HEAD CURVE\nB WELL FARM HEAD CURVE",
+    }
+    plan = plan_lift(tmp_path, NIGHT_RATE, work=1, **sections)
+    assert (plan.status, steps_on(plan, "B")) == ("ok", [])
+
+
+def test_a_run_in_which_full_tanks_chatter_is_given_up_and_never_taken_as_sound(tmp_path):
+    sections = {
+        "TANKS": "TANK 48 3.9 0 4 8 0\nTWIN 48 3.9 0 4 6 0",
+        "PIPES": "".join(f"TO{t} OUT {t} 1 300 130\nFROM{t} {t} TOWN 1 300 130\n" for t in ("TANK", "TWIN")),
+    }
+    with SitePlanner.open(write_lift(tmp_path, "[limits]\ntanks_may_fill = true", **sections)) as planner:
+        problem = Problem.pose(planner.basis, None, MONDAY, None, ())
+        edges_s, flat_out = problem.horizon.edges_s, np.ones((problem.horizon.step_count, 1))
+        whole = planner.engine.run(problem.conditions, edges_s, flat_out)
+        cut = planner.engine.run(problem.conditions, edges_s, flat_out, most_solves=500)
+    assert len(whole.case) > 1000 and whole.balanced.all()
+    assert len(cut.case) <= 500 + 24 and cut.duration_s.sum() == whole.duration_s.sum()
+    assert cut.balanced[:500].all() and not cut.balanced[500:].any()
