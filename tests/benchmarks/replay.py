@@ -9,8 +9,12 @@ from pumphouse.adapters.exports import read_readings
 from pumphouse.service.planner import SitePlanner
 from pumphouse.service.replay.run import ReplayOptions, replay
 
-# The recording's first week, which starts with tanks below their reserve, and one from midsummer.
-WEEKS = (datetime(2014, 1, 6, tzinfo=UTC), datetime(2014, 7, 16, tzinfo=UTC))
+# The recording's first week, which starts with tanks below their reserve; one whose first hour draws a third
+# more than forecast; and two from later in the year.
+WEEKS = tuple(
+    datetime(2014, month, day, hour, tzinfo=UTC)
+    for month, day, hour in ((1, 6, 0), (1, 13, 0), (7, 16, 0), (11, 8, 11))
+)
 
 
 def run(shared: Path, quick: bool) -> None:

@@ -17,6 +17,8 @@ _PAYS, _PATIENCE = 5e-5, 7
 _PAYS_WHEN_WARM = 2e-3
 # A plan this old has drifted too far for adjusting alone, and gets this many full rounds at least.
 _OLD_S, _ROUNDS_WHEN_OLD = 45 * 60, 2
+# A recent plan may get no full round, and the first way found to mend it is seldom the cheapest.
+_MENDING_TRIES = 3
 # One kind is excused in a round. Pressure comes before a quick refill, and missed targets are excused only
 # after a fair try, or storage could drift down.
 _EXCUSED = (RESERVE, TOP), (MIN_PRESSURE,), (FINAL, TOTAL, REQUIRED)
@@ -26,9 +28,9 @@ def plan_with_storage(search: Search) -> Iterator[None]:
     starts = first_schedules(search.problem)
     search.offer(*starts)
     yield
-    rounds, idle = Rounds(search, starts), 0
-    warm = search.problem.previous is not None
-    last_due = _ROUNDS_WHEN_OLD - 1 if search.problem.previous_age_s >= _OLD_S else ADJUSTING
+    warm, old = search.problem.previous is not None, search.problem.previous_age_s >= _OLD_S
+    rounds, idle = Rounds(search, starts, mending_tries=1 if old else _MENDING_TRIES), 0
+    last_due = _ROUNDS_WHEN_OLD - 1 if old else ADJUSTING
     for number in count(ADJUSTING if warm else 0):
         before = rounds.best
         yield from rounds.play(number)

@@ -35,7 +35,9 @@ Lanes = Generator[None, None, list[Evaluation]]
 
 
 class Rounds:
-    def __init__(self, search: Search, starts: list[Floats]) -> None:
+    def __init__(self, search: Search, starts: list[Floats], mending_tries: int) -> None:
+        """Adjusting a last plan that now breaks a limit gets `mending_tries`, each from the best before."""
+        self._mending_tries = mending_tries
         self._search, self._switches = search, Switches(search.problem, starts)
         self._outputs = Outputs(search.problem)
         self._measured: tuple[Evaluation, Responses] | None = None
@@ -91,6 +93,7 @@ class Rounds:
             sweeps = _MOST_SWEEPS
         coolings = [Cooling(hot, _COLD, sweeps, _STAGES) for hot in (0.4, 0.12)]
         if number == ADJUSTING:
+            tries = self._mending_tries if start.violation else 1
             coolings = [
                 Cooling(2 * _COLD, _COLD, sweeps, 1, reluctance=0.05),
                 Cooling(8 * _COLD, _COLD, sweeps, 2),
@@ -100,7 +103,7 @@ class Rounds:
             coolings, tries = [Cooling(hot, _COLD, _POLISH_SWEEPS, 3) for hot in (0.1, 0.05)], _POLISH_TRIES
         ends: list[Evaluation] = []
         for _ in range(tries):
-            start = _best([start, *ends]) if polishing else start
+            start = _best([start, *ends]) if polishing or number == ADJUSTING else start
             ends += yield from self._side_by_side(
                 [
                     Descent(self._outputs, self._switches, responses, self._random()).descend(start, c)
