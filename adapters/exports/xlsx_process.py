@@ -56,9 +56,8 @@ def _read(raw: bytes, wanted: str | None) -> Sheets:
             if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
         ]
     else:
-        names = [name for name in book.sheet_names if name.strip().casefold() == wanted.strip().casefold()][
-            :1
-        ]
+        key = wanted.strip().casefold()
+        names = [name for name in book.sheet_names if name.strip().casefold() == key][:1]
     return book.sheet_names, {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
 
 
