@@ -64,7 +64,9 @@ def test_every_route_is_documented_and_every_document_can_be_read(room):
         assert answer.status_code == 200
         assert digest(TOKEN) not in answer.text
     assert len(room.get("pressures")["pressure_m"]) == len(room.get("network")["nodes"]) == 5
-    assert room.get("trends")["levels_m"]["TANK"][-1] == pytest.approx(3.0)
+    # The model carries a reading to the cycle's moment, which is 0.1 mm for each second between them.
+    level_m = room.daemon.snapshot.assessment.state.levels_m["TANK"]
+    assert room.get("trends")["levels_m"]["TANK"][-1] == round(level_m, 6) == pytest.approx(3.0, abs=0.005)
 
 
 @pytest.mark.parametrize("token", ["wrong", digest(TOKEN), None])
