@@ -11,22 +11,22 @@ from typing import Any, Protocol
 import pandas as pd
 from pydantic import ValidationError
 
+from ..adapters.config.record_faults import first_fault
+from ..adapters.config.site_file import SiteFile, read_site_file
 from ..adapters.epanet.model_file import ModelFile, read_model
 from ..adapters.exports import read_readings
-from ..adapters.extras import require
-from ..adapters.record_faults import first_fault
-from ..adapters.site_file import SiteFile, read_site_file
+from ..adapters.runtime.extras import require
 from ..models.errors import InputError
-from ..models.plan import Plan
+from ..models.records.plan import Plan
+from ..models.records.state import PlanRequest, PlantState
 from ..models.site.planning import MethodName, Objective
-from ..models.state import PlanRequest, PlantState
+from .cycle.planner import SitePlanner
+from .cycle.recording import plan_from_readings
 from .onboarding.draft import draft_site
 from .options import duration_option, time_option
-from .plan_export import write_csv, write_inp
-from .planner import SitePlanner
-from .recording import plan_from_readings
 from .replay import run
 from .replay.results import Replay
+from .reports.plan_export import write_csv, write_inp
 
 __all__ = ["InputError", "PlanResult", "ReplayResult", "plan", "replay"]
 

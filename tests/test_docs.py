@@ -14,8 +14,8 @@ from pathlib import Path
 import pytest
 import typer
 
-from pumphouse.adapters.site_file import SiteFile
-from pumphouse.adapters.toml_file import TomlFile
+from pumphouse.adapters.config.site_file import SiteFile
+from pumphouse.adapters.config.toml_file import TomlFile
 from pumphouse.models.studies.station.brief import Brief
 from pumphouse.service.cli.main import app
 from tests.support.command import pumphouse

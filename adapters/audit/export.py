@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterable
 from typing import Any, TextIO
 
-from ..spreadsheet import inert
+from ..text.spreadsheet import inert
 from .chain import Entry, stamp
 from .log import AuditLog
 

@@ -85,10 +85,10 @@ class AuditLog:
             raise DamagedLogError(f"record {entry.number}'s {lost[0]} is edited or gone. {_MEND}", self.path)
         return {name: text or "" for name, text in texts.items()}
 
-    def kept(self, name: str) -> str | None:
+    def saved(self, name: str) -> str | None:
         """State that is replaced rather than appended, and that retention leaves alone."""
         with reading(self.path) as database:
-            return kept_text(database, name)
+            return saved_text(database, name)
 
     def noted_head(self) -> Head | None:
         with suppress(OSError):
@@ -124,10 +124,10 @@ def part_text(database: sqlite3.Connection, digest: str) -> str | None:
     return None
 
 
-def kept_text(database: sqlite3.Connection, name: str) -> str | None:
+def saved_text(database: sqlite3.Connection, name: str) -> str | None:
     row = database.execute("SELECT content FROM kept WHERE name = ?", (name,)).fetchone()
     return str(row[0]) if row else None
 
 
-def kept_hash(name: str, text: str) -> str:
+def saved_hash(name: str, text: str) -> str:
     return sha256(f"{name}\n{text}".encode())

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from ...models.plan import Plan
-from ...models.reading import Reading
-from ...models.state import PlanRequest
+from ...models.records.plan import Plan
+from ...models.records.reading import Reading
+from ...models.records.state import PlanRequest
 from .chain import stamp
 
 

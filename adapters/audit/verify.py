@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from .chain import GENESIS, Head, Row
 from .database import DamagedLogError, reading
-from .log import HEAD, AuditLog, kept_hash, kept_text, part_text
+from .log import HEAD, AuditLog, part_text, saved_hash, saved_text
 
 _MOST_PROBLEMS = 100
 
@@ -42,7 +42,7 @@ def _problems(database: sqlite3.Connection, findings: Findings, anchors: list[He
     if soundness != "ok":
         yield f"The file is damaged: {soundness}."
     findings.head = _start(database)
-    kept = Head.parse(kept_text(database, HEAD) or "")
+    kept = Head.parse(saved_text(database, HEAD) or "")
     anchors = [*anchors, kept] if kept else anchors
     sound_parts: set[str] = set()
     for row in map(Row._make, database.execute("SELECT * FROM records ORDER BY number")):
@@ -60,7 +60,7 @@ def _problems(database: sqlite3.Connection, findings: Findings, anchors: list[He
     if findings.records and not kept:
         yield "The note of the log's last record was edited or removed."
     for name, text, digest in database.execute("SELECT * FROM kept"):
-        if digest != kept_hash(name, text):
+        if digest != saved_hash(name, text):
             yield f'The saved state "{name}" was edited.'
 
 

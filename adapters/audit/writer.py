@@ -12,7 +12,7 @@ from typing import Any
 
 from .chain import GENESIS, Entry, Head, Row, sha256, stamp
 from .database import open_to_write, unwritable
-from .log import HEAD, AuditLog, kept_hash, kept_text
+from .log import HEAD, AuditLog, saved_hash, saved_text
 
 # Removal is in short transactions, so that no setpoint waits long behind it.
 _MOST_REMOVED = 5_000
@@ -40,7 +40,7 @@ class Transaction:
         return Entry.of(row)
 
     def keep(self, name: str, text: str) -> None:
-        self._database.execute("REPLACE INTO kept VALUES (?, ?, ?)", (name, text, kept_hash(name, text)))
+        self._database.execute("REPLACE INTO kept VALUES (?, ?, ?)", (name, text, saved_hash(name, text)))
 
     def remove_before(self, cutoff: datetime) -> None:
         """Removes the oldest records, and appends one that says where the chain now starts."""
@@ -104,7 +104,7 @@ class AuditWriter(AuditLog):
         last = self._database.execute(
             "SELECT number, hash FROM records ORDER BY number DESC LIMIT 1"
         ).fetchall()
-        kept = Head.parse(kept_text(self._database, HEAD) or "") or GENESIS
+        kept = Head.parse(saved_text(self._database, HEAD) or "") or GENESIS
         return max([self._head, kept, *map(Head._make, last)], key=lambda head: head.number)
 
     def _note(self, head: Head) -> None:

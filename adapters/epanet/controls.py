@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Set
 
-from ...models.network import Network
-from ...models.plan import ValveValue
+from ...models.network.network import Network
+from ...models.records.plan import ValveValue
 from ...models.units import DAY_S
 from . import codes as en
 from .project import Project

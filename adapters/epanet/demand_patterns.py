@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...models.hydraulics import Conditions
-from ...models.network import Network
+from ...models.network.hydraulics import Conditions
+from ...models.network.network import Network
 from . import codes as en
 from .project import Project
 

@@ -6,12 +6,12 @@ from typing import get_args
 
 import numpy as np
 
-from ...models.arrays import Floats
 from ...models.errors import InputError
-from ...models.network import Demands, LinkKind, Network, NodeKind, Tank, Timing
-from ...models.pump import Curve, Performance, Pump
+from ...models.network.network import Demands, LinkKind, Network, NodeKind, Tank, Timing
+from ...models.network.pump import Curve, Performance, Pump
+from ...models.network.zones import components
+from ...models.numerics.arrays import Floats
 from ...models.units import LITRE_M3, MM_PER_M
-from ...models.zones import components
 from . import codes as en
 from .project import Project, ToolkitError
 

@@ -10,9 +10,9 @@ from typing import Self
 
 import numpy as np
 
-from ...models.arrays import Floats, Ints
-from ...models.hydraulics import LANES, Actuator, Conditions, Trace
-from ...models.network import Network
+from ...models.network.hydraulics import LANES, Actuator, Conditions, Trace
+from ...models.network.network import Network
+from ...models.numerics.arrays import Floats, Ints
 from .describe import describe
 from .ideal_pumps import ideal_pumps
 from .model_file import ModelFile

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...models.hydraulics import Conditions
-from ...models.network import Network
-from ...models.plan import Plan, ValveValue
-from ...models.prices import Prices
+from ...models.economics.prices import Prices
+from ...models.network.hydraulics import Conditions
+from ...models.network.network import Network
+from ...models.records.plan import Plan, ValveValue
 from ...models.units import DAY_S
 from . import codes as en
 from .controls import release, simple_controls, timed_controls, timed_states

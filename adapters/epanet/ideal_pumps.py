@@ -2,8 +2,8 @@
 
 from ctypes import c_double
 
-from ...models.hydraulics import IDEAL_HEAD_M
-from ...models.network import Network
+from ...models.network.hydraulics import IDEAL_HEAD_M
+from ...models.network.network import Network
 from ...models.units import LITRE_M3
 from . import codes as en
 from .model_file import ModelFile

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...models.errors import InputError
-from ..text_file import OTHER_SCRIPTS, read_text
+from ..text.text_file import OTHER_SCRIPTS, read_text
 
 # EPANET counts both in bytes.
 LONGEST_ID, LONGEST_LINE = 31, 1023

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ...models.arrays import Floats
+from ...models.numerics.arrays import Floats
 from ...models.units import HORSEPOWER_KW
 from . import codes as en
 from .library import library

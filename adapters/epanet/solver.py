@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...models.arrays import Floats, Ints
-from ...models.hydraulics import Actuator, Conditions, Trace
-from ...models.network import Network
+from ...models.network.hydraulics import Actuator, Conditions, Trace
+from ...models.network.network import Network
+from ...models.numerics.arrays import Floats, Ints
 from ...models.units import LITRE_M3
 from . import codes as en
 from .controls import read_states, release, set_states, timed_controls, timed_states

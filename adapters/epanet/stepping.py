@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models.arrays import Bools, Floats, Ints
-from ...models.compiled import compiled
+from ...models.numerics.arrays import Bools, Floats, Ints
+from ...models.numerics.compiled import compiled
 from . import codes as en
 from .library import library
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...models.errors import InputError
-from ...models.network import Network
+from ...models.network.network import Network
+from ...models.studies.valves.hydraulics import Place, Valve
 from ...models.studies.valves.kinds import fcv_loss, fcv_stub_beta, tcv_loss
-from ...models.studies.valves.trials import Place, Valve
 from ...models.units import DAY_S, HOUR_S
 from . import codes as en
 from .model_file import LONGEST_ID, ModelFile

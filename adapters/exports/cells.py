@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...models.arrays import Bools, Floats, Ints
+from ...models.numerics.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

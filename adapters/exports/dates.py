@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.arrays import Bools, Floats, Ints
+from ...models.numerics.arrays import Bools, Floats, Ints
 from ...models.site.telemetry import DateOrder
 from .cells import Cells
 from .grid import Grid, quoted
@@ -22,7 +22,7 @@ class Dates:
     rows: Ints
     header: str
     # Another column's count of the same times, such as WinCC's Time_ms.
-    witness: Cells | None
+    day_counts: Cells | None
     grid: Grid
     rules: Rules
 
@@ -73,8 +73,8 @@ class Dates:
         """For each order, a cell that can be read in no other."""
         alone = np.isnan(sum(days.values()))
         proofs = {order: alone & np.isfinite(its_days) for order, its_days in days.items()}
-        if self.witness is not None:
-            seen = counted(self.witness.take(self.rows))
+        if self.day_counts is not None:
+            seen = counted(self.day_counts.take(self.rows))
             for order, its_days in days.items():
                 proofs[order] |= differ & seen.valid & (abs(seen.clock_us / DAY_US - its_days - 0.5) < 1.1)
         return {order: int(proof.argmax()) for order, proof in proofs.items() if proof.any()}

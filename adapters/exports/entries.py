@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ...models.arrays import Floats, Ints
+from ...models.numerics.arrays import Floats, Ints
 from .cells import Cells
 from .grid import Grid, listed, quoted
 from .layout import Channel, Layout

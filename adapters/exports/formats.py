@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ...models.errors import InputError
-from ..text_file import MEGABYTE, OTHER_SCRIPTS, decode_text, read_bytes
+from ..text.text_file import MEGABYTE, OTHER_SCRIPTS, decode_text, read_bytes
 from .grid import Grid
 from .limits import MOST_FILE_BYTES
 from .parquet_grid import parquet_grid

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from ...models.arrays import Ints
 from ...models.errors import InputError
+from ...models.numerics.arrays import Ints
 from .cells import Cells
 from .rules import AmbiguousFileError
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.arrays import Bools
+from ...models.numerics.arrays import Bools
 from .cells import Cells
 from .grid import Grid
 from .numbers import NUMBER_LIKE

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...models.arrays import Bools, Ints
 from ...models.errors import InputError, suggestion
+from ...models.numerics.arrays import Bools, Ints
 from .cells import Cells
 from .grid import Grid, quoted
 from .header import Top

@@ -12,12 +12,12 @@ from .rules import Rules
 from .tags import TagNames
 from .time_columns import TimeColumns, choose_time_columns, find_time_columns, one_for_each_series, time_cells
 from .words import (
+    DAY_COUNT_COLUMN,
     QUALITY_NAMES,
     STATES,
     TAG_COLUMNS,
     UNIT_COLUMNS,
     VALUE_COLUMNS,
-    WITNESS_COLUMN,
     bare,
     folded,
 )
@@ -53,7 +53,7 @@ def find_layout(grid: Grid, rules: Rules, tags: TagNames | None) -> Layout:
     tagged = {column: tag for column, tag in enumerate(found) if tag}
     ways = find_time_columns(heading, set(tagged))
     timing = {column for way in ways for column in way}
-    rest = [c for c, name in enumerate(heading.bare_names) if c not in timing and name != WITNESS_COLUMN]
+    rest = [c for c, name in enumerate(heading.bare_names) if c not in timing and name != DAY_COUNT_COLUMN]
     if (tag := _tag_column(heading, rest, tags, is_wide=bool(tagged))) is not None:
         rest.remove(tag)
         return Layout(heading, [_tall(heading, choose_time_columns(heading, ways), tag, rest)])

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ...models.errors import InputError
-from ..text_file import MEGABYTE
+from ..text.text_file import MEGABYTE
 
 MOST_FILE_BYTES = 256 * MEGABYTE
 MOST_UNPACKED_BYTES = 512 * MEGABYTE

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...models.arrays import Bools, Ints
+from ...models.numerics.arrays import Bools, Ints
 from .stamp_reader import StampReader
 from .stamps import DAY_US, SECOND_US, Stamps
 

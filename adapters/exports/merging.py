@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...models.arrays import Floats, Ints
 from ...models.errors import InputError
+from ...models.numerics.arrays import Floats, Ints
 from .entries import Entries
 from .grid import quoted
 from .quality import BAD, GRADES

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...models.arrays import Bools, Floats, Ints
+from ...models.numerics.arrays import Bools, Floats, Ints
 from .cells import Cells
 from .grid import Grid, quoted
 from .rules import Rules

@@ -5,8 +5,8 @@ from typing import get_args
 
 import numpy as np
 
-from ...models.arrays import Ints
-from ...models.reading import Quality
+from ...models.numerics.arrays import Ints
+from ...models.records.reading import Quality
 from .cells import Cells
 from .grid import Grid, listed, quoted
 from .rules import Rules

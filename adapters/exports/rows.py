@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...models.arrays import Bools, Ints
+from ...models.numerics.arrays import Bools, Ints
 from .cells import Cells
 from .file_zone import file_zone
 from .grid import Grid, quoted
@@ -11,7 +11,7 @@ from .local_time import SKIPPED, in_utc
 from .numbers import NUMBER_LIKE
 from .stamp_reader import StampReader
 from .time_columns import TimeColumns, time_cells
-from .words import STATES, SUMMARY_ROW, WITNESS_COLUMN, folded
+from .words import DAY_COUNT_COLUMN, STATES, SUMMARY_ROW, folded
 
 
 def row_times(heading: Heading, time: TimeColumns, values: list[int], rows: Ints, series: Ints) -> Ints:
@@ -41,8 +41,8 @@ def check_nothing_above(heading: Heading, time: TimeColumns) -> None:
 
 def _stamp_reader(heading: Heading, time: TimeColumns) -> StampReader:
     header = " ".join(f"{heading.names[column]} {heading.unit(column)}" for column in time)
-    witness = heading.named([WITNESS_COLUMN], range(len(heading.names)))
-    cells = None if witness is None else heading.grid.columns[witness]
+    day_counts = heading.named([DAY_COUNT_COLUMN], range(len(heading.names)))
+    cells = None if day_counts is None else heading.grid.columns[day_counts]
     return StampReader(heading.grid, heading.rules, file_zone(heading, header), header, cells)
 
 

@@ -7,7 +7,7 @@ from datetime import datetime, tzinfo
 import numpy as np
 import pandas as pd
 
-from ...models.arrays import Floats, Ints
+from ...models.numerics.arrays import Floats, Ints
 from ...models.units import DAY_S, HOUR_S
 from .cells import Cells
 from .dates import Dates
@@ -25,7 +25,7 @@ class StampReader:
     rules: Rules
     zone: tzinfo
     header: str
-    witness: Cells | None = None
+    day_counts: Cells | None = None
 
     def read(self, cells: Cells, rows: Ints) -> Stamps:
         distinct, places = cells.distinct()
@@ -51,7 +51,7 @@ class StampReader:
 
     def _written(self, cells: Cells, rows: Ints) -> Stamps:
         parts = stamp_parts(cells)
-        days = Dates(cells, rows, self.header, self.witness, self.grid, self.rules).days(parts)
+        days = Dates(cells, rows, self.header, self.day_counts, self.grid, self.rules).days(parts)
         hour, minute, second = (np.nan_to_num(figures(parts[name])) for name in ("hour", "minute", "second"))
         twelve = parts["half"].filled()
         valid = np.isfinite(days) & (minute < 60) & (second < 61) & ~(twelve & (hour > 12))

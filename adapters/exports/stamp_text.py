@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...models.arrays import Bools, Floats
+from ...models.numerics.arrays import Bools, Floats
 from .cells import Cells
 from .words import MONTHS
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.arrays import Bools, Floats, Ints
+from ...models.numerics.arrays import Bools, Floats, Ints
 from ...models.units import DAY_S
 from .cells import Cells
 

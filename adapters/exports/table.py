@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ...models.arrays import Floats, Ints
 from ...models.errors import InputError
+from ...models.numerics.arrays import Floats, Ints
 from ...models.site.exports import FileForm
 from .formats import read_grids
 from .grid import Grid, listed

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 
 from ...models.site.telemetry import Tag
-from ..spreadsheet import TEXT_MARK
+from ..text.spreadsheet import TEXT_MARK
 from .words import QUALITY_NAMES, folded, name_and_unit
 
 

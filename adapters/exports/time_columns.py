@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from ...models.arrays import Ints
+from ...models.numerics.arrays import Ints
 from .cells import Cells
 from .grid import listed
 from .heading import Heading

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from ...models.reading import Quality
+from ...models.records.reading import Quality
 from ...models.units import TO_SI
 
 
@@ -40,7 +40,7 @@ TIME_COLUMN = re.compile(
 UTC_NAME = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?([-+])(\d\d?):?(\d\d)?)?", re.I)
 CLOCK_COLUMNS = _words("time, hour, hh, hr, he, hour ending, zeit, uhrzeit, stunde, heure, ora, hora, tijd")
 # WinCC counts the time again here, which shows whether its dates are day first.
-WITNESS_COLUMN = "time ms"
+DAY_COUNT_COLUMN = "time ms"
 OFFSET_COLUMNS = _words("utc offset, offset, time zone, timezone, tz")
 SUMMARY_ROW = re.compile(
     r"\W*(grand |sub|daily )?(totals?|sum|summe|average|avg|mean|mittelwert|min|max|minimum|maximum"

@@ -5,7 +5,7 @@ from typing import TextIO
 import numpy as np
 import pandas as pd
 
-from ..spreadsheet import inert
+from ..text.spreadsheet import inert
 
 _ROWS_AT_ONCE = 100_000
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ...models.errors import InputError, suggestion
-from ..text_file import MEGABYTE
+from ..text.text_file import MEGABYTE
 from .cells import Cells
 from .grid import Grid, quoted
 from .limits import MOST_SHEET_CELLS, check_extent, check_unpacked

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from contextlib import suppress
 from typing import Self
 
-from ..reconnect import Health, keep_connected
+from ..connections.reconnect import Health, keep_connected
 
 _FAREWELL_S = 2.0
 

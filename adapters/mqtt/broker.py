@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from ...models.errors import SiteKeyError
 from ...models.site import Site
 from ...models.site.mqtt import BrokerAccess
-from ..secrets import Key, reveal
+from ..config.secrets import Key, reveal
 from .topics import escape
 
 LOOPBACK = "127.0.0.1"

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from typing import Any, NamedTuple
 
-from ...models.reading import Quality
+from ...models.records.reading import Quality
+from ...models.records.state import PricePoint
 from ...models.site.addresses import PathStep
-from ...models.state import PricePoint
-from ..live_values import RefusedError, brief, number_of, quality_of, time_of
+from ..connections.live_values import RefusedError, brief, number_of, quality_of, time_of
 from .limits import MAX_NESTING, MAX_PAYLOAD_BYTES
 
 MAX_PRICES = 20_000

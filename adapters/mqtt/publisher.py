@@ -6,8 +6,8 @@ from datetime import datetime
 
 from aiomqtt import Will
 
-from ...models.plan import Plan
-from ...models.setpoints import Setpoints
+from ...models.records.plan import Plan
+from ...models.records.setpoints import Setpoints
 from .background import Background
 from .broker import Broker
 from .connection import Connection

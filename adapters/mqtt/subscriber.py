@@ -8,8 +8,8 @@ from contextlib import asynccontextmanager
 
 from aiomqtt import MqttError
 
-from ..live_values import RefusedError, brief
-from ..reconnect import Health
+from ..connections.live_values import RefusedError, brief
+from ..connections.reconnect import Health
 from .broker import Broker
 from .connection import Connection, Receiver
 from .limits import BURST_S, MAX_MESSAGES_PER_S

@@ -9,8 +9,8 @@ from sqlalchemy.exc import ArgumentError
 
 from ...models.errors import SiteKeyError
 from ...models.site.sources import SqlSource
-from ..extras import require
-from ..secrets import Key, reveal
+from ..config.secrets import Key, reveal
+from ..runtime.extras import require
 
 _FORMS = '"sqlite:///history.db" or "postgresql://user@host/database"'
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.errors import InputError
-from ...models.reading import Reading
+from ...models.records.reading import Reading
 from ...models.site.sources import FolderSource
 from ...models.units import DAY_S
 from ..exports import read_readings

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, FromClause, Text, cast, column, func, select, table, text
 
 from ...models.site.sources import SqlSource
-from ..live_values import RefusedError, number_of, time_of
+from ..connections.live_values import RefusedError, number_of, time_of
 
 MAX_ROWS = 500_000
 # Databases limit the parameters of one statement, and the columns of one result.

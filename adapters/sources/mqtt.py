@@ -3,7 +3,7 @@
 from ...models.site.addresses import path_steps
 from ...models.site.sources import MqttSource
 from ...models.site.telemetry import Tag
-from ..live_values import RefusedError
+from ..connections.live_values import RefusedError
 from ..mqtt.broker import broker_from
 from ..mqtt.payloads import Place, parse_telemetry
 from ..mqtt.subscriber import listen

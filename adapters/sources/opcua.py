@@ -11,10 +11,10 @@ from asyncua import Client, ua
 from asyncua.crypto import security_policies
 
 from ...models.errors import SiteKeyError
-from ...models.reading import Quality
+from ...models.records.reading import Quality
 from ...models.site.sources import OpcUaSource
-from ..live_values import RefusedError, number_of, time_of
-from ..secrets import reveal
+from ..config.secrets import reveal
+from ..connections.live_values import RefusedError, number_of, time_of
 from .opcua_security import read_identity
 from .source import Inlet
 

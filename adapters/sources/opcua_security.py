@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption,
 
 from ...models.errors import SiteKeyError
 from ...models.site.sources import OpcUaSource
-from ..secrets import Key, reveal
+from ..config.secrets import Key, reveal
 
 T = TypeVar("T")
 

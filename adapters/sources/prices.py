@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from datetime import timedelta
 
-from ...models.state import PricePoint
+from ...models.records.state import PricePoint
+from ..connections.reconnect import Health
 from ..mqtt.payloads import MAX_PRICES, parse_prices
 from ..mqtt.subscriber import listen
-from ..reconnect import Health
 from .source import Wiring
 
 # Gaps in the future are filled from the same time on earlier days.

@@ -6,13 +6,13 @@ from datetime import datetime
 from importlib import import_module
 from typing import NamedTuple
 
-from ...models.reading import Reading
+from ...models.records.reading import Reading
+from ...models.records.state import PricePoint
 from ...models.site import Site
 from ...models.site.sources import SourceTable
-from ...models.state import PricePoint
-from ..extras import require
+from ..connections.reconnect import Health, keep_connected
 from ..mqtt.broker import Broker, broker_from
-from ..reconnect import Health, keep_connected
+from ..runtime.extras import require
 from .prices import PriceReader
 from .source import Inlet, Source, Wiring
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
 
-from ...models.reading import Quality, Reading
+from ...models.records.reading import Quality, Reading
 from ...models.site import Site
 from ...models.site.telemetry import Tag
+from ..config.secrets import Key
+from ..connections.reconnect import Health
 from ..mqtt.broker import Broker
-from ..reconnect import Health
-from ..secrets import Key
 
 
 class Source(Protocol):

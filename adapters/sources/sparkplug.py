@@ -7,7 +7,7 @@ from datetime import timedelta
 from functools import partial
 
 from ...models.site.sources import SparkplugSource
-from ..live_values import RefusedError
+from ..connections.live_values import RefusedError
 from ..mqtt.broker import broker_from
 from ..mqtt.payloads import Sample
 from ..mqtt.subscriber import subscribed

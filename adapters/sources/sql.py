@@ -10,7 +10,7 @@ from sqlalchemy.exc import DBAPIError
 from ...models.errors import SiteKeyError
 from ...models.site.fields import time_zone
 from ...models.site.sources import SqlSource
-from ..live_values import RefusedError, number_of, quality_of, time_of
+from ..connections.live_values import RefusedError, number_of, quality_of, time_of
 from .blocking import BATCH, in_thread
 from .database import open_database
 from .historian import Historian, Row

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import datetime
 
-from ...models.setpoints import Setpoints
+from ...models.records.setpoints import Setpoints
 from .payload import BD_SEQ, REBIRTH, SEQUENCE_LENGTH, DataType, Metric, Payload, encode
 
 

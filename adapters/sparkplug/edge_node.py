@@ -5,9 +5,9 @@ from datetime import datetime
 
 from aiomqtt import MqttError, Will
 
-from ...models.setpoints import Setpoints
+from ...models.records.setpoints import Setpoints
 from ...models.site.mqtt import SparkplugNode
-from ..live_values import RefusedError
+from ..connections.live_values import RefusedError
 from ..mqtt.background import Background
 from ..mqtt.broker import Broker
 from ..mqtt.connection import Connection

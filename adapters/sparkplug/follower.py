@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
-from ...models.reading import Quality
-from ..live_values import RefusedError, number_of, time_of
+from ...models.records.reading import Quality
+from ..connections.live_values import RefusedError, number_of, time_of
 from ..mqtt.payloads import Sample
 from .payload import BD_SEQ, SEQUENCE_LENGTH, Metric, Payload, signed
 

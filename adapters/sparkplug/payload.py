@@ -7,7 +7,7 @@ from typing import Any
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from google.protobuf.message import DecodeError
 
-from ..live_values import RefusedError
+from ..connections.live_values import RefusedError
 from ..mqtt.payloads import check_size
 
 Value = bool | int | float | str | None

@@ -5,9 +5,9 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from ..estimation.assessment import Assessment, Comparison, Flag
-from ..network import Network
-from ..plan import ValveValue
-from ..setpoints import Setpoints
+from ..network.network import Network
+from ..records.plan import ValveValue
+from ..records.setpoints import Setpoints
 from ..site import Site
 from ..site.telemetry import SYSTEM
 from ..units import LITRE_M3

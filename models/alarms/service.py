@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from ..plan import Plan
-from ..setpoints import Setpoints
+from ..records.plan import Plan
+from ..records.setpoints import Setpoints
 from ..site.control_room import AlarmKind, Priority
 from .alarm import Condition
 

@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
 from ..estimation.assessment import Assessment
 from ..limits.pressure import MAX_PRESSURE, MIN_PRESSURE
 from ..limits.storage import RESERVE, TOP, level_bounds_m
-from ..network import Tank
-from ..plan import LimitNote, Plan
-from ..planning.basis import Basis
+from ..network.network import Tank
+from ..network.site_model import SiteModel
+from ..numerics.arrays import Floats
 from ..planning.problem import Problem
+from ..records.plan import LimitNote, Plan
 from .alarm import Condition
 
 _TANK_ACTIONS = {
@@ -31,20 +31,20 @@ _PRESSURE_ACTIONS = {
 class SupplyLimits:
     """The planner's own bounds, so that an alarm and a plan never disagree about a limit."""
 
-    basis: Basis
+    site_model: SiteModel
 
     @cached_property
     def pressure_m(self) -> dict[str, Floats]:
         """Each node's floor and ceiling, by the limit's name. NaN where it has none."""
-        network = self.basis.network
+        network = self.site_model.network
         bounds_m = {name: np.full(len(network.node_ids), np.nan) for name in _PRESSURE_ACTIONS}
-        for limit in Problem.pose(self.basis, None, datetime(2001, 1, 1, tzinfo=UTC), None, ()).limits:
+        for limit in Problem.pose(self.site_model, None, datetime(2001, 1, 1, tzinfo=UTC), None, ()).limits:
             if limit.name in bounds_m:
                 bounds_m[limit.name][[network.node_index[name] for name in limit.elements]] = limit.bound
         return bounds_m
 
     def short_of_pressure(self, pressure_m: Floats) -> list[int]:
-        trip_m = self.pressure_m[MIN_PRESSURE] - self.basis.site.alarms.pressure_deadband_m
+        trip_m = self.pressure_m[MIN_PRESSURE] - self.site_model.site.alarms.pressure_deadband_m
         return [int(node) for node in np.flatnonzero(pressure_m < trip_m)]
 
     def conditions(self, assessment: Assessment, predicted: list[Condition]) -> list[Condition]:
@@ -65,7 +65,7 @@ class SupplyLimits:
         return list(found.values())
 
     def _breaches(self, plan: Plan) -> Iterator[Condition]:
-        network = self.basis.network
+        network = self.site_model.network
         for note in plan.breaches:
             if note.limit in _TANK_ACTIONS:
                 onset = self._tank_onset(plan, note)
@@ -81,10 +81,10 @@ class SupplyLimits:
                 yield Condition("pressure", self._zone(note.element), "medium", message, action, onset=onset)
 
     def _tanks(self, assessment: Assessment) -> Iterator[Condition]:
-        basis = self.basis
-        measured = {tag.element for tag in basis.site.telemetry.tags.values() if tag.quantity == "level"}
-        bounds_m = zip(*level_bounds_m(basis.site, basis.network, basis.existing), strict=True)
-        for tank, (lowest_m, highest_m) in zip(basis.network.tanks, bounds_m, strict=True):
+        site_model = self.site_model
+        measured = {tag.element for tag in site_model.site.telemetry.tags.values() if tag.quantity == "level"}
+        bounds_m = zip(*level_bounds_m(site_model.site, site_model.network, site_model.existing), strict=True)
+        for tank, (lowest_m, highest_m) in zip(site_model.network.tanks, bounds_m, strict=True):
             level_m = assessment.state.levels_m.get(tank.id)
             if tank.id not in measured:
                 continue
@@ -95,7 +95,7 @@ class SupplyLimits:
 
     def _tank(self, tank: Tank, level_m: float, lowest_m: float, highest_m: float) -> Iterator[Condition]:
         """Plans ride their limits, so the deadband lies beyond one, unless the tank ends there."""
-        band_m = self.basis.site.alarms.level_deadband_m
+        band_m = self.site_model.site.alarms.level_deadband_m
         low_m = lowest_m - band_m if lowest_m - band_m > tank.empty_m else lowest_m
         high_m = highest_m + band_m if highest_m + band_m < tank.full_m else highest_m
         stands = f"Tank {tank.id} is at {level_m:.2f} m"
@@ -109,7 +109,7 @@ class SupplyLimits:
     def _pressures(self, assessment: Assessment) -> list[Condition]:
         """The worst first."""
         found: list[tuple[float, Condition]] = []
-        for name, tag in self.basis.site.telemetry.tags.items():
+        for name, tag in self.site_model.site.telemetry.tags.items():
             if tag.quantity != "pressure":
                 continue
             sensor, zone = assessment.sensors.get(name), self._zone(tag.element)
@@ -120,11 +120,11 @@ class SupplyLimits:
                 (MIN_PRESSURE, 1, "below its minimum"),
                 (MAX_PRESSURE, -1, "above its maximum"),
             ):
-                bound_m = self.pressure_m[limit][self.basis.network.node_index[tag.element]]
+                bound_m = self.pressure_m[limit][self.site_model.network.node_index[tag.element]]
                 if (beyond_m := float(sense * (bound_m - sensor.value))) > 0:
                     message = f"Pressure at {tag.element} is {sensor.value:.1f} m, {words} of {bound_m:.1f} m"
                     condition = Condition("pressure", zone, "high", message, _PRESSURE_ACTIONS[limit])
-                    tripped = beyond_m > self.basis.site.alarms.pressure_deadband_m
+                    tripped = beyond_m > self.site_model.site.alarms.pressure_deadband_m
                     found.append((beyond_m, replace(condition, tripped=tripped)))
         return [condition for _, condition in sorted(found, key=lambda pair: -pair[0])]
 
@@ -153,8 +153,8 @@ class SupplyLimits:
         return plan.start + timedelta(seconds=min(offsets_s))
 
     def _zone(self, node: str) -> str:
-        network = self.basis.network
+        network = self.site_model.network
         return network.zones.names[int(network.zones.of_node[network.node_index[node]])]
 
     def _clock(self, time: datetime) -> str:
-        return f"{time.astimezone(self.basis.site.zone):%a %H:%M}"
+        return f"{time.astimezone(self.site_model.site.zone):%a %H:%M}"

@@ -8,13 +8,13 @@ import numpy as np
 from pydantic import Field
 
 from ..estimation.assessment import Assessment
-from ..plan import Plan
 from ..record import Record
-from ..setpoints import Setpoints
+from ..records.plan import Plan
+from ..records.setpoints import Setpoints
 from ..site import Site
 from ..site.control_room import AlarmKind
 from ..units import DAY_S, HOUR_S, LITRE_M3
-from .board import Board
+from .annunciator import Annunciator
 from .plant import (
     demand_conditions,
     drift_conditions,
@@ -34,19 +34,21 @@ _SLIGHT = 0.05
 
 
 class Watch(Record):
-    board: Board = Board()
+    annunciator: Annunciator = Field(default=Annunciator(), alias="board")
     # For each area whose demand is in excess: the forecast's ratio to the model when that began.
     usual_demand: dict[str, float] = Field(default_factory=dict)
 
     def after_faults(self, faults: Mapping[str, str], now: datetime, site: Site) -> Self:
         every_s = min(site.service.interval_s, _MINUTE_S)
-        board = self.board.judged(fault_conditions(faults, _AT_ANY_TIME), _AT_ANY_TIME, now, site, every_s)
-        return self.model_copy(update={"board": board})
+        annunciator = self.annunciator.judged(
+            fault_conditions(faults, _AT_ANY_TIME), _AT_ANY_TIME, now, site, every_s
+        )
+        return self.model_copy(update={"annunciator": annunciator})
 
     def after_failure(self, setpoints: Setpoints | None, now: datetime, site: Site) -> Self:
         """For a cycle that did not get as far as assessing its readings."""
-        board = self.board.judged(plan_conditions(None, setpoints, ()), ["fallback"], now, site)
-        return self.model_copy(update={"board": board})
+        annunciator = self.annunciator.judged(plan_conditions(None, setpoints, ()), ["fallback"], now, site)
+        return self.model_copy(update={"annunciator": annunciator})
 
     def after_cycle(
         self,
@@ -57,10 +59,12 @@ class Watch(Record):
         faults: Mapping[str, str],
     ) -> Self:
         """`recent` holds the setpoints that are `still_recent`, the present ones last."""
-        site, network, board = limits.basis.site, limits.basis.network, self.board
+        site, network, annunciator = limits.site_model.site, limits.site_model.network, self.annunciator
         mean_m3s = float(network.zone_demand_m3s(np.arange(0, DAY_S, HOUR_S)).sum(axis=1).mean())
         slight_m3s = max(_SLIGHT * mean_m3s, LITRE_M3)
-        links = tuple(name for name, alarm in board.alarms.items() if alarm.kind in ("broker", "source"))
+        links = tuple(
+            name for name, alarm in annunciator.alarms.items() if alarm.kind in ("broker", "source")
+        )
         demands = list(demand_conditions(site, assessment, self.usual_demand, slight_m3s))
         mismatches = [
             *demands,
@@ -76,11 +80,11 @@ class Watch(Record):
             *drift_conditions(site, assessment, slight_m3s, tuple(c.id for c in mismatches if c.message)),
             *plan_conditions(plan, recent[-1] if recent else None, tuple(c.id for c in predicted)),
         ]
-        board = board.judged(conditions, _OF_A_CYCLE, assessment.time, site)
+        annunciator = annunciator.judged(conditions, _OF_A_CYCLE, assessment.time, site)
         usual = {
             area: demand.forecast_m3s / demand.model_m3s
             for area, demand in assessment.demand.items()
             if demand.model_m3s > 0
         } | self.usual_demand
-        in_excess = [c.element for c in demands if board.has_in_hand(c.id) and c.element in usual]
-        return type(self)(board=board, usual_demand={area: usual[area] for area in in_excess})
+        in_excess = [c.element for c in demands if annunciator.has_in_hand(c.id) and c.element in usual]
+        return type(self)(annunciator=annunciator, usual_demand={area: usual[area] for area in in_excess})

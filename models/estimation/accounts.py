@@ -5,8 +5,8 @@ from datetime import datetime
 
 import numpy as np
 
-from ..hydraulics import Trace
-from ..network import Network
+from ..network.hydraulics import Trace
+from ..network.network import Network
 from ..site import Site
 
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Ints
-from ..network import Network
+from ..network.network import Network
+from ..network.site_checks import zone_index
+from ..network.zones import components
+from ..numerics.arrays import Ints
 from ..site import Site
 from ..site.telemetry import SYSTEM
-from ..site_checks import zone_index
-from ..zones import components
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,10 @@ from typing import Literal
 
 from pydantic import Field
 
-from ..plan import ValveValue
-from ..reading import Reading
 from ..record import Record, UtcTime
-from ..state import PlanRequest, PlantState
+from ..records.plan import ValveValue
+from ..records.reading import Reading
+from ..records.state import PlanRequest, PlantState
 
 Flag = Literal["good", "missing", "stale", "bad", "out of range", "frozen", "spike", "future"]
 

@@ -4,7 +4,7 @@ from statistics import median
 
 import numpy as np
 
-from ..planning.basis import Basis
+from ..network.site_model import SiteModel
 
 _POINTS, _FEWEST_POINTS = 24, 4
 _SMALLEST_M = 0.25
@@ -12,8 +12,8 @@ _SMALLEST_M = 0.25
 Errors = list[tuple[float, float]]
 
 
-def critical_points(basis: Basis) -> set[str]:
-    network, limits = basis.network, basis.site.limits
+def critical_points(site_model: SiteModel) -> set[str]:
+    network, limits = site_model.network, site_model.site.limits
     customers = network.customers if limits.min_pressure_m is not None else ()
     return {*limits.node_pressure_m, *(network.node_ids[node] for node in customers)}
 
@@ -34,13 +34,13 @@ def steady_bias_m(errors: Errors, now_s: float, window_s: float) -> float:
     return round(bias_m, 2) if abs(bias_m) >= max(_SMALLEST_M, 2 * spread_m) else 0.0
 
 
-def correction_m(basis: Basis, junction: str, bias_m: float) -> float:
+def correction_m(site_model: SiteModel, junction: str, bias_m: float) -> float:
     """How much of a bias moves the junction's floor. A "no worse" floor is the model's own figure for
     existing operation, which has the same bias."""
-    limits, most_m = basis.site.limits, basis.site.checks.max_bias_m
+    limits, most_m = site_model.site.limits, site_model.site.checks.max_bias_m
     bias_m = min(max(bias_m, -most_m), most_m)
     if junction in limits.node_pressure_m or limits.existing_shortfalls != "no worse":
         return bias_m
     wanted_m = limits.min_pressure_m or 0.0
-    existing_m = float(basis.existing.pressure_m[:, basis.network.node_index[junction]].min())
+    existing_m = float(site_model.existing.pressure_m[:, site_model.network.node_index[junction]].min())
     return min(wanted_m, existing_m) - min(wanted_m - bias_m, existing_m)

@@ -4,8 +4,8 @@ import math
 from bisect import bisect_right
 from collections.abc import Mapping
 
-from ..hydraulics import CUT_OFF_M, Trace
-from ..planning.basis import Basis
+from ..network.hydraulics import CUT_OFF_M, Trace
+from ..network.site_model import SiteModel
 from .assessment import Comparison
 from .sensors import Track
 from .twin import Measured, Passage
@@ -15,7 +15,11 @@ _SETTLING_S = 5.0
 
 
 def compare(
-    basis: Basis, view: Mapping[str, Track], measured: Measured, passage: Passage, now: tuple[int, Trace]
+    site_model: SiteModel,
+    view: Mapping[str, Track],
+    measured: Measured,
+    passage: Passage,
+    now: tuple[int, Trace],
 ) -> dict[str, Comparison]:
     """For each tag with a new reading that is believed."""
     pieces = [*((piece.stretch.begin_s, piece.trace) for piece in passage.pieces if passage.unbroken), now]
@@ -24,7 +28,7 @@ def compare(
     switches = [switch for switches in measured.switches.values() for switch in switches]
     switched_s = max((switch.latest_s for switch in switches), default=-math.inf)
     found = {}
-    for name, tag in basis.site.telemetry.tags.items():
+    for name, tag in site_model.site.telemetry.tags.items():
         track = view[name]
         if track.flag != "good" or not track.new or (tag.flow is None and tag.pressure is None):
             continue
@@ -32,9 +36,9 @@ def compare(
             continue
         trace, row = rows[max(bisect_right(times_s, track.good_s) - 1, 0)]
         if tag.flow is not None:
-            modelled = float(trace.flow_m3s[row, basis.network.link_index[tag.flow]])
+            modelled = float(trace.flow_m3s[row, site_model.network.link_index[tag.flow]])
         else:
-            modelled = float(trace.pressure_m[row, basis.network.node_index[tag.element]])
+            modelled = float(trace.pressure_m[row, site_model.network.node_index[tag.element]])
         if trace.balanced[row] and abs(modelled) < CUT_OFF_M:
             found[name] = Comparison(
                 quantity="pressure" if tag.flow is None else "flow",

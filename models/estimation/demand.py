@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Floats
 from ..forecast import HISTORY_S, Calendar, History, forecast_series
-from ..model_clock import model_time_s
-from ..network import Network
-from ..operation import hours_between, utc
+from ..network.model_clock import model_time_s
+from ..network.network import Network
+from ..numerics.arrays import Floats
+from ..records.state import DemandForecast
+from ..simulation.operation import hours_between, utc
 from ..site import Site
-from ..state import DemandForecast
 from ..units import HOUR_S
 from .areas import Area
 

@@ -7,13 +7,13 @@ from datetime import datetime
 import numpy as np
 
 from ..forecast import Calendar
-from ..hydraulics import CUT_OFF_M, Trace
-from ..operation import utc
-from ..planning.basis import Basis
-from ..reading import Reading
-from ..recommendation import Recommendation
+from ..network.hydraulics import CUT_OFF_M, Trace
+from ..network.site_model import SiteModel
+from ..records.reading import Reading
+from ..records.recommendation import Recommendation
+from ..records.state import PlantState
+from ..simulation.operation import utc
 from ..site.telemetry import QUANTITIES, Quantity
-from ..state import PlantState
 from ..units import HOUR_S, format_duration
 from . import bias
 from .areas import find_areas
@@ -32,7 +32,7 @@ from .wording import at_most_a_dozen, clock_time, fault
 
 
 @dataclass(frozen=True, eq=False)
-class Moment:
+class Estimate:
     """What one update found."""
 
     time_s: int
@@ -45,29 +45,29 @@ class Moment:
 
 
 class Estimator:
-    def __init__(self, basis: Basis, calendar: Calendar) -> None:
-        self._basis, self._site, self._network = basis, basis.site, basis.network
-        tags, plausibility = basis.site.telemetry.tags, Plausibility(basis)
-        self._sensors = Sensors(basis.site, {name: plausibility.of(tag) for name, tag in tags.items()})
+    def __init__(self, site_model: SiteModel, calendar: Calendar) -> None:
+        self._site_model, self._site, self._network = site_model, site_model.site, site_model.network
+        tags, plausibility = site_model.site.telemetry.tags, Plausibility(site_model)
+        self._sensors = Sensors(site_model.site, {name: plausibility.of(tag) for name, tag in tags.items()})
         # For each quantity and element, the tags that measure it.
         self._tags: dict[Quantity, dict[str, list[str]]] = {quantity: {} for quantity in QUANTITIES}
         for name, tag in tags.items():
             self._tags[tag.quantity].setdefault(tag.element, []).append(name)
         # For each link, the tags that tell whether it is on, the best first.
         self._state_tags = {link: list(names) for link, names in self._tags["status"].items()}
-        for pump in basis.network.pumps:
+        for pump in site_model.network.pumps:
             if flows := self._tags["flow"].get(pump.id):
                 self._state_tags.setdefault(pump.id, []).extend(flows)
-        self._critical = bias.critical_points(basis)
-        self.areas = find_areas(basis.site, basis.network)
-        self.demand = Demand(basis.site, basis.network, self.areas, calendar)
+        self._critical = bias.critical_points(site_model)
+        self.areas = find_areas(site_model.site, site_model.network)
+        self.demand = Demand(site_model.site, site_model.network, self.areas, calendar)
         self.restore(Memory())
 
     def restore(self, memory: Memory) -> None:
         """What the site or its model no longer has is dropped."""
         network, tags = self._network, self._site.telemetry.tags
         settable = {network.link_ids[link] for link in network.controlled_links}
-        settable |= {actuator.id for actuator in self._basis.hydraulics.actuators}
+        settable |= {actuator.id for actuator in self._site_model.hydraulics.actuators}
         memory.link_states = {name: state for name, state in memory.link_states.items() if name in settable}
         memory.levels_m = {t.id: memory.levels_m[t.id] for t in network.tanks if t.id in memory.levels_m}
         memory.pumps = {p.id: memory.pumps[p.id] for p in network.pumps if p.id in memory.pumps}
@@ -78,8 +78,8 @@ class Estimator:
             n: w for n, w in memory.windows.items() if n in inlets and inlets[n] >= w.flow_errors.keys()
         }
         self._sensors.restore(memory.tracks)
-        self.memory, self._twin = memory, Twin(self._basis, memory)
-        self._levels = Levels(self._basis, memory, self._tags["level"], self._sensors.plausible)
+        self.memory, self._twin = memory, Twin(self._site_model, memory)
+        self._levels = Levels(self._site_model, memory, self._tags["level"], self._sensors.plausible)
         self._metering = Metering(self.areas, memory, self._twin, self.demand)
         self._comparisons: dict[str, Comparison] = {}
         self._frozen = FrozenMeters(self._sensors.plausible, self._site.checks.frozen_after_s)
@@ -87,7 +87,7 @@ class Estimator:
     def observe(self, readings: Iterable[Reading], now: datetime) -> None:
         self._sensors.observe(readings, now.timestamp())
 
-    def update(self, now: datetime, advice: Recommendation | None) -> Moment:
+    def update(self, now: datetime, advice: Recommendation | None) -> Estimate:
         """Take in the readings since the last update, during which `advice` was in force."""
         now_s, memory = int(now.timestamp()), self.memory
         view = self._sensors.take(now.timestamp())
@@ -95,7 +95,7 @@ class Estimator:
         passage = self._twin.catch_up(now_s, measured, advice)
         levels = self._levels.correct(now_s, passage, view)
         solution = self._twin.solve_now(now_s, measured)
-        comparisons = compare(self._basis, view, measured, passage, (now_s, solution))
+        comparisons = compare(self._site_model, view, measured, passage, (now_s, solution))
         self._frozen.flag(view, self._modelled(view, comparisons))
         comparisons = {name: c for name, c in comparisons.items() if view[name].flag == "good"}
         self._metering.read_meters(view)
@@ -114,38 +114,38 @@ class Estimator:
         self._note_what_was_heard(now_s, view)
         carried = [self._network.tanks[n].id for n in levels.carried]
         advised = advice is not None and advice.followed is not None and now <= advice.expires
-        return Moment(now_s, view, measured, carried, passage, solution, advised)
+        return Estimate(now_s, view, measured, carried, passage, solution, advised)
 
-    def assess(self, moment: Moment) -> Assessment:
+    def assess(self, estimate: Estimate) -> Assessment:
         """It has `reasons` if the inputs are too old to plan on."""
-        memory, solution = self.memory, moment.solution
-        memory.forecast, margins_m, demand_margin = self.demand.forecast(moment.time_s)
+        memory, solution = self.memory, estimate.solution
+        memory.forecast, margins_m, demand_margin = self.demand.forecast(estimate.time_s)
         histories = {n: log.history(bool(memory.link_states.get(n))) for n, log in memory.pumps.items()}
         state = PlantState(
-            time=utc(moment.time_s),
+            time=utc(estimate.time_s),
             levels_m=memory.levels_m,
             pumps={name: history for name, history in histories.items() if history},
             valves={name: value for name, value in memory.link_states.items() if name not in memory.pumps},
             demand=memory.forecast if memory.forecast.factors else None,
             level_margin_m=margins_m,
             demand_margin=demand_margin,
-            pressure_bias_m=self._biases_m(moment),
+            pressure_bias_m=self._biases_m(estimate),
             billing_peak_kw=memory.accounts.peak_kw,
             drawn_today_m3=memory.accounts.drawn_m3,
-            estimates=self._estimates(moment),
+            estimates=self._estimates(estimate),
         )
-        on = moment.measured.on
+        on = estimate.measured.on
         return Assessment(
             time=state.time,
             state=state,
-            reasons=self._too_old(moment.time_s),
-            sensors={name: _sensor(track) for name, track in moment.view.items()},
+            reasons=self._too_old(estimate.time_s),
+            sensors={name: _sensor(track) for name, track in estimate.view.items()},
             comparisons=self._comparisons,
             demand=self._metering.latest,
             pumps_running={name: on[name] for name in memory.pumps if name in on},
             valves={name: "open" if on[name] else "closed" for name in on if name not in memory.pumps}
-            | moment.measured.settings_m,
-            estimated_levels=tuple(moment.carried_tanks),
+            | estimate.measured.settings_m,
+            estimated_levels=tuple(estimate.carried_tanks),
             power_kw=float(np.nan_to_num(solution.power_kw[0].sum())),
             pressure_m=np.clip(np.nan_to_num(solution.pressure_m[0]), -CUT_OFF_M, CUT_OFF_M).tolist(),
         )
@@ -203,14 +203,14 @@ class Estimator:
             return (f"no tank level has been believed since {clock_time(site, memory.level_heard_s)}",)
         return ()
 
-    def _estimates(self, moment: Moment) -> tuple[str, ...]:
-        site, view, measured = self._site, moment.view, moment.measured
+    def _estimates(self, estimate: Estimate) -> tuple[str, ...]:
+        site, view, measured = self._site, estimate.view, estimate.measured
         levels = [
             f"tank {tank}: {fault(site, self._tags['level'].get(tank, ()), view)}, so the model carries its "
             f"level, now {self.memory.levels_m[tank]:.2f} m"
-            for tank in moment.carried_tanks
+            for tank in estimate.carried_tanks
         ]
-        assumed = "to follow the setpoints" if moment.advised else "to follow the model's own controls"
+        assumed = "to follow the setpoints" if estimate.advised else "to follow the model's own controls"
         states = [
             f"{link}: {fault(site, names, view)}, so it is taken {assumed}"
             for known, tags in ((measured.on, self._state_tags), (measured.settings_m, self._tags["setting"]))
@@ -224,15 +224,15 @@ class Estimator:
         ]
         return (*at_most_a_dozen(levels), *at_most_a_dozen(states), *at_most_a_dozen(demands))
 
-    def _biases_m(self, moment: Moment) -> dict[str, float]:
+    def _biases_m(self, estimate: Estimate) -> dict[str, float]:
         """More pressure than the model's may only mean that a PRV has not been turned down as we asked."""
-        prvs = {actuator.id for actuator in self._basis.hydraulics.actuators if actuator.kind == "prv"}
-        unsure = moment.advised and not prvs <= moment.measured.settings_m.keys()
+        prvs = {actuator.id for actuator in self._site_model.hydraulics.actuators if actuator.kind == "prv"}
+        unsure = estimate.advised and not prvs <= estimate.measured.settings_m.keys()
         found = {}
         for junction, errors in self.memory.pressure_errors.items():
-            bias_m = bias.steady_bias_m(errors, moment.time_s, self._site.checks.bias_window_s)
+            bias_m = bias.steady_bias_m(errors, estimate.time_s, self._site.checks.bias_window_s)
             if bias_m < 0 or (bias_m > 0 and not unsure):
-                found[junction] = bias.correction_m(self._basis, junction, bias_m)
+                found[junction] = bias.correction_m(self._site_model, junction, bias_m)
         return {junction: bias_m for junction, bias_m in found.items() if bias_m}
 
 

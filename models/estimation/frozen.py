@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..network import Tank
+from ..network.network import Tank
 from .plausible import Plausible
 from .sensors import Track
 

@@ -6,8 +6,8 @@ from statistics import median
 
 import numpy as np
 
-from ..arrays import Floats
-from ..planning.basis import Basis
+from ..network.site_model import SiteModel
+from ..numerics.arrays import Floats
 from .assessment import Comparison
 from .frozen import Stillness
 from .memory import Memory
@@ -31,12 +31,12 @@ class Corrections:
 class Levels:
     def __init__(
         self,
-        basis: Basis,
+        site_model: SiteModel,
         memory: Memory,
         tags: Mapping[str, Sequence[str]],
         plausible: Mapping[str, Plausible],
     ) -> None:
-        self._site, self._tanks, self._memory = basis.site, basis.network.tanks, memory
+        self._site, self._tanks, self._memory = site_model.site, site_model.network.tanks, memory
         self._tags, self._plausible = tags, plausible
         # How far the model has moved each tank by each recent moment, to bring a late reading up to now.
         self._times_s: list[float] = []

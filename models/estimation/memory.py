@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from ..plan import ValveValue
-from ..state import DemandForecast
+from ..records.plan import ValveValue
+from ..records.state import DemandForecast
 from .accounts import Accounts
 from .balance import Window
 from .bias import Errors

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..operation import utc
+from ..simulation.operation import utc
 from ..site.telemetry import SYSTEM
 from ..units import HOUR_S
 from .areas import Area

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..hydraulics import CUT_OFF_M, Conditions
-from ..network import Tank
-from ..planning.basis import Basis
+from ..network.hydraulics import CUT_OFF_M, Conditions
+from ..network.network import Tank
+from ..network.site_checks import zone_index
+from ..network.site_model import SiteModel
 from ..site.telemetry import SYSTEM, Tag
-from ..site_checks import zone_index
 from ..units import DAY_S, LITRE_M3
 
 # Shares of a tank's range: how far outside it a sound sensor may read, and its noise and ripple.
@@ -33,26 +33,26 @@ class Plausible:
 class Plausibility:
     """Extremes are taken over the model's own day, and over solves with every pump on and every pump off."""
 
-    def __init__(self, basis: Basis) -> None:
-        network, actuators = basis.network, basis.hydraulics.actuators
+    def __init__(self, site_model: SiteModel) -> None:
+        network, actuators = site_model.network, site_model.hydraulics.actuators
         self._network, self._tanks = network, {tank.id: tank for tank in network.tanks}
         times_s = np.arange(0, network.cycle_s, min(network.timing.pattern_step_s, DAY_S))
         self._demand_m3s = network.zone_demand_m3s(times_s)
         total_m3s = self._demand_m3s.sum(axis=1)
         all_on = np.array([network.initial_setting[a.link] if a.kind == "prv" else 1.0 for a in actuators])
         all_off = all_on * np.array([actuator.kind != "pump" for actuator in actuators])
-        probes = basis.hydraulics.batch(
+        probes = site_model.hydraulics.batch(
             Conditions(),
             times_s[[total_m3s.argmin(), total_m3s.argmax()]],
             np.zeros(2, dtype=np.int64),
             np.tile([tank.empty_m + tank.range_m / 2 for tank in network.tanks], (2, 1)),
             np.array([all_on, all_off]),
         )
-        flow_m3s = np.nan_to_num(np.vstack([basis.existing.flow_m3s, probes.flow_m3s]))
+        flow_m3s = np.nan_to_num(np.vstack([site_model.existing.flow_m3s, probes.flow_m3s]))
         self._most_m3s = np.abs(flow_m3s).max(axis=0)
         filling_m3s = np.abs(network.inflow_m3s(network.tank_nodes, flow_m3s)).max(axis=0)
         self._filling_m3s = dict(zip(self._tanks, filling_m3s.tolist(), strict=True))
-        pressure_m = np.nan_to_num(np.vstack([basis.existing.pressure_m, probes.pressure_m]))
+        pressure_m = np.nan_to_num(np.vstack([site_model.existing.pressure_m, probes.pressure_m]))
         pressure_m = np.where(np.abs(pressure_m) < CUT_OFF_M, np.maximum(pressure_m, 0), pressure_m[:1])
         self._highest_m, self._swing_m = np.maximum(pressure_m.max(axis=0), 0), np.ptp(pressure_m, axis=0)
 

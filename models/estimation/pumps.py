@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..operation import as_number, utc
-from ..plan import Plan
-from ..state import PumpHistory
+from ..records.plan import Plan
+from ..records.state import PumpHistory
+from ..simulation.operation import as_number, utc
 from ..units import DAY_S, HOUR_S
 from .sensors import Track
 

@@ -6,7 +6,7 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from threading import Lock
 
-from ..reading import Reading
+from ..records.reading import Reading
 from ..site import Site
 from .assessment import Flag
 from .plausible import Plausible

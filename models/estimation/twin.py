@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Floats
-from ..hydraulics import Trace
-from ..network import Network
-from ..operation import Piece, Schedule, Stretch, hours_between, utc
-from ..plan import ValveValue
-from ..planning.basis import Basis
-from ..recommendation import Recommendation
+from ..network.hydraulics import Trace
+from ..network.network import Network
+from ..network.site_model import SiteModel
+from ..numerics.arrays import Floats
+from ..records.plan import ValveValue
+from ..records.recommendation import Recommendation
+from ..simulation.operation import Piece, Schedule, Stretch, hours_between, utc
 from ..units import DAY_S
 from .memory import Memory
 from .pumps import PumpLog, Switch
@@ -44,9 +44,9 @@ class Passage:
 
 
 class Twin:
-    def __init__(self, basis: Basis, memory: Memory) -> None:
-        self._basis, self._network, self._memory = basis, basis.network, memory
-        self._actuators = basis.hydraulics.actuators
+    def __init__(self, site_model: SiteModel, memory: Memory) -> None:
+        self._site_model, self._network, self._memory = site_model, site_model.network, memory
+        self._actuators = site_model.hydraulics.actuators
 
     def factors(self, time_s: int) -> Floats:
         """The last forecast, for each zone."""
@@ -61,7 +61,7 @@ class Twin:
         memory, zone_count = self._memory, len(self._network.zones.names)
         passage = Passage(np.zeros(zone_count), np.zeros(zone_count))
         begin_s = now_s if memory.time_s is None else memory.time_s
-        longest_s = _LONGEST_S + self._basis.site.service.interval_s
+        longest_s = _LONGEST_S + self._site_model.site.service.interval_s
         passage.unbroken = memory.time_s is not None and 0 <= now_s - begin_s <= longest_s
         self._set_unplanned_links(measured)
         cuts_s = [int(advice.expires.timestamp())] if advice else []
@@ -74,7 +74,7 @@ class Twin:
             elif not passage.unbroken:
                 log.lose_sight()
             log.keep_the_day_before(now_s)
-        memory.accounts.turn_to(self._basis.site, utc(now_s))
+        memory.accounts.turn_to(self._site_model.site, utc(now_s))
         memory.time_s = now_s
         return passage
 
@@ -98,7 +98,7 @@ class Twin:
         memory = self._memory
         levels_m = np.array([memory.levels_m.get(tank.id, tank.initial_m) for tank in self._network.tanks])
         return Stretch(
-            self._basis, begin_s, duration_s, levels_m, memory.link_states, self.factors(factors_at_s)
+            self._site_model, begin_s, duration_s, levels_m, memory.link_states, self.factors(factors_at_s)
         )
 
     def _set_unplanned_links(self, measured: Measured) -> None:
@@ -118,7 +118,7 @@ class Twin:
     def _pass(
         self, stretch: Stretch, measured: Measured, advice: Recommendation | None, passage: Passage
     ) -> None:
-        memory, site = self._memory, self._basis.site
+        memory, site = self._memory, self._site_model.site
         unmeasured = {a.id for a in self._actuators if a.kind != "prv" and a.id not in measured.on}
         schedule = _advised(stretch, advice)
         guessed = unmeasured if schedule is None else set()

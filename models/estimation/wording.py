@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..operation import utc
+from ..simulation.operation import utc
 from ..site import Site
 from .sensors import Track
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import convolve1d
 
-from ..arrays import Floats, Ints
+from ..numerics.arrays import Floats, Ints
 
 
 def known(values: Floats) -> Floats:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ..arrays import Bools, Ints
+from ..numerics.arrays import Bools, Ints
 from ..units import DAY_S
 
 SATURDAY, SUNDAY = 5, 6

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..numerics.arrays import Floats
 from ..units import WEEK_S
 from .averages import day_before
 from .calendar import SATURDAY, Calendar

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..numerics.arrays import Bools, Floats
 from .averages import day_before, fading_mean, known, moving_mean, ratio, row_mean, typical_size, week_median
 from .outliers import without_spikes
 

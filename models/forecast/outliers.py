@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..arrays import Floats
+from ..numerics.arrays import Floats
 from .averages import known, moving_mean, typical_size, week_median
 
 # A reading this many ranges away, such as 9999, is a gap.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..numerics.arrays import Floats
 from .averages import best_share, day_before, fading_weights, known, ratio, row_mean
 
 _LEVEL_HALF_LIFE_DAYS = 1

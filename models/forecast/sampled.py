@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ..arrays import Floats
+from ..numerics.arrays import Floats
 from ..units import DAY_S, HOUR_S
 from .averages import ratio
 from .calendar import Calendar

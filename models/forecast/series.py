@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from ..arrays import Floats
+from ..numerics.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..numerics.arrays import Floats
 from .averages import known, moving_mean, ratio, row_mean
 
 _HALF_LIFE_DAYS = 21

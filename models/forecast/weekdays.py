@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..numerics.arrays import Bools, Floats, Ints
 from .averages import best_share, fading_weights, known, moving_mean, ratio
 from .calendar import SATURDAY
 

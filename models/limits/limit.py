@@ -7,15 +7,15 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..availability import Availability
-from ..horizon import Horizon
-from ..hydraulics import Actuator, Trace
-from ..network import Network
-from ..plan import LimitNote
+from ..network.horizon import Horizon
+from ..network.hydraulics import Actuator, Trace
+from ..network.network import Network
+from ..network.stations import Station
+from ..numerics.arrays import Bools, Floats, Ints
+from ..records.plan import LimitNote
+from ..records.state import PlantState
 from ..site import Site
-from ..state import PlantState
-from ..stations import Station
+from .availability import Availability
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..hydraulics import CUT_OFF_M, Trace
-from ..network import Network
+from ..network.hydraulics import CUT_OFF_M, Trace
+from ..network.network import Network
+from ..numerics.arrays import Floats, Ints
 from .limit import Context, Extreme, Limit, Run
 
 MIN_PRESSURE, MAX_PRESSURE, MAX_VELOCITY = "min_pressure_m", "max_pressure_m", "max_velocity_mps"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..numerics.arrays import Bools, Floats
 from ..units import DAY_S
 from .limit import Context, Limit, Run
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats
-from ..hydraulics import Trace
-from ..network import Network, Tank
+from ..network.hydraulics import Trace
+from ..network.network import Network, Tank
+from ..numerics.arrays import Floats
 from ..site import Site
 from ..site.equipment import TankRules
 from .limit import Context, Extreme, Limit, Run
@@ -15,6 +15,8 @@ from .pressure import run_failed
 RESERVE, TOP, REQUIRED, FINAL, TOTAL, TURNOVER = (
     "tank_reserve", "tank_top", "required_level", "final_level", "final_storage", "min_turnover",
 )  # fmt: skip
+# These fall due at the end of a horizon, and the rest of an old plan ends before that.
+HORIZON_TARGETS = (FINAL, TOTAL, TURNOVER)
 # EPANET shuts the pipes of a tank at its edge. One that may not rest there never quite reaches it, and
 # spends no whole step within the second figure of it.
 _CLEARANCE_M, _RESTING_M = 1e-5, 2.5e-4

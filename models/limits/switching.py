@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints
-from ..compiled import compiled_bare
+from ..numerics.arrays import Floats, Ints
+from ..numerics.compiled import compiled_bare
 from ..site.equipment import PumpRules
 from ..units import DAY_S
 from .limit import Context, Limit, Run

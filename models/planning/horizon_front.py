@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
-from ..fronts import cost_pressure_front, peg_compromise
-from ..leakage import excess_pressure_m
-from ..plan import Report
+from ..economics.leakage import excess_pressure_m
+from ..numerics.arrays import Floats
+from ..numerics.fronts import cost_pressure_front, peg_compromise
+from ..records.plan import Report
 from ..site.planning import Objective
 from ..units import HOUR_S
 from .problem import Evaluation, Problem
@@ -22,7 +22,7 @@ _SHARES = (0.01, 0.05, 0.5)
 def sweep_pressure_price(search: Search, method: Method, objective: Objective) -> Iterator[None]:
     """The method runs once at each price, a unit of each in turn, so there is a front whenever work stops."""
     problem = search.problem
-    usual_cost = float(np.clip(abs(problem.costs.totals(problem.basis.existing).cost), 1.0, 1e9))
+    usual_cost = float(np.clip(abs(problem.costs.totals(problem.site_model.existing).cost), 1.0, 1e9))
     prices = [
         problem.costs.pressure_price,
         *(share * usual_cost * HOUR_S / problem.horizon.length_s for share in _SHARES),
@@ -59,6 +59,8 @@ def sweep_pressure_price(search: Search, method: Method, objective: Objective) -
 
 
 def _point(problem: Problem, evaluation: Evaluation) -> Floats:
-    trace, basis = evaluation.run.trace, problem.basis
-    excess_m = np.nan_to_num(excess_pressure_m(basis.network, basis.site, trace.pressure_m), posinf=0)
+    trace, site_model = evaluation.run.trace, problem.site_model
+    excess_m = np.nan_to_num(
+        excess_pressure_m(site_model.network, site_model.site, trace.pressure_m), posinf=0
+    )
     return np.array([problem.costs.totals(trace).cost, np.average(excess_m, weights=trace.duration_s)])

@@ -3,21 +3,21 @@
 from functools import partial
 
 from ..errors import InputError
+from ..network.site_model import SiteModel
 from ..site.planning import MethodName, Objective
-from .basis import Basis
 from .horizon_front import sweep_pressure_price
-from .intervals.method import plan_intervals
 from .search import Method
-from .storage.method import plan_with_storage
+from .with_tanks.method import plan_with_storage
+from .without_tanks.method import plan_intervals
 
 
-def choose_method(basis: Basis, name: MethodName, objective: Objective, fronts: bool) -> Method:
-    if tanks := basis.network.tanks:
+def choose_method(site_model: SiteModel, name: MethodName, objective: Objective, fronts: bool) -> Method:
+    if tanks := site_model.network.tanks:
         if name != "default":
             raise InputError(
                 f'method "{name}" plans each interval on its own, so it would drain the model\'s tanks, '
                 f'such as {tanks[0].id}. Use the method "default", which looks ahead.',
-                basis.site.network,
+                site_model.site.network,
             )
         if objective == "compromise" or fronts:
             return partial(sweep_pressure_price, method=plan_with_storage, objective=objective)

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 
-from ..hydraulics import LANES
 from ..limits.pressure import run_failed
-from ..plan import Effort, Plan, Report
-from ..state import PlanRequest, PricePoint
-from .basis import Basis
+from ..network.hydraulics import LANES
+from ..network.site_model import SiteModel
+from ..records.plan import Effort, Plan, Report
+from ..records.state import PlanRequest, PricePoint
 from .methods import choose_method
 from .pressure_margin import with_pressure_margin
 from .problem import Evaluation, Problem
@@ -20,7 +20,7 @@ from .write_up import outlook_of, steps_of
 
 
 def make_plan(
-    basis: Basis,
+    site_model: SiteModel,
     request: PlanRequest,
     *,
     plan_id: str,
@@ -29,16 +29,16 @@ def make_plan(
     clock: Callable[[], float],
     watch: Callable[[Evaluation], None] | None = None,
 ) -> Plan:
-    site = basis.site
+    site = site_model.site
     method_name, objective = (
         request.method or site.planning.method,
         request.objective or site.planning.objective,
     )
     seed = site.planning.seed if request.seed is None else request.seed
-    method = choose_method(basis, method_name, objective, request.fronts)
+    method = choose_method(site_model, method_name, objective, request.fronts)
     began = clock()
     budget = Budget(clock, began + (request.budget_s or site.planning.budget_s), request.work, watch)
-    problem = Problem.pose(basis, request.state, day, request.previous, prices)
+    problem = Problem.pose(site_model, request.state, day, request.previous, prices)
     problem = with_spare_starts(with_pressure_margin(problem))
     with ThreadPoolExecutor(LANES, thread_name_prefix="search") as lanes:
         search = Search(problem, seed, lanes, request.fronts)
@@ -47,7 +47,7 @@ def make_plan(
         raise RuntimeError(f"method {method_name} offered no schedule")
     # The verdict is on the problem as it was posed, whatever the method made of it meanwhile.
     found = verdict(problem, best)
-    comparable = request.state is None and not run_failed(basis.network, basis.existing)
+    comparable = request.state is None and not run_failed(site_model.network, site_model.existing)
     report = search.report()
     if request.leakage:
         report = report.model_copy(update={"leakage": leakage_by_step(problem, best)})
@@ -60,7 +60,7 @@ def make_plan(
         steps=steps_of(problem, best.values),
         predicted=problem.costs.totals(best.run.trace),
         currency=site.tariff.currency,
-        existing=problem.costs.totals(basis.existing) if comparable else None,
+        existing=problem.costs.totals(site_model.existing) if comparable else None,
         outlook=outlook_of(problem, best),
         breaches=found.breaches,
         binding=found.binding,

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
-from ..hydraulics import CUT_OFF_M, Conditions, DemandFactors
 from ..limits.limit import Limit
 from ..limits.pressure import MIN_PRESSURE
-from ..site_checks import zone_index
+from ..network.hydraulics import CUT_OFF_M, Conditions, DemandFactors
+from ..network.site_checks import zone_index
+from ..numerics.arrays import Floats
 from .problem import Problem, Stress
 from .starts import like_existing
 
@@ -20,7 +20,7 @@ _OF_THE_MOST = 0.7
 
 
 def with_pressure_margin(problem: Problem) -> Problem:
-    state, network = problem.context.state, problem.basis.network
+    state, network = problem.context.state, problem.site_model.network
     floors = [limit for limit in problem.limits if limit.name == MIN_PRESSURE]
     if state is None or not floors or not any(state.demand_margin.values()):
         return problem
@@ -33,7 +33,7 @@ def with_pressure_margin(problem: Problem) -> Problem:
         return _with_fixed_margin(problem, stressed)
     # A tank that fills later than planned moves pressures by metres, so each schedule is itself run under
     # the higher demand, as far as the next plan can be relied on to take over.
-    count = int((problem.horizon.edges_s[:-1] < problem.basis.site.service.interval_s).sum())
+    count = int((problem.horizon.edges_s[:-1] < problem.site_model.site.service.interval_s).sum())
     return replace(
         problem, stress=Stress(stressed, np.full((count, len(floors[0].elements)), _MOST_MARGIN_M))
     )
@@ -41,10 +41,12 @@ def with_pressure_margin(problem: Problem) -> Problem:
 
 def _with_fixed_margin(problem: Problem, stressed: Conditions) -> Problem:
     """Without tanks, what a junction loses in a step hardly depends on the schedule."""
-    network, offsets_s = problem.basis.network, problem.horizon.edges_s[:-1]
+    network, offsets_s = problem.site_model.network, problem.horizon.edges_s[:-1]
 
     def pressure_m(conditions: Conditions, values: Floats) -> Floats:
-        trace = problem.basis.hydraulics.batch(conditions, offsets_s, 0 * offsets_s, values[:, :0], values)
+        trace = problem.site_model.hydraulics.batch(
+            conditions, offsets_s, 0 * offsets_s, values[:, :0], values
+        )
         return np.where(
             trace.balanced[:, None] & (np.abs(trace.pressure_m) < CUT_OFF_M), trace.pressure_m, np.nan
         )

@@ -10,20 +10,20 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..availability import availability
-from ..costs import Costs
-from ..horizon import Horizon
-from ..hydraulics import CUT_OFF_M, Conditions
+from ..economics.costs import Costs
+from ..economics.prices import Prices
 from ..limits import site_limits
+from ..limits.availability import availability
 from ..limits.limit import Context, Limit, Run
 from ..limits.pressure import MIN_PRESSURE
 from ..limits.storage import FINAL, TOTAL
-from ..plan import Plan
-from ..prices import Prices
-from ..state import PlantState, PricePoint
+from ..network.horizon import Horizon
+from ..network.hydraulics import CUT_OFF_M, Conditions
+from ..network.site_model import SiteModel
+from ..numerics.arrays import Bools, Floats, Ints
+from ..records.plan import Plan
+from ..records.state import PlantState, PricePoint
 from ..units import DAY_S, HOUR_S
-from .basis import Basis
 
 # A failed solve shows absurd figures; no single shortfall counts for more than this.
 WORST_SLACK = -20.0
@@ -73,7 +73,7 @@ class Evaluation:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    basis: Basis
+    site_model: SiteModel
     context: Context
     conditions: Conditions
     costs: Costs
@@ -87,28 +87,30 @@ class Problem:
 
     @staticmethod
     def pose(
-        basis: Basis,
+        site_model: SiteModel,
         state: PlantState | None,
         day: datetime,
         previous: Plan | None,
         series: Sequence[PricePoint],
     ) -> "Problem":
-        site, network, actuators = basis.site, basis.network, basis.hydraulics.actuators
+        site, network, actuators = site_model.site, site_model.network, site_model.hydraulics.actuators
         horizon = Horizon.live(site, state.time) if state else Horizon.repeatable(site, network, day)
-        conditions = basis.conditions(horizon, state)
+        conditions = site_model.conditions(horizon, state)
         allowed = availability(site, actuators, horizon, state)
-        context = Context(site, network, basis.stations, actuators, horizon, allowed, basis.existing, state)
+        context = Context(
+            site, network, site_model.stations, actuators, horizon, allowed, site_model.existing, state
+        )
         prices = Prices(site, network, horizon, conditions, series)
         costs = Costs(site, network, horizon, prices, state.billing_peak_kw if state else 0.0)
         if not network.tanks or context.is_prv.any():
             usual_cost = float(
-                np.clip(np.nan_to_num(abs(costs.totals(basis.existing).energy_cost)), 1.0, 1e9)
+                np.clip(np.nan_to_num(abs(costs.totals(site_model.existing).energy_cost)), 1.0, 1e9)
             )
             costs = replace(costs, pressure_price=_TIE_BREAK * usual_cost * HOUR_S / horizon.length_s)
         limits_at = {
-            s: site_limits(replace(context, existing=trace)) for s, trace in basis.existing_at.items()
+            s: site_limits(replace(context, existing=trace)) for s, trace in site_model.existing_at.items()
         }
-        problem = Problem(basis, context, conditions, costs, limits_at)
+        problem = Problem(site_model, context, conditions, costs, limits_at)
         if previous is None or previous.predicted is None or not previous.steps:
             return problem
         change_cost = site.planning.worthwhile_saving * abs(previous.predicted.cost)
@@ -129,21 +131,23 @@ class Problem:
     def held_steps(self) -> Bools:
         """The near-term steps, whose setpoints change only for a saving worth having."""
         return self.horizon.edges_s[:-1] < (
-            self.basis.site.planning.hold_s if self.previous is not None else 0
+            self.site_model.site.planning.hold_s if self.previous is not None else 0
         )
 
     @cached_property
     def own_controls_lowest_m(self) -> Floats:
         """The lowest pressure at each node were the model's own controls to run this horizon instead."""
-        trace = self.basis.hydraulics.run(self.conditions, self.horizon.edges_s, None)
+        trace = self.site_model.hydraulics.run(self.conditions, self.horizon.edges_s, None)
         return np.asarray(np.where(trace.pressure_m > -CUT_OFF_M, trace.pressure_m, np.inf).min(axis=0))
 
     @cached_property
     def extra_run_hours(self) -> Floats:
         """How much more each pump has run than the least used of its type."""
         known = self.context.state.pumps if self.context.state else {}
-        hours = np.array([known[p.id].run_hours if p.id in known else 0.0 for p in self.basis.network.pumps])
-        for alike in (list(kind.members) for station in self.basis.stations for kind in station.types):
+        hours = np.array(
+            [known[p.id].run_hours if p.id in known else 0.0 for p in self.site_model.network.pumps]
+        )
+        for alike in (list(kind.members) for station in self.site_model.stations for kind in station.types):
             hours[alike] -= hours[alike].min()
         return hours
 
@@ -154,22 +158,24 @@ class Problem:
 
     def demand_m3s(self, offset_s: Ints) -> Floats:
         """What the whole network is expected to draw at each offset."""
-        by_zone = self.basis.network.zone_demand_m3s(self.conditions.pattern_time_s(offset_s))
+        by_zone = self.site_model.network.zone_demand_m3s(self.conditions.pattern_time_s(offset_s))
         return np.asarray((by_zone * self.conditions.demand_factors(offset_s, by_zone.shape[1])).sum(axis=1))
 
     def evaluate(self, values: Floats) -> Evaluation:
         """Run a schedule in the full model. Safe to call from several threads."""
         steps = np.arange(self.horizon.step_count)
         traces = [
-            self.basis.hydraulics.run(self.conditions, self.horizon.edges_s, values, s, self._most_solves(s))
+            self.site_model.hydraulics.run(
+                self.conditions, self.horizon.edges_s, values, s, self._most_solves(s)
+            )
             for s in self.limits_at
         ]
         return self.judge(tuple(Run(trace, values, steps) for trace in traces))
 
     def _most_solves(self, step_s: int) -> int:
         """A tank that shuts and opens again every second can make one run outlast the whole budget."""
-        spare = max(_SPARE_NODE_SOLUTIONS // len(self.basis.network.node_ids), _FEWEST_SPARE_SOLVES)
-        return 5 * len(self.basis.existing_at[step_s].case) + spare
+        spare = max(_SPARE_NODE_SOLUTIONS // len(self.site_model.network.node_ids), _FEWEST_SPARE_SOLVES)
+        return 5 * len(self.site_model.existing_at[step_s].case) + spare
 
     def judge(self, runs: tuple[Run, ...]) -> Evaluation:
         at_each_step = [
@@ -194,7 +200,7 @@ class Problem:
 
     def _lost_under_stress_m(self, stress: Stress, limit: Limit, run: Run) -> Floats:
         count = stress.step_count
-        trace = self.basis.hydraulics.run(
+        trace = self.site_model.hydraulics.run(
             stress.conditions, self.horizon.edges_s[: count + 1], run.values[:count]
         )
         lost_m = limit.measure(run)[:count] - limit.measure(Run(trace, run.values[:count], run.steps[:count]))
@@ -221,7 +227,7 @@ class Problem:
     def try_steps(self, steps: Ints, levels_m: Floats, values: Floats, *, instant: bool = False) -> Run:
         """Run single steps as independent cases; or, if `instant`, solve only their first moments."""
         duration_s = self.horizon.durations_s[steps] * (not instant)
-        trace = self.basis.hydraulics.batch(
+        trace = self.site_model.hydraulics.batch(
             self.conditions, self.horizon.edges_s[steps], duration_s, levels_m, values
         )
         return Run(trace, values, steps)

@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import Floats
-from ..plan import Report
+from ..numerics.arrays import Floats
+from ..records.plan import Report
 from .problem import Evaluation, Problem
 
 Item = TypeVar("Item")

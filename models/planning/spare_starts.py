@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
 from ..limits.switching import MAX_STARTS, START_COUNT, UNLIMITED, switching_rules
+from ..numerics.arrays import Floats, Ints
 from .problem import Evaluation, Problem
 from .verdict import inherited
 
@@ -32,7 +32,7 @@ def with_spare_starts(problem: Problem) -> Problem:
 def spare_starts(problem: Problem) -> Ints:
     """For each pump: how many of a day's starts the search is to leave unused."""
     margin = next((limit.margin for limit in problem.limits if limit.name == START_COUNT), 0.0)
-    return np.broadcast_to(margin, len(problem.basis.network.pumps)).astype(np.int64)
+    return np.broadcast_to(margin, len(problem.site_model.network.pumps)).astype(np.int64)
 
 
 def spending_spare_starts(problem: Problem, evaluation: Evaluation) -> Problem:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats
 from ..limits.equipment import TRICKLE_M3S
+from ..numerics.arrays import Floats
 from .problem import Problem
 
 
@@ -13,7 +13,7 @@ def first_schedules(problem: Problem) -> list[Floats]:
     usual = like_existing(problem)
     # Where the model has no working controls, one pump at each station keeps the water on.
     one_each = loosened(problem, usual, share=1.0)
-    for station in problem.basis.stations:
+    for station in problem.site_model.stations:
         one_each[:, list(station.members)] = 0
         one_each[:, station.members[0]] = station.max_running > 0
     starts = [usual, problem.allowed(one_each)]
@@ -32,7 +32,7 @@ def loosened(problem: Problem, values: Floats, share: float = 0.15) -> Floats:
 
 def like_existing(problem: Problem, least_flow_m3s: float = 0.0) -> Floats:
     """What the model's own controls do at this time of day, rounded to the plan's steps."""
-    existing, network, horizon = problem.basis.existing, problem.basis.network, problem.horizon
+    existing, network, horizon = problem.site_model.existing, problem.site_model.network, problem.horizon
     middle_s = problem.conditions.pattern_time_s(horizon.edges_s[:-1] + horizon.durations_s // 2)
     rows = np.searchsorted(existing.offset_s, middle_s % horizon.length_s, side="right") - 1
     links = [actuator.link for actuator in problem.context.actuators]

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats
 from ..limits.limit import Limit, Run
 from ..limits.pressure import MIN_PRESSURE
 from ..limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
-from ..plan import LimitNote, Status
+from ..numerics.arrays import Bools, Floats
+from ..records.plan import LimitNote, Status
 from ..units import format_duration
 from .problem import Evaluation, Problem
 
@@ -115,7 +115,9 @@ def inherited(problem: Problem, limit: Limit, run: Run, broken: Bools, *, with_m
 
 
 def _own_controls_m(problem: Problem, limit: Limit) -> Floats:
-    return problem.own_controls_lowest_m[[problem.basis.network.node_index[name] for name in limit.elements]]
+    return problem.own_controls_lowest_m[
+        [problem.site_model.network.node_index[name] for name in limit.elements]
+    ]
 
 
 def excusing(problem: Problem, evaluation: Evaluation, names: tuple[str, ...]) -> Problem:

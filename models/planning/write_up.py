@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Floats
 from ..limits.storage import level_bounds_m
-from ..plan import Outlook, Step, ValveValue
+from ..numerics.arrays import Floats
+from ..records.plan import Outlook, Step, ValveValue
 from .problem import Evaluation, Problem
 
 
@@ -25,7 +25,7 @@ def steps_of(problem: Problem, values: Floats) -> tuple[Step, ...]:
 
 
 def outlook_of(problem: Problem, evaluation: Evaluation) -> Outlook:
-    network, horizon, trace = problem.basis.network, problem.horizon, evaluation.run.trace
+    network, horizon, trace = problem.site_model.network, problem.horizon, evaluation.run.trace
 
     def listed(figures: Floats) -> list[float]:
         return [float(figure) for figure in np.nan_to_num(figures).round(6)]
@@ -34,7 +34,9 @@ def outlook_of(problem: Problem, evaluation: Evaluation) -> Outlook:
         return np.add.reduceat(rows * trace.duration_s, trace.first_rows) / horizon.durations_s
 
     levels_m = np.vstack([trace.level_m[:1], trace.end_level_m])
-    lowest_m, highest_m = map(listed, level_bounds_m(problem.basis.site, network, problem.basis.existing))
+    lowest_m, highest_m = map(
+        listed, level_bounds_m(problem.site_model.site, network, problem.site_model.existing)
+    )
     prices = problem.costs.prices.mean(horizon.edges_s[:-1], horizon.durations_s)
     watched = network.customers if len(network.customers) else np.arange(len(network.node_ids))
     return Outlook(

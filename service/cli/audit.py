@@ -39,7 +39,7 @@ def list_records(
 ) -> None:
     """List the plans, oldest first."""
     from ...adapters.audit.export import summary
-    from ..audit_text import entry_line
+    from ..reports.audit_text import entry_line
 
     parsed, opened = _open(site, log)
     entries = opened.entries(_kinds(kind), *_period(parsed, begin, end), last)
@@ -62,7 +62,7 @@ def show(
 ) -> None:
     """Show one plan, with its inputs and the setpoints that came of it."""
     from ...adapters.audit.export import in_full
-    from ..audit_text import plan_lines
+    from ..reports.audit_text import plan_lines
 
     parsed, opened = _open(site, log)
     entry = opened.plan_entry(plan_id)
@@ -107,7 +107,7 @@ def reproduce(
     site: SiteArgument, plan_id: IdArgument, as_json: JsonOption = False, log: LogOption = None
 ) -> None:
     """Make a plan again from its stored inputs, and compare."""
-    from ..reproduce import reproduce as make_again
+    from ..cycle.reproduce import reproduce as make_again
 
     made = make_again(_open(site, log)[1], plan_id, site)
     print(made.model_dump_json() if as_json else made.text)
@@ -152,7 +152,7 @@ def backup(
 def _open(site: Path, log: Path | None) -> tuple["Site", "AuditLog"]:
     from ...adapters.audit.database import FILE_NAME
     from ...adapters.audit.log import AuditLog
-    from ...adapters.site_file import read_site_file
+    from ...adapters.config.site_file import read_site_file
 
     parsed = read_site_file(site).parse()
     return parsed, AuditLog(log or parsed.service.data_dir / FILE_NAME)

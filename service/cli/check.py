@@ -11,17 +11,17 @@ from .common import LIMITS_NOT_KEPT, JsonOption, SiteArgument
 
 def check(site: SiteArgument, as_json: JsonOption = False) -> None:
     """Say what was understood of a site and its model, and what looks wrong."""
-    from ...adapters.calendars import site_calendar
+    from ...adapters.config.calendars import site_calendar
     from ...adapters.sources.runner import check_sources
-    from ...models.survey import Survey
+    from ...models.simulation.survey import Survey
+    from ..cycle.planner import SitePlanner
     from ..onboarding import findings
     from ..onboarding.summary import summary
-    from ..planner import SitePlanner
 
     with SitePlanner.open(site) as planner, planner.site_file.locating_faults():
         site_calendar(planner.site)
         check_sources(planner.site)
-        survey = Survey(planner.network, planner.basis.existing)
+        survey = Survey(planner.network, planner.site_model.existing)
         understood = summary(planner, survey)
         warnings, faults = list(findings.warnings(planner, survey)), list(findings.faults(planner, survey))
     if as_json:

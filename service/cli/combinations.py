@@ -8,20 +8,20 @@ from .common import SiteArgument
 
 def combinations(site: SiteArgument) -> None:
     """Print the pump combination database as CSV."""
-    from ...adapters.spreadsheet import inert
+    from ...adapters.text.spreadsheet import inert
     from ...models.units import LITRE_M3
-    from ..planner import SitePlanner
+    from ..cycle.planner import SitePlanner
 
     with SitePlanner.open(site) as planner:
-        basis = planner.basis
+        site_model = planner.site_model
     rows = csv.writer(sys.stdout, lineterminator="\n")
     rows.writerow(["station", "combination", "pumps", "head_m", "flow_lps", "power_kw", "efficiency"])
-    for station, database in zip(basis.stations, basis.combinations, strict=True):
+    for station, database in zip(site_model.stations, site_model.combinations, strict=True):
         for mix in database:
             members = [
                 m for kind, count in zip(station.types, mix.counts, strict=True) for m in kind.members[:count]
             ]
-            pumps = " ".join(basis.network.pumps[member].id for member in members)
+            pumps = " ".join(site_model.network.pumps[member].id for member in members)
             names = [inert(name) for name in (station.name, mix.name, pumps)]
             for figures in zip(
                 mix.head_m, mix.flow_m3s / LITRE_M3, mix.power_kw, mix.efficiency, strict=True

@@ -29,14 +29,14 @@ def forecast(
     ] = None,
 ) -> None:
     """Forecast each series in an export, and print CSV."""
-    from ...adapters.calendars import calendar_of
+    from ...adapters.config.calendars import calendar_of
+    from ...adapters.config.site_file import read_site_file
     from ...adapters.exports import AmbiguousFileError, read_series
     from ...adapters.exports.grid import listed
     from ...adapters.exports.writing import write_csv
-    from ...adapters.site_file import read_site_file
     from ...models.site import Site
     from ...models.site.fields import time_zone
-    from ..file_forecast import forecast_table
+    from ..reports.file_forecast import forecast_table
 
     if timezone is None and site is None:
         raise InputError(

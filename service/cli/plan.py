@@ -18,9 +18,9 @@ from .common import (
 )
 
 if TYPE_CHECKING:
-    from ...models.plan import Plan
-    from ...models.state import PlanRequest, PlantState
-    from ..planner import SitePlanner
+    from ...models.records.plan import Plan
+    from ...models.records.state import PlanRequest, PlantState
+    from ..cycle.planner import SitePlanner
 
 
 def plan(
@@ -56,11 +56,11 @@ def plan(
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the plan as CSV.")] = None,
 ) -> None:
     """Plan once, and print the schedule."""
-    from ...models.state import PlanRequest
-    from ..plan_export import write_csv, write_inp
-    from ..plan_fronts import check_fronts_path, write_fronts
-    from ..plan_text import print_plan
-    from ..planner import SitePlanner
+    from ...models.records.state import PlanRequest
+    from ..cycle.planner import SitePlanner
+    from ..reports.plan_export import write_csv, write_inp
+    from ..reports.plan_fronts import check_fronts_path, write_fronts
+    from ..reports.plan_text import print_plan
 
     if at is not None and not telemetry:
         raise InputError("--at: it is the time of the readings to plan from. Add --telemetry FILE.")
@@ -84,7 +84,7 @@ def plan(
         if as_json:
             print(made.model_dump_json())
         else:
-            print_plan(made, planner.site, planner.basis.stations, planner.network)
+            print_plan(made, planner.site, planner.site_model.stations, planner.network)
         if made.steps:
             for path in fronts or ():
                 write_fronts(made, planner.site.zone, path)
@@ -103,7 +103,7 @@ def _from_readings(
     planner: "SitePlanner", files: list[Path], at: str | None, request: "PlanRequest"
 ) -> "tuple[Plan, PlantState | None]":
     from ...adapters.exports import read_readings
-    from ..recording import plan_from_readings
+    from ..cycle.recording import plan_from_readings
 
     time = None if at is None else time_option("--at", at, planner.site.zone)
     frame = read_readings(planner.site, files)

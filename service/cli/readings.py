@@ -14,10 +14,10 @@ def readings(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="CSV, xlsx or Parquet exports.")],
 ) -> None:
     """Print exports as they are read: CSV, in UTC and SI."""
+    from ...adapters.config.site_file import read_site_file
     from ...adapters.exports import read_readings
     from ...adapters.exports.grid import listed
     from ...adapters.exports.writing import write_csv
-    from ...adapters.site_file import read_site_file
 
     described = read_site_file(site).parse()
     frame = read_readings(described, files)

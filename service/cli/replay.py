@@ -40,7 +40,7 @@ def replay(
 ) -> None:
     """Run the daemon's cycle over recorded telemetry. Run it again to resume."""
     from ...adapters.exports import read_readings
-    from ..planner import SitePlanner
+    from ..cycle.planner import SitePlanner
     from ..replay import run
     from ..replay.terminal import print_replay, progress_bar
 

@@ -18,7 +18,7 @@ def run(
 
     # The imports take seconds, and a signal that comes meanwhile must not be lost or fatal.
     signals = Signals(stop_within_s=60)
-    from ...adapters.logs import configure_logging
+    from ...adapters.monitoring.logs import configure_logging
     from ..daemon.wiring import run_until_stopped
 
     configure_logging(log_level)

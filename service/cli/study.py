@@ -36,7 +36,7 @@ def station(
     dask: DaskOption = None,
 ) -> None:
     """Which pumps to buy, and how to run them."""
-    from ...adapters.station_file import read_station
+    from ...adapters.config.station_file import read_station
     from ..studies.jobs import open_jobs
     from ..studies.output import check_plot_path
     from ..studies.station import as_document, notes, parse_set, rank_sets, why_none
@@ -142,7 +142,7 @@ def valves(
 
 
 def _pipe_ids(text: str) -> tuple[str, ...]:
-    from ...adapters.text_file import read_text
+    from ...adapters.text.text_file import read_text
 
     listed = read_text(Path(text[1:])) if text.startswith("@") else text
     return tuple(filter(None, (name.strip().strip('"') for name in listed.replace(",", "\n").split("\n"))))

@@ -13,8 +13,8 @@ from starlette.types import ASGIApp
 from ...models.alarms.alarm import Alarm
 from . import views
 from .credentials import holder
-from .desk import Desk, Ruling
 from .guard import Guard, answer_refusals
+from .operator_actions import OperatorActions, Ruling
 from .panel import Panel
 from .requests import AlarmRequest, OverrideRequest, ShelveRequest
 from .trends import Trends
@@ -28,13 +28,13 @@ _NO_OPERATORS = (
 Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
 
 
-def application(panel: Panel, desk: Desk) -> ASGIApp:
+def application(panel: Panel, actions: OperatorActions) -> ASGIApp:
     # FastAPI's own documentation pages load scripts from outside, so they are off.
     app = FastAPI(
         title="pumphouse", version="1", openapi_url="/api/v1/openapi.json", docs_url=None, redoc_url=None
     )
-    app.include_router(_reading(panel, desk), prefix="/api/v1")
-    app.include_router(_acting(panel, desk), prefix="/api/v1")
+    app.include_router(_reading(panel, actions), prefix="/api/v1")
+    app.include_router(_acting(panel, actions), prefix="/api/v1")
     app.mount("/static", StaticFiles(directory=_STATIC))
     app.add_api_route(
         "/", lambda: FileResponse(_STATIC / "index.html"), methods=["GET", "HEAD"], include_in_schema=False
@@ -43,7 +43,7 @@ def application(panel: Panel, desk: Desk) -> ASGIApp:
     return Guard(app)
 
 
-def _reading(panel: Panel, desk: Desk) -> APIRouter:
+def _reading(panel: Panel, actions: OperatorActions) -> APIRouter:
     router = APIRouter()
 
     @router.get("/state")
@@ -59,12 +59,12 @@ def _reading(panel: Panel, desk: Desk) -> APIRouter:
     @router.get("/alarms")
     async def alarms() -> views.Alarms:
         """Every alarm that is not normal, the most urgent first."""
-        return views.Alarms(alarms=desk.board.standing())
+        return views.Alarms(alarms=actions.annunciator.standing())
 
     @router.get("/overrides")
     async def overrides() -> views.Overrides:
         """Those in force or still to come."""
-        return views.Overrides(overrides=desk.rulings(panel.now()))
+        return views.Overrides(overrides=actions.rulings(panel.now()))
 
     @router.get("/trends")
     async def trends() -> Trends:
@@ -94,9 +94,9 @@ def _reading(panel: Panel, desk: Desk) -> APIRouter:
     return router
 
 
-def _acting(panel: Panel, desk: Desk) -> APIRouter:
+def _acting(panel: Panel, actions: OperatorActions) -> APIRouter:
     async def signed_in(bearer: Bearer) -> str:
-        operators = panel.display.basis.site.control_room.operators
+        operators = panel.display.site_model.site.control_room.operators
         if not operators:
             raise HTTPException(403, _NO_OPERATORS)
         if bearer is None or (name := holder(bearer.credentials, operators)) is None:
@@ -113,30 +113,30 @@ def _acting(panel: Panel, desk: Desk) -> APIRouter:
 
     @router.post("/alarms/acknowledge")
     async def acknowledge(name: Annotated[str, who], request: AlarmRequest) -> Alarm:
-        return await desk.acknowledge(name, request.id)
+        return await actions.acknowledge(name, request.id)
 
     @router.post("/alarms/shelve")
     async def shelve(name: Annotated[str, who], request: ShelveRequest) -> Alarm:
-        return await desk.shelve(name, request)
+        return await actions.shelve(name, request)
 
     @router.post("/alarms/unshelve")
     async def unshelve(name: Annotated[str, who], request: AlarmRequest) -> Alarm:
-        return await desk.unshelve(name, request.id)
+        return await actions.unshelve(name, request.id)
 
     @router.post("/overrides", status_code=201)
     async def override(name: Annotated[str, who], request: OverrideRequest) -> Ruling:
         """Takes a pump out of service, or forces it on, for a period."""
-        return await desk.override(name, request)
+        return await actions.override(name, request)
 
     @router.delete("/overrides/{override_id}")
     async def release(name: Annotated[str, who], override_id: str) -> Ruling:
-        return await desk.release(name, override_id)
+        return await actions.release(name, override_id)
 
     @router.post("/what-if")
     async def what_if(name: Annotated[str, who], request: OverrideRequest) -> views.WhatIf:
         """Plans as if this override were in force. Nothing is changed or published."""
         current = panel.followed()
-        plan, overrides = await desk.what_if(name, request)
+        plan, overrides = await actions.what_if(name, request)
         return views.WhatIf(
             override=overrides[-1], current=current, what_if=panel.display.explained(plan, overrides)
         )

@@ -10,17 +10,17 @@ import numpy as np
 from ...adapters.audit.chain import Entry
 from ...models.alarms.plant import follows, measured_values
 from ...models.alarms.supply import SupplyLimits
-from ...models.arrays import Floats
-from ...models.explain import Spell, explain
-from ...models.hydraulics import CUT_OFF_M
-from ...models.plan import Plan, ValveValue
-from ...models.planning.basis import Basis
-from ...models.reading import Reading
-from ...models.setpoints import Setpoints
+from ...models.network.hydraulics import CUT_OFF_M
+from ...models.network.site_model import SiteModel
+from ...models.numerics.arrays import Floats
+from ...models.planning.explain import Spell, explain
+from ...models.records.plan import Plan, ValveValue
+from ...models.records.reading import Reading
+from ...models.records.setpoints import Setpoints
+from ...models.records.state import Override
 from ...models.site.control_room import Units
-from ...models.state import Override
 from ...models.units import TO_SI, US_GALLON_M3
-from ..daemon.seam import Snapshot
+from ..daemon.companion import Snapshot
 from . import views
 
 
@@ -66,14 +66,20 @@ def history_entry(entry: Entry) -> views.HistoryEntry:
 
 
 class Display:
-    def __init__(self, basis: Basis) -> None:
-        self.basis, self.limits, self.revision = basis, SupplyLimits(basis), uuid.uuid4().hex[:8]
-        network, tags = basis.network, basis.site.telemetry.tags
-        self._station = {network.pumps[member].id: s.name for s in basis.stations for member in s.members}
+    def __init__(self, site_model: SiteModel) -> None:
+        self.site_model, self.limits, self.revision = (
+            site_model,
+            SupplyLimits(site_model),
+            uuid.uuid4().hex[:8],
+        )
+        network, tags = site_model.network, site_model.site.telemetry.tags
+        self._station = {
+            network.pumps[member].id: s.name for s in site_model.stations for member in s.members
+        }
         self._state_tags = {name: tag for name, tag in tags.items() if tag.quantity in ("status", "setting")}
 
     def network(self) -> views.NetworkView:
-        network = self.basis.network
+        network = self.site_model.network
         customers = set(network.customers.tolist())
         places = [(x, y) if isfinite(x + y) else (None, None) for x, y in network.coordinates.tolist()]
         return views.NetworkView(
@@ -87,8 +93,10 @@ class Display:
         )
 
     def explained(self, plan: Plan | None, overrides: Sequence[Override]) -> views.ExplainedPlan:
-        basis = self.basis
-        spells = explain(plan, basis.site, basis.network, basis.stations, overrides) if plan else ()
+        site_model = self.site_model
+        spells = (
+            explain(plan, site_model.site, site_model.network, site_model.stations, overrides) if plan else ()
+        )
         return views.ExplainedPlan(plan=plan, spells=spells)
 
     def pressures(self, time: datetime, pressure_m: Floats) -> views.Pressures:
@@ -99,7 +107,7 @@ class Display:
 
     def sensors(self, snapshot: Snapshot, limit: int) -> views.Sensors:
         """Those that are not believed come first."""
-        tags = self.basis.site.telemetry.tags
+        tags = self.site_model.site.telemetry.tags
         known = snapshot.assessment.sensors if snapshot.assessment else {}
         names = sorted((name for name in known if name in tags), key=lambda name: known[name].flag == "good")
         return views.Sensors(
@@ -121,7 +129,7 @@ class Display:
         for spell in spells:
             if setpoints and spell.end > now:
                 ahead.setdefault(spell.element, []).append(spell)
-        for actuator in self.basis.hydraulics.actuators:
+        for actuator in self.site_model.hydraulics.actuators:
             name = actuator.id
             present, following, *_ = [*ahead.get(name, []), None, None]
             yield views.Equipment(
@@ -133,7 +141,7 @@ class Display:
                 differs=bool(
                     setpoints
                     and name in actual
-                    and not follows(self.basis.site, setpoints, name, actual[name])
+                    and not follows(self.site_model.site, setpoints, name, actual[name])
                 ),
                 why=present.why if present else None,
                 next=following,
@@ -149,7 +157,7 @@ class Display:
             reading = latest.get(name)
             if reading is None or reading.quality != "good" or not isfinite(reading.value):
                 continue
-            if abs((now - reading.time).total_seconds()) > self.basis.site.max_age_s:
+            if abs((now - reading.time).total_seconds()) > self.site_model.site.max_age_s:
                 continue
             if assessment and reading.time <= assessment.time:
                 continue

@@ -10,8 +10,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ...adapters.audit.database import AuditError
 from ...models.errors import InputError, dotted
-from ..daemon.seam import WhatIfError
-from .desk import UnknownError
+from ..daemon.companion import WhatIfError
+from .operator_actions import UnknownError
 
 MOST_BODY_BYTES = 16_384
 _HEADERS = {

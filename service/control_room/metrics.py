@@ -9,8 +9,8 @@ from prometheus_client.registry import Collector
 
 from ...models.alarms.alarm import ANNUNCIATED, PRIORITIES
 from ...models.estimation.assessment import Flag
-from ..daemon.seam import Host
-from .desk import Desk
+from ..daemon.companion import Host
+from .operator_actions import OperatorActions
 from .panel import Panel
 
 
@@ -21,12 +21,12 @@ def _gauge(name: str, meaning: str, labels: list[str], values: dict[tuple[str, .
     return family
 
 
-class RoomMetrics(Collector):
-    def __init__(self, host: Host, desk: Desk, panel: Panel) -> None:
-        self._host, self._desk, self._panel = host, desk, panel
+class ControlRoomMetrics(Collector):
+    def __init__(self, host: Host, actions: OperatorActions, panel: Panel) -> None:
+        self._host, self._actions, self._panel = host, actions, panel
 
     def collect(self) -> Iterator[Metric]:
-        standing, assessment = self._desk.board.standing(), self._host.snapshot.assessment
+        standing, assessment = self._actions.annunciator.standing(), self._host.snapshot.assessment
         yield _gauge(
             "alarm",
             "For each alarm that is not normal: 1 while its condition holds, else 0.",
@@ -44,7 +44,7 @@ class RoomMetrics(Collector):
         yield _gauge(
             "sensors", "Tags, by the last cycle's check.", ["flag"], {(f,): flags[f] for f in get_args(Flag)}
         )
-        overrides = len(self._desk.rulings(self._panel.now()))
+        overrides = len(self._actions.rulings(self._panel.now()))
         yield _gauge("overrides", "Operators' overrides in force or to come.", [], {(): overrides})
         saving = self._panel.saving
         yield _gauge(

@@ -9,14 +9,14 @@ import numpy as np
 
 from ...adapters.audit.database import AuditError
 from ...models.estimation.assessment import Assessment
-from ...models.running_saving import RunningSaving
-from ...models.setpoints import Setpoints
-from ...models.state import PlantState
-from ..daemon.seam import Host, Snapshot
+from ...models.records.setpoints import Setpoints
+from ...models.records.state import PlantState
+from ...models.savings.running import RunningSaving
+from ..daemon.companion import Host, Snapshot
 from . import views
-from .desk import Desk
 from .display import Display, advice, history_entry
-from .kept import Kept, restored
+from .operator_actions import OperatorActions
+from .saved_state import Kept, restored
 from .trends import Trends
 
 _NAME = "trends and saving"
@@ -30,10 +30,10 @@ class _Memory(Kept):
 
 
 class Panel:
-    def __init__(self, host: Host, desk: Desk) -> None:
-        self._host, self._desk = host, desk
+    def __init__(self, host: Host, actions: OperatorActions) -> None:
+        self._host, self._actions = host, actions
         self._memory, self._kept_at = restored(host.audit, _NAME, _Memory), time.monotonic()
-        self._display = Display(host.snapshot.basis)
+        self._display = Display(host.snapshot.site_model)
         self._followed = views.ExplainedPlan()
         self._before: tuple[PlantState, Setpoints | None] | None = None
         self._samples = 0
@@ -41,8 +41,8 @@ class Panel:
 
     @property
     def display(self) -> Display:
-        if self._display.basis is not (basis := self._host.snapshot.basis):
-            self._display, self.pressures, self._before = Display(basis), views.Pressures(), None
+        if self._display.site_model is not (site_model := self._host.snapshot.site_model):
+            self._display, self.pressures, self._before = Display(site_model), views.Pressures(), None
         return self._display
 
     @property
@@ -76,13 +76,13 @@ class Panel:
             timezone=site.timezone,
             units=site.control_room.units,
             currency=site.tariff.currency,
-            revision=f"{display.revision}.{snapshot.cycles}.{self._samples}.{self._desk.revision}",
+            revision=f"{display.revision}.{snapshot.cycles}.{self._samples}.{self._actions.revision}",
             network_revision=display.revision,
             advice=advice(snapshot.setpoints, now),
             setpoints=snapshot.setpoints,
             equipment=list(display.equipment(snapshot, self.followed().spells, latest, now)),
-            alarms=self._desk.board.standing(),
-            overrides=self._desk.rulings(now),
+            alarms=self._actions.annunciator.standing(),
+            overrides=self._actions.rulings(now),
             saving=self.saving,
         )
 
@@ -104,14 +104,14 @@ class Panel:
             await self._host.keep(_NAME, self._memory.model_dump_json())
 
     def _sample(self, display: Display, snapshot: Snapshot, assessment: Assessment) -> None:
-        saving = self._memory.saving or RunningSaving.begun(display.basis, assessment.state)
+        saving = self._memory.saving or RunningSaving.begun(display.site_model, assessment.state)
         # Without a request the inputs are too old to say what the plant did.
         if saving and self._before and assessment.request:
-            saving = saving.advanced(display.basis, self._before[0], assessment.state, self._before[1])
+            saving = saving.advanced(display.site_model, self._before[0], assessment.state, self._before[1])
         self._before = (assessment.state, snapshot.setpoints)
         priced = snapshot.followed or snapshot.plan
         trends = self.trends.with_sample(
-            assessment, priced, saving.amount if saving else None, self._desk.watch.usual_demand
+            assessment, priced, saving.amount if saving else None, self._actions.watch.usual_demand
         )
         self._memory = _Memory(trends=trends, saving=saving)
         self.pressures = display.pressures(assessment.time, np.array(assessment.pressure_m))

@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from ...models.errors import InputError, suggestion
-from ...models.network import Network
+from ...models.network.network import Network
 from ...models.record import Record
+from ...models.records.state import Override
 from ...models.site import Site
 from ...models.site.fields import Duration
-from ...models.state import Override
 from ...models.units import DAY_S
 
 _FURTHEST_S = 366 * DAY_S

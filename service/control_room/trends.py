@@ -8,8 +8,8 @@ from pydantic import Field
 
 from ...models.alarms.plant import expected_demand_m3s, measured_values
 from ...models.estimation.assessment import Assessment
-from ...models.plan import Plan, ValveValue
 from ...models.record import Record, UtcTime
+from ...models.records.plan import Plan, ValveValue
 from ...models.site.telemetry import SYSTEM
 
 _KEPT = timedelta(days=1)

@@ -4,15 +4,15 @@ from typing import Literal
 
 from ...models.alarms.alarm import Alarm
 from ...models.estimation.assessment import Flag
-from ...models.explain import Spell
-from ...models.network import NodeKind
-from ...models.plan import Plan, ValveValue
+from ...models.network.network import NodeKind
+from ...models.planning.explain import Spell
 from ...models.record import Record, UtcTime
-from ...models.setpoints import Setpoints
+from ...models.records.plan import Plan, ValveValue
+from ...models.records.setpoints import Setpoints
+from ...models.records.state import Override
 from ...models.site.control_room import Units
 from ...models.site.telemetry import Quantity
-from ...models.state import Override
-from .desk import Ruling
+from .operator_actions import Ruling
 
 Advice = Literal["follow", "waiting", "expired", "local_control"]
 

@@ -10,17 +10,17 @@ import structlog
 
 from ...adapters.audit.chain import stamp
 from ...adapters.audit.database import AuditError
-from ...adapters.metrics import Metrics
+from ...adapters.monitoring.metrics import Metrics
 from ...models.errors import InputError
 from ...models.estimation.assessment import Assessment
-from ...models.plan import Plan
-from ...models.state import Override, PlanRequest
+from ...models.records.plan import Plan
+from ...models.records.state import Override, PlanRequest
 from .clock import Clock
 from .feed import Feed
 from .inputs import Inputs
 from .loaded_site import LoadedSite
-from .schedule import Schedule
 from .tasks import to_the_end
+from .timer import CycleTimer
 from .worker import WorkerError, hang_limit_s
 
 # How long a cycle waits for a worker that is starting, before it goes on without.
@@ -36,11 +36,11 @@ class Cycles:
         loaded: LoadedSite,
         inputs: Inputs,
         feed: Feed,
-        schedule: Schedule,
+        timer: CycleTimer,
         metrics: Metrics,
         clock: Clock,
     ) -> None:
-        self.loaded, self._inputs, self._feed, self._schedule = loaded, inputs, feed, schedule
+        self.loaded, self._inputs, self._feed, self._timer = loaded, inputs, feed, timer
         self._metrics, self._clock = metrics, clock
         self.turn = asyncio.Lock()
         self.assessment: Assessment | None = None
@@ -80,7 +80,7 @@ class Cycles:
         self._set_fault("planner", outcome if isinstance(outcome, str) else None)
         if not 0 <= -self._feed.real_seconds_until(now) <= hang_limit_s(loaded.budget_s) + START_WAIT_S:
             log.warning("plan dropped, since the clock leapt or the machine slept while it was made")
-            self._schedule.ask("clock jump")
+            self._timer.ask("clock jump")
             return
         await to_the_end(self._conclude(assessment, outcome, cause, began_s))
         self.completed_s = time.monotonic()
@@ -98,7 +98,7 @@ class Cycles:
             async with asyncio.timeout(START_WAIT_S):
                 await asyncio.shield(starting)
         except TimeoutError:
-            starting.add_done_callback(lambda _: self._schedule.ask("planner ready"))
+            starting.add_done_callback(lambda _: self._timer.ask("planner ready"))
             return "the planner is still starting"
         except (WorkerError, InputError) as error:
             return str(error)

@@ -14,21 +14,21 @@ from prometheus_client import CollectorRegistry
 from ...adapters.audit.chain import Entry
 from ...adapters.audit.database import AuditError
 from ...adapters.audit.log import AuditLog
-from ...adapters.metrics import Metrics
-from ...adapters.reconnect import Health
-from ...adapters.systemd import Notifier
+from ...adapters.connections.reconnect import Health
+from ...adapters.monitoring.metrics import Metrics
+from ...adapters.monitoring.systemd import Notifier
 from ...models.errors import InputError
-from ...models.plan import Plan
-from ...models.reading import Reading
-from ...models.state import Override
+from ...models.records.plan import Plan
+from ...models.records.reading import Reading
+from ...models.records.state import Override
 from .clock import Clock
+from .companion import Companion, Snapshot
 from .cycles import START_WAIT_S, Cycles
 from .feed import Feed
 from .inputs import Inputs
 from .reload import reload_site
-from .schedule import Schedule
-from .seam import Companion, Snapshot
 from .tasks import to_the_end
+from .timer import CycleTimer
 from .what_if import WhatIf
 from .worker import WorkerError, hang_limit_s
 
@@ -46,7 +46,7 @@ class Daemon:
     cycles: Cycles
     inputs: Inputs
     feed: Feed
-    schedule: Schedule
+    timer: CycleTimer
     metrics: Metrics
     # The connections that publish.
     outgoing: Sequence[Health]
@@ -66,13 +66,13 @@ class Daemon:
 
     @property
     def snapshot(self) -> Snapshot:
-        basis, advice = self.cycles.loaded.planner.basis, self.feed.recommendation
+        site_model, advice = self.cycles.loaded.planner.site_model, self.feed.recommendation
         return Snapshot(
             time=self.clock.now(),
-            site=basis.site,
-            network=basis.network,
-            stations=basis.stations,
-            basis=basis,
+            site=site_model.site,
+            network=site_model.network,
+            stations=site_model.stations,
+            site_model=site_model,
             assessment=self.cycles.assessment,
             plan=advice.plan if advice else None,
             followed=advice.followed if advice else None,
@@ -91,7 +91,7 @@ class Daemon:
         self.feed.publisher.alarm(alarm_id, payload)
 
     def replan(self, reason: str) -> None:
-        self.schedule.ask(reason)
+        self.timer.ask(reason)
 
     async def what_if(self, overrides: Sequence[Override]) -> Plan:
         assessment = self.cycles.assessment
@@ -145,7 +145,7 @@ class Daemon:
     async def run_cycles(self) -> NoReturn:
         await self._begin("start")
         while True:
-            cause = await self.schedule.next_cause()
+            cause = await self.timer.next_cause()
             async with self.cycles.turn:
                 await self.cycles.run(cause, self._overrides)
                 await to_the_end(self._tell(lambda companion: companion.after_cycle(self.snapshot)))
@@ -155,7 +155,7 @@ class Daemon:
     async def keep_time(self) -> NoReturn:
         """Apart from the companions' ticks, so that none of them can hold up the next step's setpoints."""
         while True:
-            if jump_s := self.schedule.clock_jump_s():
+            if jump_s := self.timer.clock_jump_s():
                 log.warning("the clock leapt", seconds=round(jump_s, 1))
                 self.replan("clock jump")
                 await self.feed.note("clock jump", seconds=round(jump_s, 1))
@@ -199,7 +199,7 @@ class Daemon:
 
     async def _begin(self, cause: str) -> None:
         await self.inputs.settle()
-        self.schedule.every(self.cycles.loaded.site.service.interval_s)
+        self.timer.every(self.cycles.loaded.site.service.interval_s)
         self.replan(cause)
 
     def _replan_if_mended(self) -> None:

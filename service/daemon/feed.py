@@ -13,10 +13,10 @@ from ...adapters.audit.chain import Entry
 from ...adapters.audit.database import AuditError
 from ...adapters.audit.plans import PlanRecord
 from ...adapters.audit.writer import AuditWriter, Transaction
-from ...adapters.metrics import Metrics
+from ...adapters.monitoring.metrics import Metrics
 from ...adapters.mqtt.publisher import Publisher
-from ...models.recommendation import Recommendation
-from ...models.setpoints import Setpoints
+from ...models.records.recommendation import Recommendation
+from ...models.records.setpoints import Setpoints
 from ...models.units import DAY_S
 from .clock import Clock
 

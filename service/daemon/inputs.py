@@ -6,14 +6,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime, timedelta
 
-from ...adapters.metrics import Metrics
+from ...adapters.connections.reconnect import Health
+from ...adapters.monitoring.metrics import Metrics
 from ...adapters.mqtt.broker import Broker
-from ...adapters.reconnect import Health
 from ...adapters.sources.runner import Sources
 from ...models.estimation.assessment import Assessment
-from ...models.reading import Reading
+from ...models.records.reading import Reading
+from ...models.records.state import PricePoint
 from ...models.site import Site
-from ...models.state import PricePoint
 from .clock import Clock
 
 _CONNECT_S = 3.0

@@ -10,16 +10,16 @@ from typing import ParamSpec, TypeVar
 
 from ...adapters.audit.log import AuditLog
 from ...adapters.audit.plans import PlanRecord
+from ...adapters.config.site_file import SiteFile
 from ...adapters.epanet.model_file import ModelFile
-from ...adapters.site_file import SiteFile
 from ...models.errors import InputError
 from ...models.estimation.assessment import Assessment
-from ...models.plan import Plan
 from ...models.planning.methods import choose_method
-from ...models.reading import Reading
-from ...models.state import Override, PlanRequest, PricePoint
-from ..cycle import Cycle
-from ..planner import SitePlanner
+from ...models.records.plan import Plan
+from ...models.records.reading import Reading
+from ...models.records.state import Override, PlanRequest, PricePoint
+from ..cycle.cycle import Cycle
+from ..cycle.planner import SitePlanner
 from .worker import Worker
 
 VERSION = version("pumphouse")
@@ -39,8 +39,8 @@ class LoadedSite:
             with site_file.locating_faults():
                 # A method that does not suit the site is refused now, rather than in every cycle.
                 planning = self.site.planning
-                choose_method(self.planner.basis, planning.method, planning.objective, fronts=False)
-                self.cycle = Cycle(self.planner.basis)
+                choose_method(self.planner.site_model, planning.method, planning.objective, fronts=False)
+                self.cycle = Cycle(self.planner.site_model)
                 self._listed_prices = self.planner.listed_prices()
         except BaseException:
             self.planner.close()
@@ -68,7 +68,7 @@ class LoadedSite:
             self._thread.shutdown()
 
     def restore(self, audit: AuditLog) -> None:
-        memory, history = audit.kept(self._memory_name), audit.kept(self._history_name)
+        memory, history = audit.saved(self._memory_name), audit.saved(self._history_name)
         try:
             self.cycle.restore(memory, history)
         except InputError as error:

@@ -5,9 +5,9 @@ from contextlib import AsyncExitStack
 from operator import attrgetter
 from pathlib import Path
 
+from ...adapters.config.site_file import read_site_file
 from ...adapters.epanet.model_file import read_model
-from ...adapters.metrics import Metrics
-from ...adapters.site_file import read_site_file
+from ...adapters.monitoring.metrics import Metrics
 from ...models.errors import SiteKeyError
 from ...models.site import Site
 from .clock import Clock

@@ -4,10 +4,10 @@ import asyncio
 from collections.abc import Sequence
 
 from ...models.errors import InputError
-from ...models.plan import Plan
-from ...models.state import Override, PlanRequest
+from ...models.records.plan import Plan
+from ...models.records.state import Override, PlanRequest
+from .companion import WhatIfError
 from .loaded_site import LoadedSite
-from .seam import WhatIfError
 from .worker import Worker, WorkerError
 
 _LOWEST_PRIORITY = 19

@@ -9,27 +9,27 @@ from typing import Any
 
 import structlog
 
+from ...adapters.audit.data_dir import claimed
 from ...adapters.audit.database import FILE_NAME
 from ...adapters.audit.writer import AuditWriter
-from ...adapters.data_dir import claimed
+from ...adapters.config.site_file import SiteFile, read_site_file
+from ...adapters.connections.reconnect import Health
 from ...adapters.epanet.model_file import read_model
-from ...adapters.metrics import Metrics
+from ...adapters.monitoring.metrics import Metrics
 from ...adapters.mqtt.broker import Broker, open_broker
 from ...adapters.mqtt.publisher import Publisher
-from ...adapters.reconnect import Health
-from ...adapters.site_file import SiteFile, read_site_file
 from ...models.site import Site
-from ..control_room.room import Room
+from ..control_room.companion import ControlRoomCompanion
 from . import http
 from .clock import Clock
+from .companion import Companion
 from .cycles import Cycles
 from .daemon import Daemon
 from .feed import Feed
 from .inputs import Inputs
 from .loaded_site import VERSION, LoadedSite
-from .schedule import Schedule
-from .seam import Companion
 from .signals import Signals
+from .timer import CycleTimer
 from .worker import Worker
 
 log = structlog.get_logger()
@@ -43,7 +43,9 @@ async def open_daemon(
     site_file = read_site_file(site_path)
     async with AsyncExitStack() as stack:
         with site_file.locating_faults():
-            daemon = await _assemble(stack, site_file, clock or Clock(), [Room(), *companions])
+            daemon = await _assemble(
+                stack, site_file, clock or Clock(), [ControlRoomCompanion(), *companions]
+            )
         loops = (daemon.run_cycles, daemon.keep_time, daemon.tick, daemon.save_switches)
         async with _running(*(loop() for loop in loops)):
             log.info("started", site=daemon.snapshot.site.name, http=daemon.http_url, mqtt=daemon.mqtt_url)
@@ -91,10 +93,10 @@ async def _assemble(
     stack.push_async_callback(loaded.close)
     loaded.restore(audit)
     broker = await stack.enter_async_context(open_broker(site))
-    inputs, schedule = Inputs(broker, metrics, clock), Schedule(clock)
+    inputs, timer = Inputs(broker, metrics, clock), CycleTimer(clock)
     inputs.observe, sources = loaded.cycle.observe, inputs.sources_for(site)
     feed, outgoing = await _open_feed(stack, site, broker, audit, metrics, clock)
-    cycles = Cycles(loaded, inputs, feed, schedule, metrics, clock)
+    cycles = Cycles(loaded, inputs, feed, timer, metrics, clock)
     # A reload may have put another in its place by then.
     stack.push_async_callback(lambda: cycles.loaded.close())
     daemon = Daemon(
@@ -102,14 +104,14 @@ async def _assemble(
         cycles,
         inputs,
         feed,
-        schedule,
+        timer,
         metrics,
         outgoing,
         companions,
         http.url_of(listener),
         broker.url,
     )
-    stack.callback(schedule.stop)
+    stack.callback(timer.stop)
     stack.callback(daemon.what_ifs.stop)
     await feed.note("started", version=VERSION)
     for companion in companions:

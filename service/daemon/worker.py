@@ -12,11 +12,11 @@ from typing import cast
 
 import structlog
 
+from ...adapters.config.site_file import SiteFile
 from ...adapters.epanet.model_file import ModelFile
-from ...adapters.site_file import SiteFile
 from ...models.errors import InputError
-from ...models.plan import Plan
-from ...models.state import PlanRequest
+from ...models.records.plan import Plan
+from ...models.records.state import PlanRequest
 
 # The first start on a machine compiles the planner's kernels.
 _START_LIMIT_S = 300.0

@@ -38,7 +38,7 @@ def _serve() -> None:
         pickle.dump(value, answers)
         answers.flush()
 
-    from ..planner import SitePlanner
+    from ..cycle.planner import SitePlanner
 
     try:
         planner = SitePlanner(*pickle.load(questions))

@@ -17,6 +17,6 @@ def head_start() -> Iterator[Callable[[], bool]]:
 
 
 if __name__ == "__main__":
-    from ...models.planning.storage.descent import load_annealer
+    from ...models.planning.with_tanks.descent import load_annealer
 
     load_annealer()

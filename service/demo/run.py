@@ -12,23 +12,23 @@ from pathlib import Path
 
 import aiomqtt
 
-from ...adapters.logs import configure_logging
+from ...adapters.monitoring.logs import configure_logging
 from ...adapters.mqtt.topics import Topics
-from ...models.plan import Plan
+from ...models.records.plan import Plan
 from ...models.site.addresses import endpoint
 from ...models.site.mqtt import PORTS
 from ...models.site.service import Service
 from ...models.units import HOUR_S
 from ..control_room.credentials import digest, new_token
+from ..cycle.planner import SitePlanner
 from ..daemon.clock import FastClock
-from ..daemon.seam import Companion, Snapshot
+from ..daemon.companion import Companion, Snapshot
 from ..daemon.signals import Signals
 from ..daemon.wiring import open_daemon
-from ..planner import SitePlanner
 from . import TOWN
+from .plant import DemoPlant
 from .scada import Scada
 from .terminal import Terminal
-from .works import Works
 
 _START_HOUR = 3
 _INTERVAL_S = 1_800
@@ -39,8 +39,8 @@ _QUIETEST_S, _GRACE_S = 10.0, 2.0
 class _Observer(Companion):
     """Prints a row for each cycle, and readings alone while no cycle ends."""
 
-    def __init__(self, works: Works, terminal: Terminal) -> None:
-        self._works, self._terminal = works, terminal
+    def __init__(self, town: DemoPlant, terminal: Terminal) -> None:
+        self._town, self._terminal = town, terminal
         self._plan: Plan | None = None
         self._due_at = 0.0
 
@@ -50,7 +50,7 @@ class _Observer(Companion):
     def after_scan(self, now: datetime, values: dict[str, float]) -> None:
         if time.monotonic() >= self._due_at:
             self._due_at = time.monotonic() + _QUIETEST_S
-            self._terminal.row(now, values, self._works.setpoints, self._works.savings(self._plan))
+            self._terminal.row(now, values, self._town.setpoints, self._town.savings(self._plan))
 
 
 def run_demo(
@@ -98,20 +98,20 @@ async def _run(
     signals.wake(asyncio.get_running_loop())
     site = planner.site
     start = datetime.now(site.zone).replace(hour=_START_HOUR, minute=0, second=0, microsecond=0)
-    works, terminal = (
-        Works(planner.basis, start, timedelta(seconds=_GRACE_S * speed), fault),
+    town, terminal = (
+        DemoPlant(planner.site_model, start, timedelta(seconds=_GRACE_S * speed), fault),
         Terminal(site.zone),
     )
-    observer, clock = _Observer(works, terminal), FastClock(start, speed)
+    observer, clock = _Observer(town, terminal), FastClock(start, speed)
     async with open_daemon(planner.site_file.path, clock=clock, companions=[observer]) as daemon:
         terminal.introduce(daemon.http_url, token, daemon.mqtt_url, Topics(site.name).root, speed)
         broker = endpoint(daemon.mqtt_url, PORTS)
         async with aiomqtt.Client(broker.host, broker.port) as client, asyncio.TaskGroup() as tasks:
             client.pending_calls_threshold = len(site.telemetry.tags) + 1
-            scada = tasks.create_task(Scada(site, works, clock, client).run(observer.after_scan))
+            scada = tasks.create_task(Scada(site, town, clock, client).run(observer.after_scan))
             with suppress(TimeoutError):
                 async with asyncio.timeout(duration_s):
                     await signals.stop.wait()
             scada.cancel()
-    hours = (works.plant.time - start).total_seconds() / HOUR_S
-    terminal.conclude(hours, works, site.tariff.currency)
+    hours = (town.plant.time - start).total_seconds() / HOUR_S
+    terminal.conclude(hours, town, site.tariff.currency)

@@ -1,4 +1,4 @@
-"""Joins the simulated works to the broker, as a SCADA system would be."""
+"""Joins the simulated plant to the broker, as a SCADA system would be."""
 
 import asyncio
 import json
@@ -8,18 +8,18 @@ from datetime import datetime
 import aiomqtt
 
 from ...adapters.mqtt.topics import Topics
-from ...models.setpoints import Setpoints
+from ...models.records.setpoints import Setpoints
 from ...models.site import Site
 from ..daemon.clock import Clock
-from .works import Works
+from .plant import DemoPlant
 
 # Real seconds.
 _SCAN_S = 0.25
 
 
 class Scada:
-    def __init__(self, site: Site, works: Works, clock: Clock, client: aiomqtt.Client) -> None:
-        self._site, self._works, self._clock, self._client = site, works, clock, client
+    def __init__(self, site: Site, town: DemoPlant, clock: Clock, client: aiomqtt.Client) -> None:
+        self._site, self._town, self._clock, self._client = site, town, clock, client
         self._topics = Topics(site.name)
 
     async def run(self, after_scan: Callable[[datetime, dict[str, float]], None]) -> None:
@@ -29,15 +29,15 @@ class Scada:
             tasks.create_task(self._listen())
             while True:
                 values = await self._scan()
-                after_scan(self._works.plant.time, values)
+                after_scan(self._town.plant.time, values)
                 await asyncio.sleep(_SCAN_S)
 
     async def _listen(self) -> None:
         async for message in self._client.messages:
-            self._works.obey(Setpoints.model_validate_json(message.payload))
+            self._town.obey(Setpoints.model_validate_json(message.payload))
 
     async def _scan(self) -> dict[str, float]:
-        readings = self._works.advance(self._clock.now())
+        readings = self._town.advance(self._clock.now())
         payloads = {
             reading.tag: {
                 "value": round(reading.value / self._site.telemetry.tags[reading.tag].si_factor, 4),

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from datetime import datetime, tzinfo
 
-from ...models.setpoints import Setpoints
+from ...models.records.setpoints import Setpoints
 from ...models.units import LITRE_M3
-from .works import Savings, Works
+from .plant import DemoPlant, Savings
 
 _HEADING = """
        readings                     setpoints                        saving
@@ -47,13 +47,13 @@ class Terminal:
             flush=True,
         )
 
-    def conclude(self, hours: float, works: Works, currency: str) -> None:
-        town, twin = works.plant.account, works.twin.account
+    def conclude(self, hours: float, town: DemoPlant, currency: str) -> None:
+        advised, twin = town.plant.account, town.twin.account
         print(
-            f"\nIn {hours:.1f} simulated hours the town spent {town.cost:.2f} {currency}, "
-            f"and its tanks gained {town.stored_m3:.0f} m3.\n"
+            f"\nIn {hours:.1f} simulated hours the town spent {advised.cost:.2f} {currency}, "
+            f"and its tanks gained {advised.stored_m3:.0f} m3.\n"
             f"Its twin spent {twin.cost:.2f} {currency}, and its tanks gained {twin.stored_m3:.0f} m3.\n"
-            f"The saving, corrected for stored water, is {_share(works.savings(None).so_far)}.",
+            f"The saving, corrected for stored water, is {_share(town.savings(None).so_far)}.",
             flush=True,
         )
 

@@ -9,15 +9,15 @@ from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined, Template
 
+from ...adapters.config.site_file import SiteFile
 from ...adapters.epanet.model_file import ModelFile
-from ...adapters.site_file import SiteFile
 from ...models.errors import InputError
-from ...models.plan import Plan
 from ...models.planning.problem import Evaluation
-from ...models.state import PlanRequest
-from ...models.survey import Survey
+from ...models.records.plan import Plan
+from ...models.records.state import PlanRequest
+from ...models.simulation.survey import Survey
 from ...models.units import format_duration
-from ..planner import SitePlanner
+from ..cycle.planner import SitePlanner
 from .draft_limits import USUAL_PRESSURE_M, DraftLimits, eased, usual_limits
 from .draft_tags import tags_of_export, tags_to_publish
 from .findings import constant_power_note, failure_of
@@ -48,8 +48,8 @@ def draft_site(
 ) -> Draft:
     bare = SiteFile(_PLACE, f'name = "first"\nnetwork = "model"\nplanning.verify_step = "{_VERIFY_STEP}"')
     with SitePlanner(bare, model) as planner:
-        network, stations = planner.network, planner.basis.stations
-        surveys = [Survey(network, trace) for trace in planner.basis.existing_at.values()]
+        network, stations = planner.network, planner.site_model.stations
+        surveys = [Survey(network, trace) for trace in planner.site_model.existing_at.values()]
     survey = next((survey for survey in surveys if survey.failed), surveys[0])
     if survey.failed and not network.pumps and not len(network.links_of("PRV")):
         raise InputError(

@@ -5,11 +5,11 @@ from math import ceil, floor
 
 import numpy as np
 
-from ...models.hydraulics import CUT_OFF_M
 from ...models.limits import storage
-from ...models.plan import Plan
+from ...models.network.hydraulics import CUT_OFF_M
 from ...models.planning.problem import Evaluation
-from ...models.survey import Survey
+from ...models.records.plan import Plan
+from ...models.simulation.survey import Survey
 from ...models.units import HOUR_S
 
 USUAL_PRESSURE_M = 20

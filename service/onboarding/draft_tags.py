@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from ...adapters.epanet.model_file import ModelFile
 from ...models.errors import InputError
-from ...models.network import Network
+from ...models.network.network import Network
 from ...models.site.telemetry import Tag
 from ...models.units import Dimension
 from .tag_guess import TagGuesser

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...adapters.epanet.model_file import ModelFile
-from ...adapters.text_file import is_unicode, read_bytes
-from ...models.hydraulics import CUT_OFF_M
+from ...adapters.text.text_file import is_unicode, read_bytes
 from ...models.limits.storage import level_bounds_m
-from ...models.network import Network
+from ...models.network.hydraulics import CUT_OFF_M
+from ...models.network.network import Network
+from ...models.simulation.survey import Survey
 from ...models.site import Site
-from ...models.survey import Survey
 from ...models.units import DAY_S, HORSEPOWER_KW, format_duration
-from ..planner import SitePlanner
+from ..cycle.planner import SitePlanner
 from .wording import counted, listed
 
 # EPANET reads no more words than this from a line, and drops the rest in silence.

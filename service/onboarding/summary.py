@@ -5,13 +5,13 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from ...models.network.stations import Station
 from ...models.planning.problem import Problem
+from ...models.simulation.survey import Survey
 from ...models.site import Site
 from ...models.site.fields import format_clock
-from ...models.stations import Station
-from ...models.survey import Survey
 from ...models.units import DAY_S, LITRE_M3, format_duration
-from ..planner import SitePlanner
+from ..cycle.planner import SitePlanner
 from .wording import counted, listed
 
 _HEAD_LOSS = {"H-W": "Hazen-Williams", "D-W": "Darcy-Weisbach", "C-M": "Chezy-Manning"}
@@ -25,7 +25,7 @@ def summary(planner: SitePlanner, survey: Survey) -> dict[str, list[str]]:
     return {
         "site": [f"{site.name}, in time zone {site.timezone}"],
         "model": _model(planner),
-        "stations": [_station(station, planner) for station in planner.basis.stations],
+        "stations": [_station(station, planner) for station in planner.site_model.stations],
         "tanks": [
             f"{tank.id}: {tank.empty_m:.2f} to {tank.full_m:.2f} m, {tank.area_m2 * tank.range_m:,.0f} m³; "
             f"starts at {tank.initial_m:.2f} m"
@@ -99,7 +99,7 @@ def _tariff(site: Site, *, priced: bool) -> list[str]:
 
 
 def _existing(planner: SitePlanner, survey: Survey) -> str:
-    problem = Problem.pose(planner.basis, None, datetime.now(UTC), None, planner.listed_prices())
+    problem = Problem.pose(planner.site_model, None, datetime.now(UTC), None, planner.listed_prices())
     totals = problem.costs.totals(survey.existing)
     cost = f"{totals.cost:,.2f} {planner.site.tariff.currency}".strip()
     lowest = next((f"; lowest pressure {m:.1f} m, at {n}" for n, m in survey.lowest_pressure_m.items()), "")

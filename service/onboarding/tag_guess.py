@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
-from ...models.network import Network
+from ...models.network.network import Network
 from ...models.site.telemetry import DIMENSIONS, SYSTEM, Quantity, Tag
 from ...models.units import Dimension, si_factor
 

@@ -9,8 +9,8 @@ import zlib
 from dataclasses import dataclass
 from threading import Lock
 
-from ...models.plan import Plan
-from ..planner import SitePlanner
+from ...models.records.plan import Plan
+from ..cycle.planner import SitePlanner
 from .period import Period, PeriodRun
 from .results import PeriodResult
 

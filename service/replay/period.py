@@ -5,24 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...adapters.config.site_file import SiteFile
 from ...adapters.epanet.model_file import ModelFile
-from ...adapters.site_file import SiteFile
-from ...models.breaches import caused_breaches
+from ...models.economics.price_window import prices_around
 from ...models.estimation.assessment import Assessment
-from ...models.hydraulics import CUT_OFF_M
 from ...models.limits.pressure import run_failed
-from ...models.operation import Piece, row_by_row, utc
-from ...models.plan import Plan, ValveValue
-from ...models.plant import Plant
-from ...models.recommendation import Recommendation
-from ...models.saving import Account, account_of
-from ...models.state import PlanRequest, PlantState, PricePoint
-from ..cycle import Cycle
-from ..planner import SitePlanner
-from ..price_window import prices_around
-from ..recording import Recording, history_s, teach
+from ...models.network.hydraulics import CUT_OFF_M
+from ...models.records.plan import Plan, ValveValue
+from ...models.records.recommendation import Recommendation
+from ...models.records.state import PlanRequest, PlantState, PricePoint
+from ...models.simulation.account import Account, account_of
+from ...models.simulation.breaches import caused_breaches
+from ...models.simulation.operation import Piece, row_by_row, utc
+from ...models.simulation.plant import Plant
+from ..cycle.cycle import Cycle
+from ..cycle.planner import SitePlanner
+from ..cycle.recording import Recording, history_s, learn_history
+from .recorded_conditions import recorded_conditions
 from .results import Interval, PeriodResult, Side
-from .witness import hear_witness
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +43,13 @@ class PeriodRun:
     """Given the same plans it always does the same, so a list of plans is all that resuming takes."""
 
     def __init__(self, period: Period, planner: SitePlanner) -> None:
-        self._period, self.planner, self._basis = period, planner, planner.basis
+        self._period, self.planner, self._site_model = period, planner, planner.site_model
         begin_s, end_s = period.edges_s[0], period.edges_s[-1]
-        self._cycle = Cycle(self._basis, followed=not period.shadow)
-        teach(self._cycle, period.recording, begin_s - history_s(self._basis), begin_s)
+        self._cycle = Cycle(self._site_model, followed=not period.shadow)
+        learn_history(self._cycle, period.recording, begin_s - history_s(self._site_model), begin_s)
         self._assessment = self._prepare(begin_s)
         self._start = self._assessment.state
-        self._witness = hear_witness(self._basis, self._cycle, period.recording, begin_s, end_s)
+        self._recorded = recorded_conditions(self._site_model, self._cycle, period.recording, begin_s, end_s)
         self._existing, self._plant = self._plant_as_recorded(), self._plant_as_recorded()
         self._existing_pieces: list[Piece] = []
         self._pieces: list[Piece] = []
@@ -84,7 +84,7 @@ class PeriodRun:
                 local_control=advice.followed is None,
                 existing=self._side(existing, self._assessment.state if self._period.shadow else None),
                 recommended=self._side(recommended, None),
-                flags=self._witness.flags_at(now_s),
+                flags=self._recorded.flags_at(now_s),
             )
         )
 
@@ -94,10 +94,10 @@ class PeriodRun:
         return PeriodResult(
             intervals=tuple(self.intervals),
             breaches=tuple(
-                caused_breaches(self._basis, self._start, run, existing, advised, continuous=continuous)
+                caused_breaches(self._site_model, self._start, run, existing, advised, continuous=continuous)
             ),
-            existing_failed=run_failed(self._basis.network, existing.trace),
-            unmeasured=self._witness.unmeasured,
+            existing_failed=run_failed(self._site_model.network, existing.trace),
+            unmeasured=self._recorded.unmeasured,
         )
 
     def _closed_loop(self, advice: Recommendation, next_s: int) -> tuple[list[Piece], list[Piece]]:
@@ -106,8 +106,8 @@ class PeriodRun:
         while plant.time < until:
             pieces += plant.follow_to_next_change(until, advice)
             time_s = int(plant.time.timestamp())
-            plant.faults.dead = self._witness.silent_at(time_s)
-            plant.faults.bad = set(self._witness.refused_at(time_s))
+            plant.faults.dead = self._recorded.silent_at(time_s)
+            plant.faults.bad = set(self._recorded.refused_at(time_s))
             self._cycle.observe(plant.readings(), plant.time)
         self._assessment = self._prepare(next_s)
         return self._existing.advance(until, None), pieces
@@ -116,7 +116,7 @@ class PeriodRun:
         pieces = self._plant_as_recorded().follow(utc(next_s), advice)
         self._cycle.observe(self._period.recording.between(advice.time.timestamp(), next_s), utc(next_s))
         self._assessment = self._prepare(next_s)
-        return (self._cycle.moment.passage.pieces if self._cycle.moment else []), pieces
+        return (self._cycle.estimate.passage.pieces if self._cycle.estimate else []), pieces
 
     def _prepare(self, now_s: int) -> Assessment:
         return self._cycle.prepare(utc(now_s), prices=self._period.prices)
@@ -124,17 +124,17 @@ class PeriodRun:
     def _plant_as_recorded(self) -> Plant:
         state, states = self._assessment.state, self._cycle.estimator.memory.link_states
         return Plant(
-            self._basis,
+            self._site_model,
             state.time,
             state.levels_m,
             link_states=states,
             noise=0.0,
-            demand=self._witness.demand,
+            demand=self._recorded.demand,
         )
 
     def _side(self, pieces: Sequence[Piece], recorded: PlantState | None) -> Side:
-        network, run = self._basis.network, row_by_row(pieces)
-        trace, actuators = run.trace, self._basis.hydraulics.actuators
+        network, run = self._site_model.network, row_by_row(pieces)
+        trace, actuators = run.trace, self._site_model.hydraulics.actuators
         ran = trace.duration_s @ run.running(len(network.pumps)) / trace.duration_s.sum()
         valves: dict[str, ValveValue] = {
             actuator.id: value if actuator.kind == "prv" else "open" if value else "closed"
@@ -142,7 +142,7 @@ class PeriodRun:
             if actuator.kind != "pump"
         }
         levels_m = pieces[-1].stretch.end_levels_m(pieces[-1].trace).tolist()
-        start, horizon_s = pieces[0].stretch.horizon.start, self._basis.site.planning.horizon_s
+        start, horizon_s = pieces[0].stretch.horizon.start, self._site_model.site.planning.horizon_s
         prices = prices_around(self._period.prices, start, horizon_s)
         pressure_m = np.nan_to_num(trace.pressure_m[:, network.customers]).min(initial=CUT_OFF_M)
         return Side(

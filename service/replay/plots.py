@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ...models.estimation.assessment import Flag
-from ...models.plan import Status
+from ...models.records.plan import Status
 from .results import WAYS, Replay, Side
 
 _COLOUR = {"existing": "#8a8f98", "recommended": "#1f5fa8"}

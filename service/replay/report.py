@@ -6,7 +6,7 @@ from pathlib import Path
 
 from jinja2 import Environment
 
-from ..plan_export import write_file
+from ..reports.plan_export import write_file
 from . import text
 from .plots import plots
 from .results import Replay

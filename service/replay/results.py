@@ -8,12 +8,12 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from ...models.breaches import Breach
 from ...models.estimation.accounts import billing_month
 from ...models.estimation.assessment import Flag
-from ...models.plan import Status, ValveValue
 from ...models.record import Record, UtcTime
-from ...models.saving import Account, corrected_saving, storage_correction
+from ...models.records.plan import Status, ValveValue
+from ...models.simulation.account import Account, corrected_saving, storage_correction
+from ...models.simulation.breaches import Breach
 from ...models.site import Site
 
 Way = Literal["existing", "recommended"]

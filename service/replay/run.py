@@ -12,17 +12,17 @@ from importlib.metadata import version
 
 import pandas as pd
 
-from ...adapters.executors import InProcess, core_count, open_pool
+from ...adapters.runtime.executors import InProcess, core_count, open_pool
 from ...models.errors import InputError
 from ...models.estimation.wording import clock_time
-from ...models.hydraulics import LANES
 from ...models.limits.storage import level_bounds_m
-from ...models.operation import utc
+from ...models.network.hydraulics import LANES
+from ...models.records.state import PlanRequest
+from ...models.simulation.operation import utc
 from ...models.site import Site
-from ...models.state import PlanRequest
 from ...models.units import WEEK_S
-from ..planner import SitePlanner
-from ..recording import Recording, history_s
+from ..cycle.planner import SitePlanner
+from ..cycle.recording import Recording, history_s
 from .jobs import Progress, carry_on, forget
 from .journal import Journal, open_journal
 from .period import Period
@@ -52,18 +52,20 @@ class ReplayOptions:
 def replay(
     planner: SitePlanner, frame: pd.DataFrame, options: ReplayOptions, watch: Watcher | None = None
 ) -> Replay:
-    site, basis, recording = planner.site, planner.basis, Recording.of(frame)
+    site, site_model, recording = planner.site, planner.site_model, Recording.of(frame)
     edges_s, prices = _edges_s(site, recording, options), planner.listed_prices()
     request = PlanRequest(budget_s=options.budget_s, work=options.work, seed=options.seed)
     length, periods = max(round(options.period_s / site.service.interval_s), 1), []
     for first in range(0, len(edges_s) - 1, length):
         own_s = edges_s[first : first + length + 1]
-        seen = recording.between(own_s[0] - history_s(basis), own_s[-1])
+        seen = recording.between(own_s[0] - history_s(site_model), own_s[-1])
         periods.append(Period(planner.site_file, planner.model, prices, seen, own_s, options.shadow, request))
     with open_journal(_digest(periods)) as journal:
         _run(periods, journal, options, watch or (lambda done, total: None))
-    lowest_m, highest_m = (bounds.tolist() for bounds in level_bounds_m(site, basis.network, basis.existing))
-    limits_m = {tank.id: (lowest_m[n], highest_m[n]) for n, tank in enumerate(basis.network.tanks)}
+    lowest_m, highest_m = (
+        bounds.tolist() for bounds in level_bounds_m(site, site_model.network, site_model.existing)
+    )
+    limits_m = {tank.id: (lowest_m[n], highest_m[n]) for n, tank in enumerate(site_model.network.tanks)}
     results = tuple(journal.results[number] for number in range(len(periods)))
     return Replay(site, options.shadow, utc(edges_s[-1]), limits_m, results)
 

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
-from ..console import plain_console
+from ..reports.console import plain_console
 from . import text
 from .results import Replay
 from .run import Watcher

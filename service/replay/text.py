@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from ...models.saving import storage_correction
+from ...models.simulation.account import storage_correction
 from .results import WAYS, Replay, Side
 
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from ...adapters.executors import InProcess, open_executor
+from ...adapters.runtime.executors import InProcess, open_executor
 from ...models.studies.jobs import Job, Result
 
 

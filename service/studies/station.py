@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...models.arrays import Ints
 from ...models.errors import InputError, suggestion
+from ...models.numerics.arrays import Ints
 from ...models.studies.jobs import Jobs
 from ...models.studies.station import odips
 from ...models.studies.station.brief import YEAR_HOURS

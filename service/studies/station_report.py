@@ -7,9 +7,9 @@ import numpy as np
 from rich import box
 from rich.table import Table
 
-from ...models.arrays import Floats
+from ...models.numerics.arrays import Floats
 from ...models.studies.station.problem import Design, Problem
-from ..console import plain_console
+from ..reports.console import plain_console
 from .output import figure_at
 
 _MOST_LABELS = 24

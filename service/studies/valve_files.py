@@ -11,7 +11,7 @@ import tomlkit
 from pydantic import BaseModel
 
 from ...models.errors import InputError
-from ...models.studies.valves.trials import Valve
+from ...models.studies.valves.hydraulics import Valve
 from .output import writing
 from .valves import StudyFiles
 

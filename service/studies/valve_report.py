@@ -6,11 +6,11 @@ import numpy as np
 from rich import box
 from rich.table import Table
 
+from ...models.studies.valves.hydraulics import Valve
 from ...models.studies.valves.kinds import SETTING_UNITS
 from ...models.studies.valves.proving import Outcome
 from ...models.studies.valves.study import Study
-from ...models.studies.valves.trials import Valve
-from ..console import plain_console
+from ..reports.console import plain_console
 from .output import figure_at
 from .valves import period_clocks
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
+from ...adapters.config.site_file import SiteFile, read_site_file
 from ...adapters.epanet.model_file import ModelFile, read_model
-from ...adapters.epanet.valve_trials import EpanetTrials
-from ...adapters.site_file import SiteFile, read_site_file
+from ...adapters.epanet.valve_hydraulics import EpanetValveHydraulics
+from ...models.network.site_checks import check_site
 from ...models.site.fields import format_clock
-from ...models.site_checks import check_site
 from ...models.studies.jobs import Jobs
 from ...models.studies.valves import beam
 from ...models.studies.valves.proving import Outcome, front
@@ -38,9 +38,9 @@ class StudyFiles:
     def __call__(self) -> Study:
         return self.opened()[0]
 
-    def opened(self) -> tuple[Study, EpanetTrials]:
+    def opened(self) -> tuple[Study, EpanetValveHydraulics]:
         if getattr(_OPEN, "files", None) != self:
-            site, trials = self.site_file.parse(), EpanetTrials(self.model)
+            site, trials = self.site_file.parse(), EpanetValveHydraulics(self.model)
             try:
                 with self.site_file.locating_faults():
                     check_site(site, trials.network)

@@ -6,8 +6,8 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
+from pumphouse.adapters.config.site_file import read_site_file
 from pumphouse.adapters.exports import read_readings
-from pumphouse.adapters.site_file import read_site_file
 
 FORMS = {
     "wide.csv": lambda table, path: table.to_csv(path, date_format="%d/%m/%y %H"),

@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from pumphouse.adapters.calendars import calendar_of
+from pumphouse.adapters.config.calendars import calendar_of
 from pumphouse.adapters.exports import read_series
 from pumphouse.models.forecast import History, forecast_series
 from pumphouse.models.units import DAY_S, HOUR_S
-from pumphouse.service.file_forecast import forecast_table
+from pumphouse.service.reports.file_forecast import forecast_table
 
 ZONE = ZoneInfo("Europe/Rome")
 BATTLE_DAYS = ("2022-07-25", "2022-10-31", "2023-01-16", "2023-03-06")

@@ -19,12 +19,12 @@ from pymoo.operators.sampling.rnd import BinaryRandomSampling
 from pymoo.optimize import minimize
 from pymoo.termination.max_time import TimeBasedTermination
 
-from pumphouse.models.hydraulics import Trace
 from pumphouse.models.limits.limit import Run
+from pumphouse.models.network.hydraulics import Trace
+from pumphouse.models.network.pump import KW_PER_M_M3S
 from pumphouse.models.planning.problem import Problem
-from pumphouse.models.pump import KW_PER_M_M3S
-from pumphouse.models.state import PlanRequest
-from pumphouse.service.planner import SitePlanner
+from pumphouse.models.records.state import PlanRequest
+from pumphouse.service.cycle.planner import SitePlanner
 from tests.benchmarks.planner import timed_plan
 
 CASE = "cases/van-zyl.toml"
@@ -68,7 +68,7 @@ class _Schedules(ElementwiseProblem):
 def _evolve(site, engine, seconds):
     with SitePlanner.open(site) as planner, TemporaryDirectory() as folder:
         planner.warm_up()
-        problem = Problem.pose(planner.basis, None, datetime.now(UTC), None, ())
+        problem = Problem.pose(planner.site_model, None, datetime.now(UTC), None, ())
         schedules = _Schedules(
             problem, problem.evaluate if engine == "toolkit" else _through_wntr(problem, folder)
         )
@@ -87,8 +87,8 @@ def _through_wntr(problem, folder):
     """The case's pumps follow hourly speed patterns, which are rewritten for each schedule."""
     import wntr
 
-    network, horizon = problem.basis.network, problem.horizon
-    model = wntr.network.WaterNetworkModel(str(problem.basis.site.network))
+    network, horizon = problem.site_model.network, problem.horizon
+    model = wntr.network.WaterNetworkModel(str(problem.site_model.site.network))
     model.options.time.report_timestep = model.options.time.hydraulic_timestep = int(horizon.durations_s[0])
     model.options.time.duration, steps = horizon.length_s, np.arange(horizon.step_count)
     per_hour, shift = horizon.step_count // 24, network.timing.pattern_start_s // 3600

@@ -14,10 +14,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from pumphouse.models.plan import Plan
 from pumphouse.models.planning.papers import mo_optim
-from pumphouse.models.state import PlanRequest
-from pumphouse.service.planner import SitePlanner
+from pumphouse.models.records.plan import Plan
+from pumphouse.models.records.state import PlanRequest
+from pumphouse.service.cycle.planner import SitePlanner
 
 PAPERS = ("two-level", "mo-optim")
 

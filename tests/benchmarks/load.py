@@ -14,12 +14,12 @@ import paho.mqtt.client as paho
 import psutil
 
 from pumphouse.adapters.audit.verify import verify
-from pumphouse.adapters.logs import configure_logging
+from pumphouse.adapters.monitoring.logs import configure_logging
 from pumphouse.adapters.mqtt.broker import LOOPBACK
-from pumphouse.models.plant import Plant
+from pumphouse.models.simulation.plant import Plant
 from pumphouse.models.units import LITRE_M3
 from pumphouse.service.daemon.clock import FastClock
-from pumphouse.service.daemon.seam import Companion
+from pumphouse.service.daemon.companion import Companion
 from pumphouse.service.daemon.wiring import open_daemon
 from tests.support.brokers import Mosquitto, Watcher
 from tests.support.daemon import VILLAGE, RunningDaemon, live_village
@@ -108,7 +108,7 @@ class SimulatedScada(Companion):
         self.rows, self.statuses, self.done = [], Counter(), asyncio.Event()
 
     async def after_cycle(self, snapshot):
-        self._plant = self._plant or Plant(snapshot.basis, snapshot.time)
+        self._plant = self._plant or Plant(snapshot.site_model, snapshot.time)
         self._plant.advance(snapshot.time, self._setpoints if snapshot.cycles > 1 else None)
         self._setpoints = snapshot.setpoints
         for reading in self._plant.readings():

@@ -7,8 +7,8 @@ from multiprocessing import get_context
 from statistics import median
 from time import monotonic
 
-from pumphouse.models.state import PlanRequest, PlantState, PumpHistory
-from pumphouse.service.planner import SitePlanner
+from pumphouse.models.records.state import PlanRequest, PlantState, PumpHistory
+from pumphouse.service.cycle.planner import SitePlanner
 from tests.support.referee import refereed
 
 BUDGETS_S = {

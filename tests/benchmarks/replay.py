@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from pumphouse.adapters.exports import read_readings
-from pumphouse.service.planner import SitePlanner
+from pumphouse.service.cycle.planner import SitePlanner
 from pumphouse.service.replay.run import ReplayOptions, replay
 
 # The recording's first week, which starts with tanks below their reserve; one whose first hour draws a third

@@ -11,7 +11,7 @@ import httpx
 import pytest
 import yaml
 
-from pumphouse.adapters.site_file import SiteFile
+from pumphouse.adapters.config.site_file import SiteFile
 from tests.support.brokers import Mosquitto, Watcher, wait_until
 from tests.support.command import PUMPHOUSE
 from tests.support.outside import free_port, program

@@ -12,17 +12,17 @@ import openpyxl
 import pandas as pd
 
 from pumphouse.adapters.audit.chain import Head
+from pumphouse.adapters.config.site_file import SiteFile, read_site_file
+from pumphouse.adapters.connections.live_values import RefusedError
 from pumphouse.adapters.epanet.engine import Engine
 from pumphouse.adapters.epanet.model_file import read_model
 from pumphouse.adapters.exports import read_readings, read_series, read_table
-from pumphouse.adapters.live_values import RefusedError
+from pumphouse.adapters.exports.price_file import read_prices
 from pumphouse.adapters.mqtt.payloads import Place, parse_prices, parse_telemetry
-from pumphouse.adapters.price_file import read_prices
-from pumphouse.adapters.site_file import SiteFile, read_site_file
 from pumphouse.adapters.sparkplug.payload import decode
 from pumphouse.models.errors import InputError
+from pumphouse.models.network.site_checks import actuators
 from pumphouse.models.site.addresses import path_steps
-from pumphouse.models.site_checks import actuators
 from pumphouse.models.units import parse_duration
 from tests.support.village import MODEL, SITE
 

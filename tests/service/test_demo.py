@@ -8,10 +8,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from pumphouse.models.state import PlanRequest, PlantState
+from pumphouse.models.records.state import PlanRequest, PlantState
+from pumphouse.service.cycle.planner import SitePlanner
 from pumphouse.service.demo import TOWN
-from pumphouse.service.demo.works import Works
-from pumphouse.service.planner import SitePlanner
+from pumphouse.service.demo.plant import DemoPlant
 from tests.support.command import PUMPHOUSE
 
 PLANNED_ROW = re.compile(r"\d\d:\d\d +\d\.\d\d +\d\.\d\d +[\d.]+ +[\d.]+ +ok .* -?[\d.]+% +([\d.]+)%$")
@@ -23,7 +23,7 @@ def test_the_town_saves_from_any_hour(hour):
     with SitePlanner.open(TOWN) as planner:
         plan = planner.plan(PlanRequest(state=PlantState(time=start), work=15))
         assert plan.status == "ok"
-        assert Works(planner.basis, start, timedelta()).savings(plan).ahead > 0.05
+        assert DemoPlant(planner.site_model, start, timedelta()).savings(plan).ahead > 0.05
 
 
 def test_it_shows_setpoints_serves_the_page_on_a_free_port_and_leaves_nothing(tmp_path):

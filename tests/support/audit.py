@@ -7,9 +7,9 @@ from pathlib import Path
 
 from pumphouse.adapters.audit.plans import PlanRecord
 from pumphouse.adapters.audit.writer import AuditWriter
-from pumphouse.models.plan import Plan, Step, Totals
-from pumphouse.models.reading import Reading
-from pumphouse.models.state import PlanRequest, PlantState
+from pumphouse.models.records.plan import Plan, Step, Totals
+from pumphouse.models.records.reading import Reading
+from pumphouse.models.records.state import PlanRequest, PlantState
 
 MONDAY = datetime(2026, 1, 5, tzinfo=UTC)
 

@@ -16,7 +16,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from pumphouse.adapters.audit.log import AuditLog
-from pumphouse.adapters.logs import configure_logging
+from pumphouse.adapters.monitoring.logs import configure_logging
 from pumphouse.adapters.mqtt.topics import Topics
 from pumphouse.service.daemon.clock import Clock
 from pumphouse.service.daemon.signals import Signals

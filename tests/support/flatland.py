@@ -2,8 +2,8 @@
 
 from datetime import UTC, datetime
 
-from pumphouse.models.state import PlanRequest
-from pumphouse.service.planner import SitePlanner
+from pumphouse.models.records.state import PlanRequest
+from pumphouse.service.cycle.planner import SitePlanner
 
 MIDNIGHT = datetime(2026, 1, 5, tzinfo=UTC)
 PUMPS = ("A1", "A2", "B")

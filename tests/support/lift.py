@@ -6,8 +6,8 @@ short, that this hardly varies. The town draws 24 L/s all day, which is just und
 
 from datetime import UTC, datetime
 
-from pumphouse.models.state import PlanRequest, PlantState
-from pumphouse.service.planner import SitePlanner
+from pumphouse.models.records.state import PlanRequest, PlantState
+from pumphouse.service.cycle.planner import SitePlanner
 
 KW = 9.80665 * 0.1 * 50
 AREA_M2 = 3.14159265 / 4 * 60**2

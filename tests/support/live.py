@@ -5,8 +5,8 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
+from pumphouse.adapters.config.site_file import SiteFile
 from pumphouse.adapters.mqtt.broker import broker_from
-from pumphouse.adapters.site_file import SiteFile
 from pumphouse.adapters.sources.runner import Sources, check_sources
 from tests.support.brokers import eventually
 

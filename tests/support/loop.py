@@ -2,10 +2,10 @@
 
 from datetime import UTC, datetime, timedelta
 
-from pumphouse.models.plan import Plan, Step
-from pumphouse.models.plant import Plant
-from pumphouse.models.reading import Reading
-from pumphouse.service.cycle import Cycle
+from pumphouse.models.records.plan import Plan, Step
+from pumphouse.models.records.reading import Reading
+from pumphouse.models.simulation.plant import Plant
+from pumphouse.service.cycle.cycle import Cycle
 
 MONDAY = datetime(2026, 1, 5, tzinfo=UTC)
 
@@ -32,9 +32,9 @@ def tell(cycle, time, **values):
 class Loop:
     """The plant runs under its own controls until a plan is adopted."""
 
-    def __init__(self, basis, start=MONDAY, **plant):
-        self.plant, self.cycle = Plant(basis, start, **plant), Cycle(basis)
-        self.step = timedelta(seconds=basis.site.service.interval_s)
+    def __init__(self, site_model, start=MONDAY, **plant):
+        self.plant, self.cycle = Plant(site_model, start, **plant), Cycle(site_model)
+        self.step = timedelta(seconds=site_model.site.service.interval_s)
         self.found = self._read()
 
     def run(self, hours, outcome=None):

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from pumphouse.service.planner import SitePlanner
+from pumphouse.service.cycle.planner import SitePlanner
 from tests.support.village import write_village
 
 

@@ -7,8 +7,8 @@ from jsonschema import Draft202012Validator
 from pydantic.json_schema import GenerateJsonSchema
 
 from pumphouse.models.alarms.alarm import Alarm
-from pumphouse.models.plan import Plan
-from pumphouse.models.setpoints import Setpoints
+from pumphouse.models.records.plan import Plan
+from pumphouse.models.records.setpoints import Setpoints
 
 FOLDER = Path(__file__).resolve().parents[2] / "docs" / "schemas"
 RECORDS = {"alarm": Alarm, "plan": Plan, "setpoints": Setpoints}

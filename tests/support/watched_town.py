@@ -6,8 +6,8 @@ from pumphouse.models.alarms.alarm import ANNUNCIATED
 from pumphouse.models.alarms.plant import still_recent
 from pumphouse.models.alarms.supply import SupplyLimits
 from pumphouse.models.alarms.watch import Watch
-from pumphouse.models.plant import Plant
-from pumphouse.service.cycle import Cycle
+from pumphouse.models.simulation.plant import Plant
+from pumphouse.service.cycle.cycle import Cycle
 
 MONDAY = datetime(2026, 1, 5, tzinfo=UTC)
 _READINGS_A_CYCLE = 3
@@ -16,8 +16,8 @@ _READINGS_A_CYCLE = 3
 class WatchedTown:
     def __init__(self, planner, start=MONDAY, work=8, **plant):
         self.planner, self.work = planner, work
-        self.plant, self.cycle = Plant(planner.basis, start, **plant), Cycle(planner.basis)
-        self.faults, self.limits, self.watch = self.plant.faults, SupplyLimits(planner.basis), Watch()
+        self.plant, self.cycle = Plant(planner.site_model, start, **plant), Cycle(planner.site_model)
+        self.faults, self.limits, self.watch = self.plant.faults, SupplyLimits(planner.site_model), Watch()
         self.overrides, self.planner_failure = (), None
         # Every change of every alarm.
         self.events = []
@@ -31,7 +31,7 @@ class WatchedTown:
 
     @property
     def shown(self):
-        return {alarm.id: alarm for alarm in self.watch.board.standing() if alarm.state in ANNUNCIATED}
+        return {alarm.id: alarm for alarm in self.watch.annunciator.standing() if alarm.state in ANNUNCIATED}
 
     def run(self, hours):
         interval = timedelta(seconds=self.planner.site.service.interval_s)
@@ -50,7 +50,7 @@ class WatchedTown:
             outcome = self.planner.plan(self.assessment.request.model_copy(update={"work": self.work}))
         advice = self.cycle.conclude(now, self.assessment, outcome)
         self.cycle.adopt(advice)
-        before = self.watch.board
+        before = self.watch.annunciator
         self._recent = still_recent(self.planner.site, [*self._recent, advice.setpoints(now, 0)], now)
         self.watch = self.watch.after_cycle(self.limits, self.assessment, advice.plan, self._recent, {})
-        self.events += self.watch.board.events_since(before)
+        self.events += self.watch.annunciator.events_since(before)

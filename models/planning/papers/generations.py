@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 from ...site.planning import Objective
-from ..intervals.day import Day
-from ..intervals.links import tune_together
+from ..without_tanks.day import Day
+from ..without_tanks.links import tune_together
 
 # A day is put together after each of this many generations, and from then on once in this many.
 _EARLY, _LATER = 10, 5

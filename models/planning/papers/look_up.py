@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ...combinations import HEAD_STEP_M, Combination
-from ...stations import Station
-from ..intervals.choices import NO_FLOW_M3S
+from ...network.combinations import HEAD_STEP_M, Combination
+from ...network.stations import Station
+from ...numerics.arrays import Bools, Floats, Ints
+from ..without_tanks.choices import NO_FLOW_M3S
 
 # The paper's θ, as a share of the station's flow.
 TOLERANCE = 0.04

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from ...fronts import non_dominated
-from ...genetic import Breeding, Evolution, Genes
+from ...numerics.fronts import non_dominated
+from ...numerics.genetic import Breeding, Evolution, Genes
 from ...site.planning import Objective
-from ..intervals.day import Day
-from ..intervals.trials import Trials
 from ..search import Search
+from ..without_tanks.day import Day
+from ..without_tanks.trials import TrialLog
 from .generations import breed_steps
 
 BREEDING = Breeding(population=100, generations=300, crossover=0.6, mutation=0.05)
@@ -33,7 +33,7 @@ def plan_mo_optim(search: Search, objective: Objective) -> Iterator[None]:
 class _Step:
     """The genes are the state of each pump and valve, then each speed and PRV setting."""
 
-    def __init__(self, trials: Trials, step: int, seed: int) -> None:
+    def __init__(self, trials: TrialLog, step: int, seed: int) -> None:
         self._trials, self._step, choices = trials, step, trials.choices
         self._switched = np.flatnonzero(choices.in_group.any(axis=1))
         self._set = np.flatnonzero(choices.highest > choices.lowest)
@@ -60,7 +60,7 @@ class _Step:
         counts, settings = on @ choices.in_group, np.tile(choices.highest, (len(genes), 1))
         settings[:, self._set] = genes[:, len(self._switched) :]
         settings = choices.tidy(counts, settings)
-        figures = trials.bench.measure(step, choices.values(on, settings))
+        figures = trials.evaluator.measure(step, choices.values(on, settings))
         violation = figures.violation
         penalty = np.outer((violation > 0) + np.log1p(violation), self._penalty)
         self._evolution.tell(np.column_stack([figures.energy_cost, figures.excess_m]) + penalty)

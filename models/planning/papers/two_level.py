@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...genetic import Breeding, Evolution, Genes
-from ...hydraulics import IDEAL_HEAD_M, Trace
 from ...limits.limit import Run
 from ...limits.pressure import NETWORK_LIMITS
-from ...plan import Report
+from ...network.hydraulics import IDEAL_HEAD_M, Trace
+from ...numerics.arrays import Floats, Ints
+from ...numerics.genetic import Breeding, Evolution, Genes
+from ...records.plan import Report
 from ...site.planning import Objective
-from ..intervals.choices import NO_FLOW_M3S
-from ..intervals.day import Day
-from ..intervals.trials import Trial, Trials
 from ..search import Search
+from ..without_tanks.choices import NO_FLOW_M3S
+from ..without_tanks.day import Day
+from ..without_tanks.trials import Trial, TrialLog
 from .generations import breed_steps
 from .look_up import Table
 
@@ -29,17 +29,17 @@ _CHECKS_PER_GENERATION = 8
 def plan_two_level(search: Search, objective: Objective) -> Iterator[None]:
     day = Day(search)
     yield
-    basis = search.problem.basis
+    site_model = search.problem.site_model
     if not day.trials.choices.groups and not day.trials.choices.prvs:
         return
-    tables = [Table(*pair) for pair in zip(basis.stations, basis.combinations, strict=True)]
+    tables = [Table(*pair) for pair in zip(site_model.stations, site_model.combinations, strict=True)]
     steps = [_Step(day.trials, step, tables, day.seed()) for step in day.trials.steps]
 
     def report() -> Report:
         errors = [step.flow_errors.get(trial) for step, trial in zip(steps, day.lineup.trials, strict=True)]
         by_station = {
             station.name: [None if each is None else float(each[n]) for each in errors]
-            for n, station in enumerate(basis.stations)
+            for n, station in enumerate(site_model.stations)
         }
         return day.report().model_copy(update={"flow_errors": by_station})
 
@@ -52,10 +52,10 @@ class _Step:
     """The genes are whole numbers: each station's head, each open-or-closed valve, and each PRV's setting.
     They are judged at the step's highest demand."""
 
-    def __init__(self, trials: Trials, step: int, tables: Sequence[Table], seed: int) -> None:
+    def __init__(self, trials: TrialLog, step: int, tables: Sequence[Table], seed: int) -> None:
         self._trials, self._step, self._tables, choices = trials, step, tables, trials.choices
-        self._ideal = trials.problem.basis.hydraulics.with_ideal_pumps()
-        self._moment_s = int(trials.bench.moments_s[step][trials.bench.demand_m3s[step].argmax()])
+        self._ideal = trials.problem.site_model.hydraulics.with_ideal_pumps()
+        self._moment_s = int(trials.evaluator.moments_s[step][trials.evaluator.demand_m3s[step].argmax()])
         self._type_count = kinds = len(choices.types)
         self._in_station = choices.in_group[:, :kinds] @ (
             choices.station_of[:, None] == np.arange(len(tables))
@@ -88,19 +88,19 @@ class _Step:
             choices.lowest[prvs] + (choices.highest - choices.lowest)[prvs] * grid / self._grid
         )
         rows = self._first_level(heads, gates, settings)
-        trace = trials.bench.at_moment(step, rows, self._moment_s, self._ideal)
+        trace = trials.evaluator.at_moment(step, rows, self._moment_s, self._ideal)
         flow_m3s = self._station_flows(trace)
         matches = [
             t.look_up(heads[:, n], flow_m3s[:, n], self._allowed[n]) for n, t in enumerate(self._tables)
         ]
         power_kw = np.zeros_like(trace.power_kw)
-        for station, match in zip(trials.problem.basis.stations, matches, strict=True):
+        for station, match in zip(trials.problem.site_model.stations, matches, strict=True):
             power_kw[:, station.members[0]] = match.power_kw
         run = Run(replace(trace, power_kw=power_kw), rows, np.full(count, step))
-        cost = np.nan_to_num(trials.bench.money.by_case(run.trace), posinf=0)
+        cost = np.nan_to_num(trials.evaluator.money.by_case(run.trace), posinf=0)
         slacks = [limit.slack(run) for limit in trials.problem.limits if limit.name in NETWORK_LIMITS]
         low = sum((~(slack >= 0)).sum(axis=1) for slack in slacks) + ~trace.balanced * len(
-            trials.bench.network.node_ids
+            trials.evaluator.network.node_ids
         )
         # As in the paper, the whole part counts stations with no match, and the rest is the mismatch.
         unmatched = sum((~match.found for match in matches), np.zeros(count))
@@ -135,13 +135,13 @@ class _Step:
         return choices.values(on, np.hstack([speeds, settings[:, self._type_count :]]))
 
     def _station_flows(self, trace: Trace) -> Floats:
-        links = self._trials.bench.network.pump_links
+        links = self._trials.evaluator.network.pump_links
         return np.asarray(np.nan_to_num(trace.flow_m3s[:, links]) @ self._in_station[: len(links)])
 
     def _check(self, counts: Ints, settings: Floats, looked_up_m3s: Floats) -> None:
         """Runs the combinations in the unmodified model, and keeps those whose flows bear the look-up out."""
         trials, step, choices = self._trials, self._step, list(zip(counts, settings, strict=True))
-        figures = trials.bench.measure(step, trials.rows(step, choices))
+        figures = trials.evaluator.measure(step, trials.rows(step, choices))
         trace = figures.run.trace
         at_moment = (trace.offset_s <= self._moment_s) & (self._moment_s < trace.offset_s + trace.duration_s)
         flow_m3s = self._station_flows(trace)[at_moment]

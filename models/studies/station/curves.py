@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...arrays import Floats
 from ...errors import SiteKeyError
+from ...numerics.arrays import Floats
 from ...units import GRAVITY_MPS2
 from .brief import Brief, Offer, Quadratic
 

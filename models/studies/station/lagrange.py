@@ -13,7 +13,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from ...arrays import Bools, Floats, Ints
+from ...numerics.arrays import Bools, Floats, Ints
 from .curves import PumpCurve, Stretch
 from .problem import ROUNDING_M3S
 

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Ints
 from ...errors import InputError
+from ...numerics.arrays import Floats, Ints
 from ..jobs import Jobs
 from .lagrange import Splits, Splitter
 from .problem import RANKED, Design, Problem, ranked

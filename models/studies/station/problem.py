@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...numerics.arrays import Bools, Floats, Ints
 from .brief import Brief, Period
 from .curves import PumpCurve
 

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...genetic import Breeding, Evolution, Genes
+from ...numerics.arrays import Floats, Ints
+from ...numerics.genetic import Breeding, Evolution, Genes
 from ..jobs import Jobs
 from .problem import ROUNDING_M3S, Design, Problem, ranked
 

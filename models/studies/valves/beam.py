@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from ..jobs import Jobs
-from .moment import Moment, States
+from .hydraulics import Layout
 from .screening import forecasts, places_to_screen, unlike_best
+from .steady_state import States, SteadyState
 from .study import OpenStudy, Study
-from .trials import Layout
 from .tuning import tuned
 
 _WIDTH, _SHORTLIST, _MOVING_ROUNDS = 5, 12, 3
@@ -90,11 +90,11 @@ def proposals(open_study: OpenStudy, jobs: Jobs) -> list[list[Proposal]]:
 def _grown(open_study: OpenStudy, parent: Proposal) -> list[Proposal]:
     study = open_study()
     middle = len(study.key_periods) // 2
-    typical = Moment(study, study.key_periods[middle]).state(parent.layout, parent.losses[middle])
+    typical = SteadyState(study, study.key_periods[middle]).state(parent.layout, parent.losses[middle])
     if not (places := places_to_screen(study, parent.layout, typical)):
         return []
     screened = [
-        forecasts(Moment(study, period), parent.layout, losses, places)
+        forecasts(SteadyState(study, period), parent.layout, losses, places)
         for period, losses in zip(study.key_periods, parent.losses, strict=True)
     ]
     leakage, starts, effects = zip(*screened, strict=True)
@@ -111,7 +111,7 @@ def _shrunk(open_study: OpenStudy, parent: Proposal) -> list[Proposal]:
 def _retuned(study: Study, starts: list[tuple[Layout, Floats]]) -> list[Proposal]:
     states: list[list[States]] = [[] for _ in starts]
     for key, period in enumerate(study.key_periods):
-        moment = Moment(study, period)
+        moment = SteadyState(study, period)
         for found, (layout, losses) in zip(states, starts, strict=True):
             found.append(tuned(moment, layout, losses[key]))
     return [Proposal.of(layout, found) for (layout, _), found in zip(starts, states, strict=True)]

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from ...units import FOOT_M
 
 Kind = Literal["tcv", "fcv", "prv"]

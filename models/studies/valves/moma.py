@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...genetic import Breeding, Evolution, Genes
+from ...numerics.arrays import Floats, Ints
+from ...numerics.genetic import Breeding, Evolution, Genes
 from ..jobs import Jobs
 from .beam import Proposal
+from .hydraulics import Place
 from .kinds import loss_range, tcv_loss
-from .moment import Moment, States
+from .steady_state import States, SteadyState
 from .study import OpenStudy, Study
-from .trials import Place
 
 PAPER = Breeding(population=300, generations=2_000, crossover=0.7, mutation=0.08)
 _SWAPS, _STILL_GENERATIONS = 10, 300
@@ -48,7 +48,7 @@ def proposals(open_study: OpenStudy, jobs: Jobs, breeding: Breeding, seed: int) 
 def _swapped(open_study: OpenStudy, job: tuple[Floats, np.random.Generator]) -> tuple[Floats, Floats]:
     """The local search: a valve's meme changes places with another, and the swap is kept if it helps."""
     study, (memes, random) = open_study(), job
-    steady = Moment(study, 0) if study.steady else None
+    steady = SteadyState(study, 0) if study.steady else None
     scores, rows = _scores(study, steady, memes), np.flatnonzero((memes < 1).any(axis=1))
     each = np.arange(len(rows))
     for _ in range(_SWAPS if len(rows) else 0):
@@ -73,9 +73,9 @@ def _valves(study: Study, memes: Floats) -> tuple[Ints, Floats]:
     return study.candidates[slots], np.where(chosen < 1, losses, 0.0)
 
 
-def _scores(study: Study, steady: Moment | None, memes: Floats) -> Floats:
+def _scores(study: Study, steady: SteadyState | None, memes: Floats) -> Floats:
     pipes, losses = _valves(study, memes)
-    states = [(steady or Moment(study, period)).states(pipes, losses) for period in study.key_periods]
+    states = [(steady or SteadyState(study, period)).states(pipes, losses) for period in study.key_periods]
     scores = np.mean([state.score for state in states], axis=0)
     if study.kind == "prv":
         ends = _ends(states[0])
@@ -92,6 +92,6 @@ def _ends(states: States) -> Ints:
 def _proposal(study: Study, memes: Floats) -> Proposal:
     pipes, losses = _valves(study, memes[None])
     pipes, losses = pipes[:, losses[0] > 0], losses[:, losses[0] > 0]
-    states = [Moment(study, period).states(pipes, losses)[0] for period in study.key_periods]
+    states = [SteadyState(study, period).states(pipes, losses)[0] for period in study.key_periods]
     ends = np.where(study.may_stand[pipes[0], _ends(states[0])], _ends(states[0]), 1 - _ends(states[0]))
     return Proposal.of(tuple(map(Place, pipes[0].tolist(), ends.tolist())), states)

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats
-from ...hydraulics import Trace
+from ...network.hydraulics import Trace
+from ...numerics.arrays import Floats
 from ..jobs import Jobs
 from .beam import Proposal
+from .hydraulics import Layout, Valve
 from .kinds import TCV_RANGES, fcv_beta, tcv_percent
-from .moment import AIM_M, Moment, States, pipes_of
+from .steady_state import AIM_M, States, SteadyState, pipes_of
 from .study import OpenStudy, Study, as_run, slacks
-from .trials import Layout, Valve
 from .tuning import full_ranges, tuned
 
 # Rounds that aim further inside the limits that a run broke, then rounds that open every valve further.
@@ -59,11 +59,11 @@ def _proven(open_study: OpenStudy, retune: bool, proposal: Proposal) -> Outcome:
     losses = np.empty((study.period_count, len(layout)))
     for periods, key_losses in zip(study.period_groups, proposal.losses, strict=True):
         losses[periods] = key_losses
-    settings, expected = np.empty_like(losses), np.tile(Moment(study, 0).bare_slack, (len(losses), 1))
+    settings, expected = np.empty_like(losses), np.tile(SteadyState(study, 0).bare_slack, (len(losses), 1))
     extra_aim, stale = np.zeros_like(expected), np.arange(len(losses))
     for attempt in range(_CORRECTIONS + _EASINGS):
         for period in stale.tolist():
-            moment = Moment(study, period, extra_aim[period])
+            moment = SteadyState(study, period, extra_aim[period])
             if attempt >= _CORRECTIONS:
                 state = moment.state(layout, np.minimum(losses[period], TCV_RANGES.max()) / 5)
             elif retune or attempt or not study.steady:
@@ -88,7 +88,7 @@ def _proven(open_study: OpenStudy, retune: bool, proposal: Proposal) -> Outcome:
     return outcome
 
 
-def _tuned_to_real_openings(moment: Moment, layout: Layout, losses: Floats) -> States:
+def _tuned_to_real_openings(moment: SteadyState, layout: Layout, losses: Floats) -> States:
     """A TCV whose best loss lies between two pieces of its curve is tried on each."""
     state, ranges = tuned(moment, layout, losses), full_ranges(moment, len(layout))
     if state.shortfall:

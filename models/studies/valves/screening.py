@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...numerics.arrays import Floats, Ints
+from .hydraulics import Layout, Place
 from .kinds import TWO_G_MPS2
-from .moment import STILL_MPS, Moment, States, pipes_of
+from .steady_state import STILL_MPS, States, SteadyState, pipes_of
 from .study import Study
-from .trials import Layout, Place
 from .tuning import FIRST_REACH_M, full_ranges, next_losses, probes
 
 _MOST_SCREENED = 400
@@ -49,7 +49,7 @@ def _spare_downstream_m(study: Study, state: States) -> Floats:
 
 
 def forecasts(
-    moment: Moment, layout: Layout, losses: Floats, places: list[Place]
+    moment: SteadyState, layout: Layout, losses: Floats, places: list[Place]
 ) -> tuple[Floats, Floats, Floats]:
     """For a valve added at each place, from one probe: the leakage to expect with all valves set anew, the
     losses to start from, and how the probe moved each pressure."""

@@ -7,20 +7,20 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ...availability import availability
+from ...economics.leakage import leakage_m3s
 from ...errors import InputError, SiteKeyError, suggestion
-from ...horizon import Horizon
-from ...hydraulics import CUT_OFF_M, Conditions, Trace
-from ...leakage import leakage_m3s
+from ...limits.availability import availability
 from ...limits.limit import Context, Limit, Run
 from ...limits.pressure import pressure_limits
 from ...limits.storage import level_bounds_m
-from ...network import Network
+from ...network.horizon import Horizon
+from ...network.hydraulics import CUT_OFF_M, Conditions, Trace
+from ...network.network import Network
+from ...numerics.arrays import Bools, Floats, Ints
 from ...site import Site
 from ...units import DAY_S, LITRE_M3, format_duration
+from .hydraulics import Span, ValveHydraulics
 from .kinds import Kind
-from .trials import Span, Trials
 
 # No tank may be drawn further than this share of its range below the lowest level that it sees today.
 TANK_SLACK = 0.05
@@ -42,7 +42,7 @@ class Question:
 
 
 class Study:
-    def __init__(self, site: Site, question: Question, trials: Trials) -> None:
+    def __init__(self, site: Site, question: Question, trials: ValveHydraulics) -> None:
         self.site, self.question, self.trials, self.network = site, question, trials, trials.network
         self.kind = question.kind
         self.may_stand = _ends_allowed(self.network, question)

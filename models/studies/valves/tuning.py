@@ -9,10 +9,10 @@ import threading
 import highspy
 import numpy as np
 
-from ...arrays import Floats
+from ...numerics.arrays import Floats
+from .hydraulics import Layout
 from .kinds import TWO_G_MPS2, loss_range
-from .moment import STILL_MPS, Moment, States, directions, pipes_of
-from .trials import Layout
+from .steady_state import STILL_MPS, States, SteadyState, directions, pipes_of
 
 FIRST_REACH_M = 30.0
 _STEPS = 14
@@ -25,7 +25,7 @@ _ROWS_AT_A_TIME = 24
 _SOLVERS = threading.local()
 
 
-def tuned(moment: Moment, layout: Layout, losses: Floats, ranges: Floats | None = None) -> States:
+def tuned(moment: SteadyState, layout: Layout, losses: Floats, ranges: Floats | None = None) -> States:
     """The best state met on the way from these losses. `ranges` holds each one's lowest and highest."""
     ranges = full_ranges(moment, len(layout)) if ranges is None else ranges
     best = state = moment.state(layout, np.clip(losses, *ranges.T))
@@ -49,11 +49,11 @@ def tuned(moment: Moment, layout: Layout, losses: Floats, ranges: Floats | None 
     return best
 
 
-def full_ranges(moment: Moment, count: int) -> Floats:
+def full_ranges(moment: SteadyState, count: int) -> Floats:
     return np.tile(loss_range(moment.study.kind), (count, 1))
 
 
-def probes(moment: Moment, layout: Layout, state: States) -> States:
+def probes(moment: SteadyState, layout: Layout, state: States) -> States:
     """Each valve in turn a little more open; or a little more shut, if it takes next to no head."""
     loss_m, speed_mps = np.abs(state.loss_m), np.abs(state.speed_mps)
     opened = loss_m / (1.01 * speed_mps + _PROBE_MPS) ** 2
@@ -64,7 +64,7 @@ def probes(moment: Moment, layout: Layout, state: States) -> States:
 
 
 def next_losses(
-    moment: Moment, layout: Layout, state: States, probed: States, ranges: Floats, reach_m: float
+    moment: SteadyState, layout: Layout, state: States, probed: States, ranges: Floats, reach_m: float
 ) -> tuple[Floats, float]:
     """The losses of the best mix of the probes, none moving any pressure more than `reach_m`; and the
     leakage expected there."""

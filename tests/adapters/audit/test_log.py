@@ -19,7 +19,7 @@ from pumphouse.adapters.audit.log import AuditLog
 from pumphouse.adapters.audit.verify import verify
 from pumphouse.adapters.audit.writer import AuditWriter
 from pumphouse.models.errors import InputError
-from pumphouse.models.reading import Reading
+from pumphouse.models.records.reading import Reading
 from tests.support.audit import MONDAY, plan_record, tamper, write_days, write_schema_1
 
 

@@ -10,7 +10,7 @@ import pytest
 from pumphouse.adapters.epanet.engine import Engine
 from pumphouse.adapters.epanet.library import library
 from pumphouse.adapters.epanet.model_file import ModelFile
-from pumphouse.models.hydraulics import Conditions
+from pumphouse.models.network.hydraulics import Conditions
 
 MODEL = """\
 [JUNCTIONS]

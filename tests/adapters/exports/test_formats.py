@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from pumphouse.adapters.config.site_file import read_site_file
 from pumphouse.adapters.exports import limits, read_readings, read_series
-from pumphouse.adapters.site_file import read_site_file
 from tests.support.outside import shared
 
 SEVEN, EIGHT = (datetime.fromisoformat(f"2026-01-05 0{hour}:00") for hour in (7, 8))

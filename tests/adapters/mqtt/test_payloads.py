@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pumphouse.adapters.live_values import RefusedError
+from pumphouse.adapters.connections.live_values import RefusedError
 from pumphouse.adapters.mqtt.limits import MAX_NESTING, MAX_PAYLOAD_BYTES
 from pumphouse.adapters.mqtt.payloads import Place, Sample, parse_prices, parse_telemetry
 from pumphouse.adapters.mqtt.subscriber import RateLimit

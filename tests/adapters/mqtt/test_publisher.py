@@ -7,7 +7,7 @@ import pytest
 
 from pumphouse.adapters.mqtt.broker import LOOPBACK, Broker
 from pumphouse.adapters.mqtt.publisher import Publisher
-from pumphouse.models.setpoints import Setpoints
+from pumphouse.models.records.setpoints import Setpoints
 from tests.support.brokers import Mosquitto, Watcher, embedded, eventually
 from tests.support.live import NOW
 

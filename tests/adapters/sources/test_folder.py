@@ -3,7 +3,7 @@ from datetime import timedelta
 
 import pytest
 
-from pumphouse.models.reading import Reading
+from pumphouse.models.records.reading import Reading
 from tests.support.brokers import eventually
 from tests.support.live import NOW, reading, site_of
 

@@ -7,7 +7,7 @@ import pytest
 
 from pumphouse.adapters.mqtt import subscriber
 from pumphouse.adapters.mqtt.connection import Connection
-from pumphouse.models.reading import Reading
+from pumphouse.models.records.reading import Reading
 from tests.support.brokers import Mosquitto, Watcher, embedded, eventually
 from tests.support.live import NOW, reading, site_of
 

@@ -9,7 +9,7 @@ from asyncua.crypto.permission_rules import User, UserRole
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from pumphouse.models.errors import InputError
-from pumphouse.models.reading import Reading
+from pumphouse.models.records.reading import Reading
 from tests.support.brokers import eventually
 from tests.support.live import NOW, check, reading, site_of
 from tests.support.outside import free_port

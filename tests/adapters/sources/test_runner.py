@@ -1,6 +1,6 @@
 import pytest
 
-from pumphouse.adapters import extras
+from pumphouse.adapters.runtime import extras
 from pumphouse.models.errors import InputError
 from pumphouse.models.site import telemetry
 from tests.support.brokers import Watcher, embedded

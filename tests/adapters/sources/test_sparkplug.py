@@ -2,7 +2,7 @@ import math
 from datetime import timedelta
 
 from pumphouse.adapters.sources import sparkplug
-from pumphouse.models.reading import Reading
+from pumphouse.models.records.reading import Reading
 from tests.support import tahu
 from tests.support.brokers import Mosquitto, Watcher, embedded, eventually
 from tests.support.live import NOW, reading, site_of

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from pumphouse.models.reading import Reading
+from pumphouse.models.records.reading import Reading
 from tests.support.brokers import eventually
 from tests.support.live import NOW, reading, site_of
 from tests.support.postgresql import PASSWORD, PostgreSql

@@ -4,7 +4,7 @@ from pumphouse.adapters.mqtt.connection import Connection
 from pumphouse.adapters.sparkplug.announcer import Announcer, setpoint_metrics
 from pumphouse.adapters.sparkplug.edge_node import EdgeNode
 from pumphouse.adapters.sparkplug.payload import decode
-from pumphouse.models.setpoints import Setpoints
+from pumphouse.models.records.setpoints import Setpoints
 from pumphouse.models.site.mqtt import SparkplugNode
 from tests.support import tahu
 from tests.support.brokers import Mosquitto, Watcher, embedded, eventually

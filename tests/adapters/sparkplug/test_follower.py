@@ -4,7 +4,7 @@ from datetime import timedelta
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pumphouse.adapters.live_values import RefusedError
+from pumphouse.adapters.connections.live_values import RefusedError
 from pumphouse.adapters.mqtt.payloads import Sample
 from pumphouse.adapters.sparkplug.follower import Follower
 from pumphouse.adapters.sparkplug.payload import DataType, Metric, Payload, decode, signed

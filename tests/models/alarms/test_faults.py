@@ -5,9 +5,9 @@ from datetime import timedelta
 
 import pytest
 
-from pumphouse.models.state import Override
+from pumphouse.models.records.state import Override
+from pumphouse.service.cycle.planner import SitePlanner
 from pumphouse.service.demo import TOWN
-from pumphouse.service.planner import SitePlanner
 from tests.support.watched_town import MONDAY, WatchedTown
 
 BEACON_RESERVE_M = 1.34
@@ -43,14 +43,14 @@ def test_a_burst_is_one_alarm_which_stands_until_it_is_mended(town):
     alarm = only_alarm(town, 2)
     assert (alarm.id, alarm.priority) == ("demand.system", "high")
     town.faults.burst_m3s.clear()
-    assert town.run(1.25).watch.board.alarms[alarm.id].state == "returned_unacknowledged"
+    assert town.run(1.25).watch.annunciator.alarms[alarm.id].state == "returned_unacknowledged"
 
 
 def test_a_tank_that_will_run_low_is_announced_with_its_time(town):
     town.overrides = ruled("out of service", "B1", "B2")
     alarm = only_alarm(town)
     assert (alarm.id, alarm.predicted) == ("tank.BEACON", True)
-    assert town.watch.board.alarms["infeasible"].state == "suppressed"
+    assert town.watch.annunciator.alarms["infeasible"].state == "suppressed"
     town.faults.ignoring.update(B1=0, B2=0)
     town.plant.follow(alarm.onset, None)
     assert town.plant.levels_m["BEACON"] == pytest.approx(BEACON_RESERVE_M, abs=0.3)
@@ -81,7 +81,7 @@ def test_a_failed_sensor(town, fault, words):
 def test_losing_all_telemetry_is_one_alarm(town):
     town.faults.dead.update(town.planner.site.telemetry.tags)
     assert only_alarm(town, 1.5).id == "telemetry"
-    assert town.watch.board.alarms["fallback"].suppressed_by == "telemetry"
+    assert town.watch.annunciator.alarms["fallback"].suppressed_by == "telemetry"
 
 
 def test_a_failing_planner_is_a_fallback_alarm_that_grows_when_the_plan_runs_out(town):
@@ -112,12 +112,15 @@ def test_with_only_levels_and_pump_states_a_burst_is_found_in_its_own_zone(tmp_p
 def test_a_limit_that_no_plan_can_keep(tmp_path):
     site = TOWN.read_text().replace("[limits]", "[limits]\nmax_velocity_mps = 0.01")
     with open_town(tmp_path, site) as planner:
-        board = WatchedTown(planner).run(0.5).watch.board
-    assert board.alarms["infeasible"].active
-    assert "max_velocity_mps" in board.alarms["infeasible"].message
-    assert board.alarms["fallback"].message.startswith("No plan keeps the limits: max_velocity_mps")
-    assert board.alarms["infeasible"].state == "suppressed"
-    assert (board.alarms["fallback"].state, board.alarms["fallback"].priority) == ("unacknowledged", "high")
+        annunciator = WatchedTown(planner).run(0.5).watch.annunciator
+    assert annunciator.alarms["infeasible"].active
+    assert "max_velocity_mps" in annunciator.alarms["infeasible"].message
+    assert annunciator.alarms["fallback"].message.startswith("No plan keeps the limits: max_velocity_mps")
+    assert annunciator.alarms["infeasible"].state == "suppressed"
+    assert (annunciator.alarms["fallback"].state, annunciator.alarms["fallback"].priority) == (
+        "unacknowledged",
+        "high",
+    )
 
 
 def test_a_pump_that_ignores_its_setpoint(town):

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pumphouse.models.reading import Reading
-from pumphouse.service.cycle import Cycle
+from pumphouse.models.records.reading import Reading
+from pumphouse.service.cycle.cycle import Cycle
 from tests.support.loop import Loop, at, tell
 from tests.support.village import MODEL, SITE
 
@@ -14,7 +14,7 @@ REST = {"a_on": 0, "b_on": 0, "demand": 0.01}
 
 @pytest.fixture
 def cycle(open_village):
-    cycle = Cycle(open_village().basis)
+    cycle = Cycle(open_village().site_model)
     tell(cycle, at(), level=3.0, **REST)
     return cycle
 
@@ -67,7 +67,7 @@ def test_a_late_reading_is_brought_up_to_now(cycle):
 
 @pytest.mark.parametrize(("read_m", "level_m"), [(6.04, 6.0), (-0.03, 0.0)])
 def test_a_level_just_outside_the_tank_is_its_edge(open_village, read_m, level_m):
-    found = tell(Cycle(open_village().basis), at(), level=read_m, **REST)
+    found = tell(Cycle(open_village().site_model), at(), level=read_m, **REST)
     assert (found.state.levels_m, found.state.estimates) == (pytest.approx({"TANK": level_m}), ())
 
 
@@ -90,7 +90,7 @@ def test_a_spike_from_a_slow_source_waits_for_its_next_reading(cycle):
 
 
 def test_a_dead_level_sensor_goes_stale_and_the_model_stays_with_the_tank(open_village):
-    loop = Loop(open_village().basis)
+    loop = Loop(open_village().site_model)
     loop.plant.faults.dead.add("level")
     found = loop.run(8)[-1]
     assert found.sensors["level"].flag == "stale"
@@ -99,7 +99,7 @@ def test_a_dead_level_sensor_goes_stale_and_the_model_stays_with_the_tank(open_v
 
 
 def test_a_frozen_level_is_found_and_what_it_hid_is_made_good(open_village):
-    loop = Loop(open_village().basis, levels_m={"TANK": 5.0})
+    loop = Loop(open_village().site_model, levels_m={"TANK": 5.0})
     loop.plant.faults.stuck.add("level")
     found = loop.run(5)[-1]
     assert found.sensors["level"].flag == "frozen"
@@ -110,47 +110,47 @@ def test_a_frozen_level_is_found_and_what_it_hid_is_made_good(open_village):
 
 def test_a_level_at_rest_is_not_frozen(open_village):
     no_demand = MODEL.replace("DAY 0.5 0.5 0.5 0.5 0.6 0.8 1.3 1.6", "DAY 0 0 0 0 0 0 0 0")
-    cycle = Cycle(open_village(model=no_demand).basis)
+    cycle = Cycle(open_village(model=no_demand).site_model)
     found = [tell(cycle, at(quarter / 4), level=3.0, a_on=0, b_on=0, demand=0) for quarter in range(30)]
     assert {sensor.flag for f in found for sensor in f.sensors.values()} == {"good"}
 
 
 def test_a_tank_that_stands_full_is_not_frozen(open_village):
-    cycle = Cycle(open_village().basis)
+    cycle = Cycle(open_village().site_model)
     for quarter in range(40):
         found = tell(cycle, at(quarter / 4), level=6.0, a_on=1, b_on=0)
         assert found.sensors["level"].flag == "good"
 
 
 def test_a_frozen_demand_meter_is_found(open_village):
-    loop = Loop(open_village().basis)
+    loop = Loop(open_village().site_model)
     loop.plant.faults.stuck.add("demand")
     assert "demand is frozen" in loop.run(8)[-1].state.estimates[0]
 
 
 def test_a_day_of_ordinary_noise_and_demand_error_flag_nothing(open_village):
     site = SITE + 'flow = { flow = "A", unit = "L/s" }\nhigh = { pressure = "HIGH" }\n'
-    found = Loop(open_village(site=site).basis, demand_error=0.1).run(24)
+    found = Loop(open_village(site=site).site_model, demand_error=0.1).run(24)
     assert {sensor.flag for f in found for sensor in f.sensors.values()} == {"good"}
     assert not any(f.state.estimates or f.state.pressure_bias_m for f in found)
 
 
 def test_no_readings_however_wild_give_a_state_that_cannot_be_planned_or_stored(open_village):
-    basis = open_village().basis
+    site_model = open_village().site_model
     values = st.one_of(st.floats(), st.floats(0, 6), st.floats(0, 0.05))
-    tags = st.sampled_from([*basis.site.telemetry.tags, "unknown"])
+    tags = st.sampled_from([*site_model.site.telemetry.tags, "unknown"])
 
     @given(
         st.lists(st.tuples(st.integers(-2_000, 5_000), st.integers(-4_000, 400), tags, values), max_size=8)
     )
     def check(events):
-        cycle, now_s = Cycle(basis), 0
+        cycle, now_s = Cycle(site_model), 0
         for later_s, stamp_s, tag, value in events:
             now_s += later_s
             cycle.observe([Reading(at(seconds=now_s + stamp_s), tag, value)], at(seconds=now_s))
             found = cycle.prepare(at(seconds=now_s))
             assert found.state.levels_m["TANK"] == pytest.approx(3, abs=3 + 1e-9)
             assert type(found).model_validate_json(found.model_dump_json()).state == found.state
-        Cycle(basis).restore(cycle.memory(), cycle.history())
+        Cycle(site_model).restore(cycle.memory(), cycle.history())
 
     check()

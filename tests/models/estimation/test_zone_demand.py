@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pumphouse.models.state import DemandForecast
-from pumphouse.service.cycle import Cycle
+from pumphouse.models.records.state import DemandForecast
+from pumphouse.service.cycle.cycle import Cycle
 from tests.support.loop import MONDAY, Loop, at, by_hand, tell
 from tests.support.village import MODEL, SITE
 
@@ -21,21 +21,21 @@ def ratio(found, area):
 
 
 def test_a_demand_reading_scales_the_models_demand(open_village):
-    found = tell(Cycle(open_village().basis), at(), level=3.0, demand=0.013)
+    found = tell(Cycle(open_village().site_model), at(), level=3.0, demand=0.013)
     factors = found.request.state.demand.factors["TANK"]
     assert factors[0] == pytest.approx(1.3)
     assert min(factors) > 1.05
 
 
 def test_unmetered_demand_comes_from_the_change_in_storage(open_village):
-    found = Loop(open_village(site=UNMETERED).basis, noise=0, demand=scaled(system=1.3)).run(2)[-1]
+    found = Loop(open_village(site=UNMETERED).site_model, noise=0, demand=scaled(system=1.3)).run(2)[-1]
     assert found.demand["TANK"].source == "balance"
     assert ratio(found, "TANK") == pytest.approx(1.3, abs=0.01)
 
 
 def test_a_worn_pump_with_a_meter_is_not_taken_for_demand(open_village):
-    basis = open_village(site=UNMETERED + 'flow = { flow = "A", unit = "L/s" }').basis
-    loop = Loop(basis, levels_m={"TANK": 2.0}, noise=0)
+    site_model = open_village(site=UNMETERED + 'flow = { flow = "A", unit = "L/s" }').site_model
+    loop = Loop(site_model, levels_m={"TANK": 2.0}, noise=0)
     loop.plant.faults.worn["A"] = 0.93
     found = loop.run(2)[-1]
     assert found.comparisons["flow"].measured < 0.85 * found.comparisons["flow"].modelled
@@ -43,26 +43,26 @@ def test_a_worn_pump_with_a_meter_is_not_taken_for_demand(open_village):
 
 
 def test_a_meter_on_a_prv_tells_its_zone_from_the_tanks(open_village):
-    basis = open_village(site=UNMETERED + 'v = { flow = "V", unit = "L/s" }', model=WITH_PRV).basis
-    found = Loop(basis, noise=0, demand=scaled(TANK=0.8, V=1.5)).run(1)[-1]
+    site_model = open_village(site=UNMETERED + 'v = { flow = "V", unit = "L/s" }', model=WITH_PRV).site_model
+    found = Loop(site_model, noise=0, demand=scaled(TANK=0.8, V=1.5)).run(1)[-1]
     assert (ratio(found, "TANK"), ratio(found, "V")) == pytest.approx((0.8, 1.5), abs=0.01)
 
 
 def test_zones_that_no_meter_tells_apart_are_one_area(open_village):
-    basis = open_village(site=UNMETERED, model=WITH_PRV).basis
-    found = Loop(basis, noise=0, demand=scaled(TANK=1.0, V=1.5)).run(1)[-1]
+    site_model = open_village(site=UNMETERED, model=WITH_PRV).site_model
+    found = Loop(site_model, noise=0, demand=scaled(TANK=1.0, V=1.5)).run(1)[-1]
     assert list(found.demand) == ["TANK"]
     assert ratio(found, "TANK") == pytest.approx((12 + 8 * 1.5) / 20, abs=0.01)
 
 
 def test_the_system_meter_covers_what_zone_meters_do_not(open_village):
-    basis = open_village(site=SITE + 'low = { demand = "LOW", unit = "L/s" }', model=WITH_PRV).basis
-    found = Loop(basis, noise=0, demand=scaled(TANK=0.8, V=1.5)).found
+    site_model = open_village(site=SITE + 'low = { demand = "LOW", unit = "L/s" }', model=WITH_PRV).site_model
+    found = Loop(site_model, noise=0, demand=scaled(TANK=0.8, V=1.5)).found
     assert (ratio(found, "system"), ratio(found, "V")) == pytest.approx((0.8, 1.5))
 
 
 def test_with_levels_alone_demand_is_known_only_while_pumps_follow_our_setpoints(open_village):
-    loop = Loop(open_village(site=LEVELS_ONLY).basis, noise=0, demand=scaled(system=1.3))
+    loop = Loop(open_village(site=LEVELS_ONLY).site_model, noise=0, demand=scaled(system=1.3))
     assert loop.run(2)[-1].demand == {}
     found = loop.run(2, lambda found: by_hand(at(2), "10"))[-1]
     assert ratio(found, "TANK") == pytest.approx(1.3, abs=0.01)
@@ -70,29 +70,31 @@ def test_with_levels_alone_demand_is_known_only_while_pumps_follow_our_setpoints
 
 
 def test_a_level_that_jumps_is_not_taken_for_demand(open_village):
-    loop = Loop(open_village(site=UNMETERED).basis, levels_m={"TANK": 5.0}, noise=0)
+    loop = Loop(open_village(site=UNMETERED).site_model, levels_m={"TANK": 5.0}, noise=0)
     loop.plant.faults.offset["level"] = -1.5
     assert [ratio(f, "TANK") for f in loop.run(3) if f.demand] == pytest.approx([1.0] * 6, abs=0.01)
 
 
 def test_hourly_readings_that_hide_when_a_pump_switched_still_give_the_mean_demand(open_village):
-    basis = open_village('[service]\ninterval = "1h"', site=UNMETERED).basis
-    found = Loop(basis, demand=scaled(system=1.2)).run(72)
+    site_model = open_village('[service]\ninterval = "1h"', site=UNMETERED).site_model
+    found = Loop(site_model, demand=scaled(system=1.2)).run(72)
     ratios = [ratio(f, "TANK") for f in found if f.demand]
     assert np.mean(ratios) == pytest.approx(1.2, abs=0.08)
     assert min(ratios) > 0.6
 
 
 def test_the_history_outlives_a_restart_and_shapes_the_forecast(open_village):
-    basis = open_village('[service]\ninterval = "1h"').basis
-    loop = Loop(basis, demand=scaled(system=1.25))
+    site_model = open_village('[service]\ninterval = "1h"').site_model
+    loop = Loop(site_model, demand=scaled(system=1.25))
     loop.run(48)
-    restarted = Cycle(basis)
+    restarted = Cycle(site_model)
     restarted.restore(None, loop.cycle.history())
     assert np.mean(restarted.prepare(at(49)).state.demand.factors["TANK"]) == pytest.approx(1.25, abs=0.05)
 
 
 def test_a_less_certain_forecast_keeps_more_water_in_hand(open_village):
-    basis = open_village('[service]\ninterval = "1h"').basis
-    calm, wild = (Loop(basis, demand_error=error).run(96)[-1].state.level_margin_m for error in (0.01, 0.3))
+    site_model = open_village('[service]\ninterval = "1h"').site_model
+    calm, wild = (
+        Loop(site_model, demand_error=error).run(96)[-1].state.level_margin_m for error in (0.01, 0.3)
+    )
     assert wild["TANK"] > 1.5 * calm["TANK"] > 0

@@ -2,8 +2,8 @@ from datetime import timedelta
 
 import pytest
 
-from pumphouse.models.state import PlanRequest, PumpHistory
-from pumphouse.service.planner import SitePlanner
+from pumphouse.models.records.state import PlanRequest, PumpHistory
+from pumphouse.service.cycle.planner import SitePlanner
 from tests.support.lift import MONDAY, NIGHT_RATE, live, plan_lift, steps_on, write_lift
 
 NOON = MONDAY + timedelta(hours=12)
@@ -26,7 +26,7 @@ def starts(plan):
 
 def with_demand_margin(folder, site, share, **sections):
     with SitePlanner.open(write_lift(folder, site, **sections)) as planner:
-        state = live(NOON, demand_margin=dict.fromkeys(planner.basis.network.zones.names, share))
+        state = live(NOON, demand_margin=dict.fromkeys(planner.site_model.network.zones.names, share))
         return planner.plan(PlanRequest(state=state, work=80))
 
 

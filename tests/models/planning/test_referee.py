@@ -2,8 +2,8 @@ from importlib.util import find_spec
 
 import pytest
 
-from pumphouse.models.state import PlanRequest
-from pumphouse.service.planner import SitePlanner
+from pumphouse.models.records.state import PlanRequest
+from pumphouse.service.cycle.planner import SitePlanner
 from tests.support.outside import shared
 from tests.support.referee import refereed
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 from pumphouse.models.limits.pressure import run_failed
-from pumphouse.models.state import PlanRequest
+from pumphouse.models.records.state import PlanRequest
 from tests.support.lift import live, plan_lift
 from tests.support.opened import open_village as open_village
 from tests.support.village import MODEL
@@ -21,10 +21,10 @@ def test_a_repeatable_day_inherits_no_breach_from_a_tank_that_starts_full(open_v
 
 
 def test_a_run_has_not_failed_for_having_no_customers(open_village):
-    basis = open_village(model=MODEL.replace("20 12 DAY", "20 0").replace("10 8 DAY", "10 0")).basis
-    balanced = replace(basis.existing, balanced=np.ones_like(basis.existing.balanced))
-    assert not len(basis.network.customers)
-    assert not run_failed(basis.network, balanced)
+    site_model = open_village(model=MODEL.replace("20 12 DAY", "20 0").replace("10 8 DAY", "10 0")).site_model
+    balanced = replace(site_model.existing, balanced=np.ones_like(site_model.existing.balanced))
+    assert not len(site_model.network.customers)
+    assert not run_failed(site_model.network, balanced)
 
 
 def test_a_low_tank_that_only_gets_lower_is_not_on_its_way_back(tmp_path):

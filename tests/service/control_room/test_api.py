@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pumphouse.models.errors import InputError
 from pumphouse.service.control_room.credentials import digest
 from pumphouse.service.control_room.guard import MOST_BODY_BYTES
-from pumphouse.service.control_room.kept import Kept, restored
+from pumphouse.service.control_room.saved_state import Kept, restored
 from tests.support import schemas
 from tests.support.brokers import wait_until
 from tests.support.command import pumphouse
@@ -239,4 +239,4 @@ def test_state_from_a_newer_release_is_refused(room):
     room.run(room.daemon.keep("newer", newer))
     with pytest.raises(InputError, match="Upgrade pumphouse"):
         restored(room.daemon.audit, "newer", Kept)
-    assert room.daemon.audit.kept("newer") == newer
+    assert room.daemon.audit.saved("newer") == newer

@@ -1,7 +1,7 @@
 from datetime import UTC, datetime, timedelta
 
 from pumphouse.models.estimation.assessment import Assessment, ZoneDemand
-from pumphouse.models.state import PlantState
+from pumphouse.models.records.state import PlantState
 from pumphouse.service.control_room.trends import Trends
 
 START = datetime(2026, 1, 5, tzinfo=UTC)

@@ -5,7 +5,7 @@ import pytest
 
 from pumphouse.service.daemon.clock import Clock
 from pumphouse.service.daemon.cycles import missed_between
-from pumphouse.service.daemon.schedule import Schedule
+from pumphouse.service.daemon.timer import CycleTimer
 from tests.support.audit import MONDAY
 from tests.support.command import pumphouse
 from tests.support.village import write_village
@@ -22,22 +22,22 @@ def test_only_whole_intervals_without_a_cycle_count_as_missed(last_s, now_s, mis
 
 
 async def test_however_many_cycles_fall_due_only_one_waits():
-    schedule = Schedule(Clock())
-    schedule.ask("operator")
-    schedule.every(0.01)
+    timer = CycleTimer(Clock())
+    timer.ask("operator")
+    timer.every(0.01)
     await asyncio.sleep(0.1)
-    schedule.stop()
+    timer.stop()
     await asyncio.sleep(0.05)
-    assert await schedule.next_cause() == "operator"
+    assert await timer.next_cause() == "operator"
     with pytest.raises(TimeoutError):
-        await asyncio.wait_for(schedule.next_cause(), 0.05)
+        await asyncio.wait_for(timer.next_cause(), 0.05)
 
 
 async def test_the_clock_may_leap_before_the_first_cycle_is_scheduled():
     clock = Clock()
-    schedule = Schedule(clock)
+    timer = CycleTimer(clock)
     clock.now = lambda: Clock().now() + timedelta(hours=1)
-    assert schedule.clock_jump_s() == pytest.approx(3600, abs=60)
+    assert timer.clock_jump_s() == pytest.approx(3600, abs=60)
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,7 @@ def test_a_start_between_cycles_survives_a_kill(tmp_path, scada):
             scada.values["a_on"] = running
             daemon.until(
                 lambda on=running: (
-                    json.loads(daemon.audit.kept("memory/village"))["estimator"]["pumps"]["A"]["running"]
+                    json.loads(daemon.audit.saved("memory/village"))["estimator"]["pumps"]["A"]["running"]
                     == on
                 )
             )

@@ -12,9 +12,9 @@ from itertools import pairwise
 import pytest
 
 from pumphouse.adapters.mqtt.topics import Topics
-from pumphouse.models.state import Override
+from pumphouse.models.records.state import Override
 from pumphouse.service.daemon.clock import FastClock
-from pumphouse.service.daemon.seam import Companion
+from pumphouse.service.daemon.companion import Companion
 from pumphouse.service.daemon.wiring import open_daemon
 from tests.support.audit import write_schema_1
 from tests.support.brokers import Mosquitto, Watcher, embedded_in_thread, eventually

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pumphouse.service.cycle.planner import SitePlanner
 from pumphouse.service.onboarding.tag_guess import TagGuesser
-from pumphouse.service.planner import SitePlanner
 from tests.support.village import MODEL, write_village
 
 NAMES = {

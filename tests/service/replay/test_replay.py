@@ -6,8 +6,8 @@ from datetime import timedelta
 import pytest
 
 from pumphouse.adapters.exports import read_readings
-from pumphouse.models.plant import Plant
-from pumphouse.models.state import DemandForecast
+from pumphouse.models.records.state import DemandForecast
+from pumphouse.models.simulation.plant import Plant
 from pumphouse.service.replay.report import write_report
 from pumphouse.service.replay.run import ReplayOptions, replay
 from tests.support.command import pumphouse
@@ -25,7 +25,7 @@ def planner(open_village):
 
 def record(planner, hours, factor=1.0, **more):
     demand = DemandForecast(start=MONDAY, step_s=3600, factors={"system": (factor,)})
-    plant = Plant(planner.basis, MONDAY, demand=demand)
+    plant = Plant(planner.site_model, MONDAY, demand=demand)
     export = write_export(planner.site_file.path.with_name("export.csv"), plant, hours, **more)
     return read_readings(planner.site, [export])
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from pumphouse.adapters.exports import read_readings
-from pumphouse.models.plant import Plant
+from pumphouse.models.simulation.plant import Plant
 from pumphouse.service.replay.run import ReplayOptions, replay
 from tests.support.loop import MONDAY, write_export
 from tests.support.outside import free_port
@@ -41,7 +41,7 @@ def cluster(tmp_path):
 def test_processes_and_a_cluster_that_loses_a_worker_give_the_same_results(open_village, tmp_path, cluster):
     address, client, workers = cluster
     planner = open_village('[service]\ninterval = "1h"')
-    export = write_export(tmp_path / "export.csv", Plant(planner.basis, MONDAY, demand_error=0.1), 18)
+    export = write_export(tmp_path / "export.csv", Plant(planner.site_model, MONDAY, demand_error=0.1), 18)
     frame, options = read_readings(planner.site, [export]), ReplayOptions(work=10, seed=3, period_s=3 * 3600)
     killed = []
 

@@ -1,0 +1,1 @@
+"""What live connections share: reconnecting, and reading the values that they send."""

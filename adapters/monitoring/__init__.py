@@ -1,0 +1,1 @@
+"""How the service tells of its own health: logs, Prometheus metrics and systemd."""

@@ -1,0 +1,1 @@
+"""Users' text: decoded however it was saved, and written so that a spreadsheet leaves it alone."""

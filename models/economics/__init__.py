@@ -1,0 +1,1 @@
+"""Prices, and what a run costs in energy, leakage and bought water."""

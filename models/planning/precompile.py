@@ -1,0 +1,18 @@
+"""Compiles, or loads from disk, the hot loops that a site's plans will use."""
+
+import numpy as np
+
+from ..limits.switching import STARTED_S, switching_faults
+from ..network.site_model import SiteModel
+from .with_tanks.descent import load_annealer
+from .without_tanks.precompile import load_annealers
+
+
+def warm_up(site_model: SiteModel) -> None:
+    switching_faults(
+        np.zeros(1, np.int8), np.zeros(STARTED_S, np.int64), np.arange(2), np.zeros((0, 0), np.int64)
+    )
+    if site_model.network.tanks:
+        load_annealer()
+    else:
+        load_annealers()

@@ -1,0 +1,82 @@
+"""The figures that a fast model follows in each step, and where each stands in a row of them."""
+
+import numpy as np
+
+from ...limits.equipment import DELIVERY
+from ...limits.limit import Run
+from ...limits.sources import quotas
+from ...numerics.arrays import Floats
+from ..problem import Evaluation, Problem, bounded
+
+# Slack beyond this is as good as any more.
+AMPLE_SLACK = 200.0
+
+
+class Outputs:
+    """In order: each tank's level, the cost, the power, each quota's volume, then every gauge's slack.
+    A gauge is one element of a limit that holds at each instant."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.network = problem, problem.site_model.network
+        self.quotas = quotas(problem.context)
+        self.tank_count = len(self.network.tanks)
+        self.cost, self.power, self.first_quota = range(self.tank_count, self.tank_count + 3)
+        self.first_gauge = self.first_quota + len(self.quotas)
+        self._instant = [n for n, limit in enumerate(problem.limits) if limit.scope == "instant"]
+        # Where each limit's gauges begin, and their count.
+        self.gauge_edges = np.cumsum([0, *(len(problem.limits[n].elements) for n in self._instant)])
+
+    def of_steps(self, run: Run, costs: Floats | None = None) -> Floats:
+        """All but the gauges, for cases that last their whole step."""
+        trace = run.trace
+        volumes_m3 = np.add.reduceat(self._drawn_m3s(run) * trace.duration_s[:, None], trace.first_rows)
+        costs = self.problem.costs.by_case(trace) if costs is None else costs
+        return _finite(
+            np.column_stack([trace.end_level_m, costs, run.highest(trace.power_kw.sum(axis=1)), volumes_m3])
+        )
+
+    def of_instants(self, run: Run) -> Floats:
+        """The same had each instant lasted its step, but with each level's rise in place of the level."""
+        trace, duration_s = run.trace, self.problem.horizon.durations_s[run.steps]
+        inflow_m3 = self.network.inflow_m3s(self.network.tank_nodes, trace.flow_m3s) * duration_s[:, None]
+        costs = self.problem.costs.rates(trace, duration_s) * duration_s
+        volumes_m3 = self._drawn_m3s(run) * duration_s[:, None]
+        rise_m = inflow_m3 / self.area_m2(trace.level_m)
+        return _finite(np.column_stack([rise_m, costs, trace.power_kw.sum(axis=1), volumes_m3]))
+
+    def gauges(self, run: Run) -> Floats:
+        slacks = [bounded(self.problem.limits[n].slack(run)) for n in self._instant]
+        return np.minimum(np.hstack(slacks), AMPLE_SLACK)
+
+    def gauges_named(self, name: str) -> slice:
+        place = [self.problem.limits[n].name for n in self._instant].index(name)
+        return slice(*self.gauge_edges[place : place + 2])
+
+    def gauges_of(self, evaluation: Evaluation) -> Floats:
+        """A pump that delivers nothing is left out: no probe shows the way back from that."""
+        slacks = [
+            np.abs(evaluation.slacks[n]) if self.problem.limits[n].name == DELIVERY else evaluation.slacks[n]
+            for n in self._instant
+        ]
+        return np.asarray(np.minimum(np.hstack(slacks), AMPLE_SLACK))
+
+    def slack_of(self, evaluation: Evaluation, name: str) -> Floats | None:
+        """In the limit's own unit, where the site has that limit."""
+        pairs = zip(self.problem.limits, evaluation.slacks, strict=True)
+        return next((slack * limit.scale for limit, slack in pairs if limit.name == name), None)
+
+    def area_m2(self, level_m: Floats) -> Floats:
+        """Each tank's area at these levels."""
+        lower_m = np.minimum(level_m, [tank.full_m - 0.01 for tank in self.network.tanks])
+        return np.maximum(
+            (self.network.volumes_m3(lower_m + 0.01) - self.network.volumes_m3(lower_m)) / 0.01, 1e-3
+        )
+
+    def _drawn_m3s(self, run: Run) -> Floats:
+        if not self.quotas:
+            return np.empty((len(run.trace.case), 0))
+        return self.network.drawn_m3s([quota.source for quota in self.quotas], run.trace.flow_m3s)
+
+
+def _finite(figures: Floats) -> Floats:
+    return np.clip(np.nan_to_num(figures), -1e12, 1e12)

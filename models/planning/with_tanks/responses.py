@@ -1,0 +1,145 @@
+"""Measures in the full model how each option, each level and each full tank moves the outputs."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...limits.pressure import MIN_PRESSURE
+from ...numerics.arrays import Bools, Floats, Ints
+from ...units import HOUR_S
+from ..problem import WORST_SLACK, Evaluation, Problem
+from .layout import Singles
+from .outputs import Outputs
+from .switches import Switches
+
+_NUDGE = 0.08
+_NODE_SOLUTIONS, _NODE_SOLUTIONS_PER_UNIT = 8_000_000, 300_000
+_MOST_PERIODS = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """Axes are period, cause and output. The outputs hold levels' rises, and every gauge."""
+
+    period_of_step: Ints
+    # The levels that each period was measured at, and the outputs there.
+    level_m: Floats
+    base: Singles
+    by_option: Singles
+    by_level: Singles
+    # For each metre of rise that a full tank turns away.
+    by_spill: Singles
+    # Where standing full leaves a pump with nowhere to deliver, or breaks another limit.
+    must_not_fill: Bools
+    # The gauges that some probe broke worst.
+    at_risk: frozenset[int]
+
+
+def _periods(problem: Problem, node_solutions: int) -> Ints:
+    """Steps within an hour share their measurements, unless their lengths, prices or stress differ. In a
+    large network it is a few hours."""
+    horizon = problem.horizon
+    wanted = np.clip(_NODE_SOLUTIONS // node_solutions, 6, _MOST_PERIODS)
+    period_s = HOUR_S * -(-horizon.length_s // (wanted * HOUR_S))
+    prices = problem.costs.prices.mean(horizon.edges_s[:-1], horizon.durations_s)
+    stressed = np.arange(horizon.step_count) < (problem.stress.step_count if problem.stress else 0)
+    hour = horizon.wall_s[horizon.edges_s[:-1]] // period_s
+    traits = np.column_stack([hour, horizon.durations_s, prices, stressed])
+    return np.cumsum([0, *(~np.isclose(traits[1:], traits[:-1], rtol=1e-9, atol=1e-9)).any(axis=1)])
+
+
+def measure(outputs: Outputs, switches: Switches, around: Evaluation) -> Generator[None, None, Responses]:
+    problem, tanks = outputs.problem, outputs.network.tanks
+    node_solutions = int(switches.first_option[-1] + 3 * len(tanks) + 1) * len(outputs.network.node_ids)
+    period_of_step = _periods(problem, node_solutions)
+    steps = np.array(
+        [np.flatnonzero(period_of_step == p).mean() for p in np.unique(period_of_step)], dtype=np.int64
+    )
+    full_m, range_m = np.array([(tank.full_m, tank.range_m) for tank in tanks]).T
+    level_m = np.clip(around.run.trace.end_level_m[steps], full_m - 0.97 * range_m, full_m - 0.03 * range_m)
+    nudge_m = np.where(level_m > full_m - range_m / 2, -_NUDGE, _NUDGE) * np.maximum(range_m, 1e-3)
+    at_once = max(_NODE_SOLUTIONS_PER_UNIT // node_solutions, 1)
+    parts = []
+    for first in range(0, len(steps), at_once):
+        chosen = slice(first, first + at_once)
+        parts.append(_probe(outputs, switches, around, steps[chosen], level_m[chosen], nudge_m[chosen]))
+        yield
+    base, by_option, by_level, by_spill, must_not_fill = (
+        np.concatenate(part) for part in zip(*parts, strict=True)
+    )
+    # A mix that EPANET fails on in one period is not to be trusted in another.
+    by_option[..., outputs.first_gauge] = by_option[..., outputs.first_gauge].min(axis=0)
+    gauges = (base[:, None] + by_option)[..., outputs.first_gauge :].reshape(-1, outputs.gauge_edges[-1])
+    at_risk = frozenset(gauges.argmin(axis=1)[gauges.min(axis=1) < 0].tolist())
+    return Responses(period_of_step, level_m, base, by_option, by_level, by_spill, must_not_fill, at_risk)
+
+
+def _probe(
+    outputs: Outputs, switches: Switches, around: Evaluation, steps: Ints, level_m: Floats, nudge_m: Floats
+) -> tuple[Singles, Singles, Singles, Singles, Bools]:
+    tank_count, options = outputs.tank_count, int(switches.first_option[-1])
+    tanks, own = np.arange(tank_count), np.eye(tank_count)
+    # For each period: the schedule as it is, each level nudged, then each option in turn.
+    rows = np.repeat(switches.rows_of(around.values[steps])[:, :, None], 1 + tank_count + options, axis=2)
+    for group, first in zip(switches.groups, switches.first_option[:-1] + 1 + tank_count, strict=True):
+        rows[list(group.rows), :, first : first + len(group.options)] = group.options.T[:, None, :]
+    like = np.repeat(around.values[steps], rows.shape[2], axis=0)
+    values = switches.values_of(rows.reshape(len(rows), len(like)), like).reshape(
+        len(steps), rows.shape[2], -1
+    )
+    levels_m = np.repeat(level_m[:, None], rows.shape[2], axis=1)
+    levels_m[:, 1 : 1 + tank_count] += own * nudge_m[:, None]
+    found = _solve(outputs, steps, levels_m, values)
+    base = found[:, 0]
+    failed = found[..., outputs.first_gauge] < 0
+    found = np.where((failed | failed[:, :1])[..., None], base[:, None], found)
+    found[..., outputs.first_gauge] = np.where(
+        failed & ~failed[:, :1], WORST_SLACK, base[:, None, outputs.first_gauge]
+    )
+    by_level = (found[:, 1 : 1 + tank_count] - base[:, None]) / nudge_m[:, :, None]
+    by_level[..., outputs.first_gauge] = 0
+    by_option = found[:, 1 + tank_count :] - base[:, None]
+
+    # Each tank just short of full and then full, under whichever probe fills it fastest.
+    fastest = found[:, :, :tank_count].argmax(axis=1)
+    filling = np.repeat(np.take_along_axis(values, fastest[:, :, None], axis=1), 2, axis=1)
+    full_m = np.array([tank.full_m for tank in outputs.network.tanks])
+    brimming_m = np.repeat(np.where(own, full_m, level_m[:, None]), 2, axis=1)
+    brimming_m[:, ::2] -= 1e-3 * own
+    found = _solve(outputs, steps, brimming_m, filling)
+    short, full = found[:, ::2], found[:, 1::2]
+    turned_away_m = (short - full)[:, tanks, tanks]
+    # A tank that barely fills shows only the solver's noise, which would send on more than was turned away.
+    area_m2 = np.array([tank.area_m2 for tank in outputs.network.tanks])
+    believable = np.abs(full - short)[..., :tank_count] @ area_m2 < 2.5 * turned_away_m * area_m2 - 1e-3
+    by_spill = (full - short) / np.where(believable, turned_away_m, np.inf)[:, :, None].astype(np.float32)
+    newly_broken = (full < 0) & (short >= 0)
+    must_not_fill = newly_broken[..., outputs.first_gauge :].any(axis=2)
+    by_spill[..., outputs.power] = by_spill[..., outputs.first_gauge :] = 0
+    return (
+        base,
+        by_option,
+        by_level.astype(np.float32),
+        by_spill.astype(np.float32),
+        np.asarray(must_not_fill),
+    )
+
+
+def _solve(outputs: Outputs, steps: Ints, levels_m: Floats, values: Floats) -> Singles:
+    count = values.shape[0] * values.shape[1]
+    run = outputs.problem.try_steps(
+        np.repeat(steps, values.shape[1]),
+        levels_m.reshape(count, -1),
+        values.reshape(count, -1),
+        instant=True,
+    )
+    found = np.hstack([outputs.of_instants(run), outputs.gauges(run)], dtype=np.float32)
+    if (stress := outputs.problem.stress) and (near := run.steps < stress.step_count).any():
+        stressed = replace(outputs.problem, conditions=stress.conditions).try_steps(
+            run.steps[near], levels_m.reshape(count, -1)[near], run.values[near], instant=True
+        )
+        pressures = outputs.gauges_named(MIN_PRESSURE)
+        gauges = found[:, outputs.first_gauge :]
+        gauges[near, pressures] = np.minimum(gauges[near, pressures], outputs.gauges(stressed)[:, pressures])
+    return found.reshape(*values.shape[:2], -1)

@@ -1,0 +1,162 @@
+"""One round of search: measure, anneal, sweep where that suits, and tune the settings."""
+
+from collections.abc import Generator, Iterator, Sequence
+
+import numpy as np
+
+from ...numerics.arrays import Floats
+from ..problem import Evaluation, Problem
+from ..search import Search
+from ..starts import loosened
+from .beam import Beam, Pace, beam_suits
+from .descent import Cooling, Descent, Units
+from .outputs import Outputs
+from .responses import Responses, measure
+from .search_arrays import lay_out
+from .settings import tunable, tune
+from .switches import Switches
+from .water_value import WaterValue, water_value
+
+# This round only adjusts the last plan. From 0 on, rounds also search afresh, each twice as hard.
+ADJUSTING = -1
+_FIRST_SWEEPS, _MOST_SWEEPS = 25, 400
+# The beam's states, summed over the steps.
+_FIRST_STATES, _MOST_STATES = 6_000, 36_000
+_COLD, _STAGES = 0.01, 5
+# At full effort only every few rounds start hot. The rest make short, cool descents from the best, which the
+# full model sees more often.
+_FRESH_EVERY, _POLISH_SWEEPS, _POLISH_TRIES = 4, 100, 3
+# A small schedule anneals so fast that a round can afford several tries.
+_MOVES_PER_ROUND = 90_000
+# Beside the beam, annealing gets its full effort only while it comes this close to the best.
+_COMPETITIVE = 0.005
+
+Lanes = Generator[None, None, list[Evaluation]]
+
+
+class Rounds:
+    def __init__(self, search: Search, starts: list[Floats], mending_tries: int) -> None:
+        """Adjusting a last plan that now breaks a limit gets `mending_tries`, each from the best before."""
+        self._mending_tries = mending_tries
+        self._search, self._switches = search, Switches(search.problem, starts)
+        self._outputs = Outputs(search.problem)
+        self._measured: tuple[Evaluation, Responses] | None = None
+        self._value: WaterValue | None = None
+        self._swept = bool(self._switches.groups) and beam_suits(search.problem, self._switches)
+        self._annealing_competes = True
+
+    @property
+    def best(self) -> Evaluation:
+        assert self._search.best is not None
+        return self._search.best
+
+    def repose(self, problem: Problem) -> None:
+        if problem is not self._search.problem:
+            self._search.repose(problem)
+            self._outputs, self._measured = Outputs(problem), None
+
+    def play(self, number: int) -> Iterator[None]:
+        problem, start = self._search.problem, self.best
+        if self._measured is None or self._measured[0] is not start:
+            self._measured = start, (yield from measure(self._outputs, self._switches, start))
+        responses, tuned = self._measured[1], tunable(problem).any()
+        if self._switches.groups:
+            if tuned and number > 0 and number % 2:
+                # Tuned PRVs leave no pressure to spare, which would hold the pumps where they are.
+                [start] = self._search.offer(loosened(problem, start.values))
+                yield
+            annealed = _best((yield from self._anneal(responses, start, number)))
+            start = annealed
+            if self._swept:
+                start = _best([annealed, *(yield from self._sweep(responses, annealed, number))])
+                self._annealing_competes = annealed.objective < start.objective + _COMPETITIVE * abs(
+                    start.objective
+                )
+            if any(len(set(group.strides)) < len(group.strides) for group in self._switches.groups):
+                sharing = Descent(self._outputs, self._switches, responses, self._random()).share_duty(start)
+                start = _best([start, *(yield from self._side_by_side([sharing]))])
+        if tuned:
+            reach, held = 0.03 if number == ADJUSTING else 0.2, problem.held_steps
+            free = [np.ones_like(held), ~held] if held.any() else [np.ones_like(held)]
+            yield from self._side_by_side(
+                [tune(self._outputs, responses, start, reach, steps) for steps in free]
+            )
+
+    def _anneal(self, responses: Responses, start: Evaluation, number: int) -> Lanes:
+        doublings = min(max(number, 0), 10) if self._annealing_competes else 0
+        sweeps, cells = (
+            min(_FIRST_SWEEPS * 2**doublings, _MOST_SWEEPS),
+            self._switches.row_count * len(start.values),
+        )
+        tries = min(max(_MOVES_PER_ROUND // (cells * _MOST_SWEEPS), 1), 2**doublings)
+        if tries > 1:
+            sweeps = _MOST_SWEEPS
+        coolings = [Cooling(hot, _COLD, sweeps, _STAGES) for hot in (0.4, 0.12)]
+        if number == ADJUSTING:
+            tries = self._mending_tries if start.violation else 1
+            coolings = [
+                Cooling(2 * _COLD, _COLD, sweeps, 1, reluctance=0.05),
+                Cooling(8 * _COLD, _COLD, sweeps, 2),
+            ]
+        polishing = number > _FRESH_EVERY and number % _FRESH_EVERY and not (self._swept or start.violation)
+        if polishing:
+            coolings, tries = [Cooling(hot, _COLD, _POLISH_SWEEPS, 3) for hot in (0.1, 0.05)], _POLISH_TRIES
+        ends: list[Evaluation] = []
+        for _ in range(tries):
+            start = _best([start, *ends]) if polishing or number == ADJUSTING else start
+            ends += yield from self._side_by_side(
+                [
+                    Descent(self._outputs, self._switches, responses, self._random()).descend(start, c)
+                    for c in coolings
+                ]
+            )
+        return ends
+
+    def _sweep(self, responses: Responses, annealed: Evaluation, number: int) -> Lanes:
+        """One sweep ranges widely, and the other combs round the best so far."""
+        problem, switches = self._search.problem, self._switches
+        beam = Beam(self._outputs, switches, lay_out(self._outputs, switches, responses))
+        if self._value is None:
+            self._value = yield from water_value(
+                problem, switches, beam.mixes, responses.period_of_step, annealed
+            )
+        width = max(int(min(_FIRST_STATES * 2.0**number, _MOST_STATES)) // len(annealed.values), 8)
+        start_price = self._search.random.uniform(0.0005, 0.0015)
+        wide = Pace(width, 1.0, start_price, greed=3_000)
+        close = Pace(
+            width,
+            1.0 if number == 0 else (0.3, 0.12)[number % 2],
+            start_price,
+            greed=(1_000, 100)[number % 2],
+        )
+        sweeps = [beam.sweep(self._value, self.best, pace, self._random()) for pace in (wide, close)]
+        return (yield from self._side_by_side(sweeps))
+
+    def _random(self) -> np.random.Generator:
+        return self._search.random.spawn(1)[0]
+
+    def _side_by_side(self, lanes: Sequence[Units]) -> Lanes:
+        """Runs them a unit at a time, keeping what they find in a fixed order. Returns where each ended."""
+
+        def advance(lane: Units) -> tuple[Evaluation | None, bool]:
+            try:
+                return next(lane), False
+            except StopIteration as stop:
+                return stop.value, True
+
+        going, ends = list(lanes), []
+        while going:
+            for lane, (found, ended) in zip(
+                list(going), self._search.in_parallel(advance, going), strict=True
+            ):
+                if found:
+                    self._search.keep(found)
+                if found and ended:
+                    going.remove(lane)
+                    ends.append(found)
+            yield
+        return ends
+
+
+def _best(evaluations: list[Evaluation]) -> Evaluation:
+    return min(evaluations, key=lambda evaluation: evaluation.rank)

@@ -1,0 +1,49 @@
+"""Picks from the combination database the mixes of a station's pumps that are worth searching on."""
+
+import numpy as np
+
+from ...network.combinations import Combination
+from ...network.stations import Station
+from ..problem import Problem
+
+_FLOW_BANDS = 12
+_PER_BAND = 2
+
+
+def shortlist(problem: Problem, number: int) -> list[tuple[int, ...]]:
+    """Those that can work within the station's head and power; of many, the thriftiest at each flow."""
+    station = problem.site_model.stations[number]
+    may_run = np.asarray(problem.context.availability.may.any(axis=0))
+    in_service = [may_run[list(kind.members)].sum() for kind in station.types]
+    usable = [
+        mix
+        for mix in problem.site_model.combinations[number]
+        if np.less_equal(mix.counts, in_service).all() and _can_work(mix, station)
+    ]
+    if len(usable) <= _FLOW_BANDS * _PER_BAND:
+        return [mix.counts for mix in usable]
+    head_m = _usual_head_m(problem, station)
+    flow_m3s = np.array([np.interp(head_m, mix.head_m, mix.flow_m3s, right=0.0) for mix in usable])
+    efficiency = np.array([np.interp(head_m, mix.head_m, mix.efficiency, right=0.0) for mix in usable])
+    band = (flow_m3s / max(flow_m3s.max(), 1e-9) * (_FLOW_BANDS - 1)).round()
+    kept = {n for n, mix in enumerate(usable) if sum(mix.counts) == 1}
+    for chosen in np.unique(band):
+        inside = np.flatnonzero(band == chosen)
+        kept.update(inside[np.argsort(-efficiency[inside], kind="stable")[:_PER_BAND]].tolist())
+    return [usable[n].counts for n in sorted(kept)]
+
+
+def _can_work(mix: Combination, station: Station) -> bool:
+    if any(count and kind.speed for count, kind in zip(mix.counts, station.types, strict=True)):
+        return len(mix.head_m) > 0  # the database holds only its top speed
+    low_m, high_m = station.rules.head_m or (0.0, np.inf)
+    cap_kw = np.inf if station.rules.max_power_kw is None else station.rules.max_power_kw
+    return bool(((mix.head_m >= low_m - 0.5) & (mix.head_m <= high_m + 0.5) & (mix.power_kw <= cap_kw)).any())
+
+
+def _usual_head_m(problem: Problem, station: Station) -> float:
+    existing, members = problem.site_model.existing, list(station.members)
+    head_m = problem.site_model.network.pump_head_m(existing.pressure_m)[:, members]
+    running = existing.power_kw[:, members] > 0
+    usual_m = np.median(head_m[running]) if running.any() else head_m[0].mean()
+    return float(np.clip(usual_m, *(station.rules.head_m or (0.0, np.inf))))

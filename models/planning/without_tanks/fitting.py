@@ -1,0 +1,98 @@
+"""Where steps cannot each have their own best, looks for choices that fit the steps around them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from ...numerics.arrays import Bools
+from .choices import FINEST_M
+from .day import Day
+from .explore import Depth, Explorer, Fence
+from .links import tune_together
+from .reduced_network import Tilt
+from .trials import Trial
+from .tuning import tune
+
+_DEPTH = Depth(1_000, 3, 1)
+# The day has converged after this many rounds that gain less than this share of its cost.
+_PATIENCE, _WORTH, _MOST_ROUNDS = 3, 2e-4, 30
+# With no more groups than this, a step's neighbouring choices are few enough to try in every round.
+_FEW_GROUPS = 7
+# Steps within this share of the day's peak power are steered away from it.
+_NEAR_PEAK = 0.85
+
+
+def settle_day(day: Day, explorer: Explorer, warm: bool) -> Iterator[None]:
+    """A re-plan has the last plan's fit to go on, so it stops as soon as it keeps the limits."""
+    lives = _PATIENCE
+    for _ in range(_MOST_ROUNDS):
+        violation, score = day.rank(day.best, day.lineup)
+        if not lives or not (violation or day.is_tied):
+            return
+        if violation or not warm:
+            strained = day.sequencer.strained(day.unbound) | day.sequencer.strained(day.lineup)
+            yield from day.each(_tied_steps(day), partial(_fitter, day, explorer, strained))
+            yield from day.assemble()
+        yield from tune_together(day)
+        violation_after, score_after = day.rank(day.best, day.lineup)
+        if warm and not violation_after:
+            return
+        lives -= not (violation_after < 0.9 * violation or score_after < score - _WORTH * abs(score))
+
+
+def _tied_steps(day: Day) -> list[int]:
+    """Those that give something up, and the steps beside them; or all, under a limit on the whole day."""
+    trials = day.trials
+    if day.best.violation or trials.evaluator.quotas or day.problem.costs.price_per_kw:
+        return list(trials.steps)
+    losing = np.array([own.rank > trials.best(step).rank for step, own in enumerate(day.lineup.trials)])
+    return [int(step) for step in np.flatnonzero(losing | np.roll(losing, 1) | np.roll(losing, -1))]
+
+
+def _fitter(day: Day, explorer: Explorer, strained: Bools, step: int) -> Callable[[], None]:
+    trials, lineup, seed, tilt = day.trials, day.lineup.trials, day.seed(), _tilt(day, explorer, step)
+    own, beside = lineup[step], [lineup[step - 1], lineup[(step + 1) % len(lineup)]]
+    others = [*beside, lineup[(step + int(day.search.random.integers(-3, 4))) % len(lineup)]]
+    alike = {trial.counts[strained].tobytes(): trial for trial in (own, *others)}
+    fences = [_fence(day, explorer.unfenced(step), strained, like, beside) for like in alike.values()]
+
+    def work() -> None:
+        tried = trials.attempt(
+            step, [(other.counts, each.settings) for other in others for each in (own, other)]
+        )
+        for trial in [*tried, *explorer.around(step, own, fences, tilt, _DEPTH, seed)]:
+            trial.linked = True
+            if trial.violation and not trial.tuned and trial is trials.best_with(step, trial.counts):
+                tune(trials, step, trial, 4).linked = True
+        if day.best.violation or len(strained) <= _FEW_GROUPS:
+            explorer.nearby(step, own, 1)
+
+    return work
+
+
+def _tilt(day: Day, explorer: Explorer, step: int) -> Tilt:
+    """Prices drawn by lot stand in for what a kW at the peak, or a m³ of a quota, is worth to the day."""
+    trials, lineup, random, tilt = day.trials, day.lineup.trials, day.search.random, explorer.untilted(step)
+    if lineup[step].peak_kw > _NEAR_PEAK * max(trial.peak_kw for trial in lineup):
+        tilt = tilt._replace(power=day.problem.costs.price_per_kw * random.random())
+    volume_m3 = max(
+        float(trials.evaluator.demand_m3s[step].max() * day.problem.horizon.durations_s[step]), 1e-9
+    )
+    counted = np.array([quota.steps[step] for quota in trials.evaluator.quotas], dtype=bool)
+    return tilt._replace(
+        sources=counted * trials.scale(step) / volume_m3 * 10 ** random.uniform(-2, 1, len(counted))
+    )
+
+
+def _fence(day: Day, widest: Fence, strained: Bools, like: Trial, beside: Sequence[Trial]) -> Fence:
+    """Strained groups run as in `like`; each PRV is within its largest change of the steps beside."""
+    counts, chained = np.clip(like.counts, widest.fewest, widest.most), day.sequencer.chained
+    lowest, highest = widest.lowest.copy(), widest.highest.copy()
+    beside_m = np.array([trial.settings[chained] for trial in beside])
+    reach_m = day.sequencer.largest_change_m - FINEST_M
+    highest[chained] = np.clip(beside_m.min(axis=0) + reach_m, lowest[chained], highest[chained])
+    lowest[chained] = np.clip(beside_m.max(axis=0) - reach_m, lowest[chained], highest[chained])
+    return Fence(
+        np.where(strained, counts, widest.fewest), np.where(strained, counts, widest.most), lowest, highest
+    )

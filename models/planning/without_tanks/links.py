@@ -1,0 +1,117 @@
+"""Tunes a whole day's settings together, for the limits and charges that tie steps to one another."""
+
+from collections.abc import Generator, Iterator, Sequence
+
+import numpy as np
+
+from ...numerics.arrays import Floats
+from .choices import FINEST_M
+from .day import Day
+from .sequence import Lineup
+from .trials import Trial
+from .tuning import OUTSIDE, Effects, Program, add_step, effects, moved
+
+_ROUNDS, _STEPS_PER_UNIT = 8, 8
+
+
+def tune_together(day: Day) -> Iterator[None]:
+    trials, sequencer = day.trials, day.sequencer
+    tied = len(sequencer.chained) or trials.evaluator.quotas or day.problem.costs.price_per_kw
+    if not tied or not (trials.choices.highest > trials.choices.lowest).any():
+        return
+    starts = [day.lineup]
+    if len(sequencer.chained):
+        # Settings that keep to their largest changes rarely meet by chance, so they are also made to.
+        starts.append(day.unbound if not sequencer.strained(day.unbound).any() else day.lineup)
+    for n, lineup in enumerate(starts):
+        if n or day.best.violation:
+            lineup = yield from _with_settings(day, lineup, _eased(day, lineup))
+        stride_m = 1.0
+        for _ in range(_ROUNDS):
+            found: list[Effects] = []
+            for first in trials.steps[::_STEPS_PER_UNIT]:
+                steps = [
+                    (step, *lineup.trials[step].choice)
+                    for step in trials.steps[first : first + _STEPS_PER_UNIT]
+                ]
+                found += day.search.in_parallel(lambda choice: effects(trials, *choice), steps)
+                yield
+            moves_m = _moves_m(day, found, stride_m)
+            largest_m = max(np.abs(moves).max(initial=0) for moves in moves_m)
+            if largest_m < 10 * FINEST_M and not any(trial.violation for trial in lineup.trials):
+                break
+            settings = np.array([moved(trials, *pair) for pair in zip(found, moves_m, strict=True)])
+            lineup = yield from _with_settings(day, lineup, settings)
+            stride_m *= 0.4 if any(trial.violation for trial in lineup.trials) else 2
+
+
+def _with_settings(day: Day, lineup: Lineup, settings: Floats) -> Generator[None, None, Lineup]:
+    def attempt(step: int) -> Trial:
+        (trial,) = day.trials.attempt(step, [(lineup.trials[step].counts, settings[step])])
+        trial.linked = True
+        return trial
+
+    changed = Lineup(day.search.in_parallel(attempt, day.trials.steps), lineup.on)
+    day.verify(changed)
+    yield
+    return changed
+
+
+def _eased(day: Day, lineup: Lineup) -> Floats:
+    """Each low setting raised until no change is too large, and then brought within reach of the present."""
+    sequencer, settings = day.sequencer, np.array([trial.settings for trial in lineup.trials])
+    steps = np.arange(len(settings))
+    apart = np.abs(steps[:, None] - steps)
+    if day.problem.horizon.repeats:
+        apart = np.minimum(apart, len(steps) - apart)
+    for column, largest_m, now_m in zip(
+        sequencer.chained, _safe_change_m(day), sequencer.setting_now_m, strict=True
+    ):
+        raised_m = (settings[:, column] - largest_m * apart).max(axis=1)
+        reach_m = largest_m * (steps + 1)
+        settings[:, column] = np.fmin(np.fmax(raised_m, now_m - reach_m), now_m + reach_m)
+    return settings
+
+
+def _safe_change_m(day: Day) -> Floats:
+    return np.maximum(day.sequencer.largest_change_m - 1.5 * FINEST_M, 0)
+
+
+def _moves_m(day: Day, found: Sequence[Effects], stride_m: float) -> list[Floats]:
+    trials, costs, program = day.trials, day.problem.costs, Program()
+    charge_per_m = costs.price_per_kw * max(np.abs(step.peak_kw).sum() for step in found)
+    per_score = 1 / max(*(np.abs(step.score).sum() for step in found), charge_per_m, 1e-12)
+    columns = [add_step(program, trials, step, stride_m, per_score) for step in found]
+    for n, quota in enumerate(trials.evaluator.quotas):
+        counted = np.flatnonzero(quota.steps).tolist()
+        over_m3 = sum(found[step].trial.drawn_m3[n] for step in counted) - quota.most_m3
+        weights = [-slope / quota.scale_m3 for step in counted for slope in found[step].drawn_m3[:, n]]
+        program.at_least(
+            [c for step in counted for c in columns[step]], weights, over_m3 / quota.scale_m3 + 2e-3, OUTSIDE
+        )
+    if costs.price_per_kw:
+        peaks = [program.column(costs.price_per_kw * per_score, paid_kw) for paid_kw in costs.paid_peak_kw]
+        for step, own, period in zip(found, columns, costs.billing_period, strict=True):
+            program.at_least([peaks[period], *own], [1.0, *-step.peak_kw], step.trial.peak_kw, OUTSIDE)
+    _add_changes(day, program, found, columns)
+    solution = program.solve()
+    return [solution[own] for own in columns]
+
+
+def _add_changes(day: Day, program: Program, found: Sequence[Effects], columns: Sequence[list[int]]) -> None:
+    sequencer = day.sequencer
+    for setting, largest_m, now_m in zip(
+        sequencer.chained, _safe_change_m(day), sequencer.setting_now_m, strict=True
+    ):
+        if setting not in found[0].adjustable:
+            continue
+        moves = [
+            own[step.adjustable.tolist().index(setting)] for step, own in zip(found, columns, strict=True)
+        ]
+        settings_m = [step.trial.settings[setting] for step in found]
+        for n, move in enumerate(moves):
+            follows = bool(n or (day.problem.horizon.repeats and len(moves) > 1))
+            change_m = settings_m[n] - (settings_m[n - 1] if follows else now_m)
+            for sign in (1.0, -1.0) if not np.isnan(change_m) else ():
+                terms = ([move, moves[n - 1]], [-sign, sign]) if follows else ([move], [-sign])
+                program.at_least(*terms, sign * change_m - largest_m, 100 * OUTSIDE)

@@ -1,0 +1,167 @@
+"""Joins the steps' trials into a day, under the limits and costs that tie one step to another."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...limits.switching import switching_faults, switching_rules
+from ...numerics.arrays import Bools, Floats, Ints
+from ...units import DAY_S, HOUR_S
+from .sequence_search import Fleet, Line, Menu, sequence
+from .trials import Trial, TrialLog
+
+_LEADERS = 120
+_NO_MARKS = np.empty((0, 0), dtype=np.int64)
+_EXCHANGES_PER_PUMP, _MOVES_PER_STEP, _MOST_WORK = 150, 2_000, 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Lineup:
+    """A trial for each step, and for each step and pump whether it runs."""
+
+    trials: list[Trial]
+    on: Bools
+    # As the sequencer weighs them.
+    violation: float = 0.0
+    score: float = 0.0
+
+
+class Sequencer:
+    def __init__(self, trials: TrialLog) -> None:
+        self._trials, self._problem, self._choices = trials, trials.problem, trials.choices
+        context, choices = trials.problem.context, trials.choices
+        self._rules = switching_rules(context)
+        self._pump_count = len(context.network.pumps)
+        # Pumps are struck off here when they turn out not to work as the others of their type do.
+        self.may = choices.allowed.may[:, : self._pump_count].copy()
+        valves = [context.site.valves[context.actuators[column].id] for column in choices.prvs]
+        limited = [n for n, valve in enumerate(valves) if valve.max_change_m is not None]
+        # The settings that have a largest change, that change, and where they stand now or NaN.
+        self.chained = len(choices.types) + np.array(limited, dtype=np.int64)
+        self.largest_change_m = np.array([valves[n].max_change_m for n in limited], dtype=float)
+        now = [
+            context.state and context.state.valves.get(context.actuators[choices.prvs[n]].id) for n in limited
+        ]
+        now_m = np.array([value if isinstance(value, float) else np.nan for value in now])
+        self.setting_now_m = np.clip(now_m, choices.lowest[self.chained], choices.highest[self.chained])
+        self._key_weights = np.random.default_rng(0).integers(2**50, size=len(choices.groups))
+        self._used, self._past_starts = self._history()
+
+    def _history(self) -> tuple[Floats, Ints]:
+        context = self._problem.context
+        pasts = [
+            context.state.pumps.get(pump.id) if context.state else None for pump in context.network.pumps
+        ]
+        hours = self._problem.extra_run_hours.copy()
+        for kind in self._choices.types:
+            alike = list(kind.members)
+            hours[alike] /= max(hours[alike].max(), context.horizon.length_s / HOUR_S)
+        return hours, np.array([len(past.starts_last_day) if past else 0 for past in pasts], dtype=np.int64)
+
+    def values(self, lineup: Lineup) -> Floats:
+        choices = self._choices
+        on = np.array([trial.counts for trial in lineup.trials]) @ choices.in_group.T > 0
+        on[:, : self._pump_count] = lineup.on
+        return choices.values(on, np.array([trial.settings for trial in lineup.trials]))
+
+    def strained(self, lineup: Lineup) -> Bools:
+        """The groups in which some pump breaks a limit on switching."""
+        on = np.ascontiguousarray(lineup.on.T, dtype=np.int8)
+        faults = np.zeros(len(self._choices.in_group))
+        faults[: len(on)] = [
+            switching_faults(row, rules, self._problem.horizon.edges_s, _NO_MARKS)
+            for row, rules in zip(on, self._rules, strict=True)
+        ]
+        return np.asarray(faults @ self._choices.in_group > 0)
+
+    def assign(self, lineup: Lineup, seed: int, held: Lineup | None = None) -> Lineup:
+        """The same trials, with each type's duty shared among its pumps."""
+        moves = _EXCHANGES_PER_PUMP * self._pump_count
+        return self._run([[trial] for trial in lineup.trials], lineup, held, 2e-6, moves, True, seed)
+
+    def arrange(
+        self, start: Lineup, heat: float, seed: int, held: Lineup | None = None, share: float = 1.0
+    ) -> Lineup:
+        """The best day found among all trials. The near-term steps are those of `held`, if it is given."""
+        offered = [self._shortlist(step, trial) for step, trial in enumerate(start.trials)]
+        moves = int(share * _MOVES_PER_STEP * len(offered))
+        return self.assign(self._run(offered, start, held, heat, moves, False, seed), seed, held)
+
+    def _shortlist(self, step: int, current: Trial) -> list[Trial]:
+        linked = [trial for trial in self._trials.all(step) if trial.linked][-_LEADERS:]
+        listed = dict.fromkeys([*self._trials.leaders(step)[:_LEADERS], *linked, current])
+        return sorted(listed, key=lambda trial: trial.rank)
+
+    def _run(
+        self,
+        offered: list[list[Trial]],
+        start: Lineup,
+        held: Lineup | None,
+        heat: float,
+        moves: int,
+        exchanges_only: bool,
+        seed: int,
+    ) -> Lineup:
+        must, may = self._choices.allowed.must[:, : self._pump_count].copy(), self.may.copy()
+        chosen = list(start.trials)
+        for step in np.flatnonzero(self._problem.held_steps) if held else ():
+            assert held
+            offered[step], chosen[step] = [held.trials[step]], held.trials[step]
+            must[step] = may[step] = held.on[step]
+        listed = [trial for trials in offered for trial in trials]
+        menu = self._menu(offered, listed)
+        picks = menu.first_rows[:-1] + [
+            trials.index(trial) for trials, trial in zip(offered, chosen, strict=True)
+        ]
+        on = np.ascontiguousarray(((start.on | must) & (may | must)).T, dtype=np.int8)
+        faults, wear = np.zeros((2, 3, self._pump_count))
+        line = Line(
+            np.stack([picks] * 3), np.stack([on] * 3), faults, wear, np.ones(self._pump_count, dtype=bool)
+        )
+        # A move takes longer in a longer horizon, the more so where starts are counted day by day.
+        days = max(self._problem.horizon.length_s // DAY_S, 1)
+        moves = min(moves, _MOST_WORK // (len(offered) * days))
+        violation, score = sequence(menu, self._fleet(must, may), line, heat, moves, exchanges_only, seed)
+        return Lineup([listed[row] for row in line.picks[2]], line.on[2].T > 0, violation, score)
+
+    def _fleet(self, must: Bools, may: Bools) -> Fleet:
+        groups = self._choices.groups[: len(self._choices.types)]
+        return Fleet(
+            np.cumsum([0, *map(len, groups)]),
+            np.array([member for members in groups for member in members], dtype=np.int64),
+            np.nonzero(self._choices.in_group[: self._pump_count])[1].copy(),
+            np.ascontiguousarray(must.T),
+            np.ascontiguousarray(may.T),
+            self._used,
+            self._past_starts,
+            self._rules,
+            self._problem.horizon.edges_s,
+            _NO_MARKS,
+        )
+
+    def _menu(self, offered: Sequence[Sequence[Trial]], listed: Sequence[Trial]) -> Menu:
+        costs, quotas = self._problem.costs, self._trials.evaluator.quotas
+        step = np.repeat(np.arange(len(offered)), [len(trials) for trials in offered])
+        scale = float(np.mean([self._trials.scale(n) for n in self._trials.steps]))
+        counts, violation = np.array([t.counts for t in listed]), np.array([t.violation for t in listed])
+        unpaid_kw = np.array([t.peak_kw for t in listed]) - costs.paid_peak_kw[costs.billing_period[step]]
+        weights = np.array([quota.steps / quota.scale_m3 for quota in quotas]).reshape(
+            len(quotas), len(offered)
+        )
+        return Menu(
+            first_rows=np.searchsorted(step, np.arange(len(offered) + 1)),
+            counts=counts,
+            keys=counts @ self._key_weights,
+            score=np.array([trial.score for trial in listed]) / scale,
+            # Customers short of water outweigh a start too many.
+            violation=np.where(violation > 0, 2 + np.log1p(violation), 0.0),
+            charge=costs.price_per_kw * np.maximum(unpaid_kw, 0) / scale,
+            billing_period=costs.billing_period,
+            drawn=np.ascontiguousarray(np.array([t.drawn_m3 for t in listed]) * weights.T[step]),
+            quota=np.array([quota.most_m3 / quota.scale_m3 for quota in quotas], dtype=float),
+            settings_m=np.array([trial.settings[self.chained] for trial in listed]),
+            largest_change_m=self.largest_change_m,
+            setting_now_m=self.setting_now_m,
+            repeats=self._problem.horizon.repeats,
+        )

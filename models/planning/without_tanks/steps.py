@@ -1,0 +1,121 @@
+"""Finds each step's own best, whatever that does to the limits between steps."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from .aims import Aim
+from .day import Day
+from .explore import Depth, Explorer
+from .trials import Choice
+from .tuning import tune
+
+_THOROUGH, _LIGHT = Depth(3_000, 5, 2), Depth(1_000, 2, 1)
+# A step has converged after this many rounds that gain less than this share of its cost.
+_PATIENCE, _WORTH, _MOST_ROUNDS = 2, 2e-4, 30
+# A re-plan looks again at this many steps, beside the first and last, to see whether the last plan has aged.
+_SAMPLED, _AGED = 2, 0.01
+_STEPS_BETWEEN_PLANS = 24
+# A metre at this share of a step's cost leads to the end of the front with the least pressure.
+_DEAR_PRESSURE = 0.1
+
+
+class StepSearch:
+    def __init__(self, day: Day, explorer: Explorer) -> None:
+        self._day, self._trials, self._explorer = day, day.trials, explorer
+        peak_m3s = [demand.max() for demand in day.trials.evaluator.demand_m3s]
+        # Steps of like demand stand together, since what suits one is likely to suit the next.
+        self.order: list[int] = np.argsort(peak_m3s, kind="stable")[::-1].tolist()
+        self._place = np.argsort(self.order)
+
+    def settle(self, steps: Sequence[int], warm: bool = False) -> Iterator[None]:
+        patience, worth = (1, _AGED) if warm else (_PATIENCE, _WORTH)
+        day, trials, lives = self._day, self._trials, dict.fromkeys(steps, patience)
+        for _ in range(_MOST_ROUNDS):
+            before = {step: trials.best(step).rank for step in steps if lives[step]}
+            going = list(before)
+            for first in range(0, len(going), _STEPS_BETWEEN_PLANS):
+                share = going[first : first + _STEPS_BETWEEN_PLANS]
+                yield from day.each(
+                    share, lambda step: self._improver(step, last=lives[step] == 1 and not warm)
+                )
+                yield from day.assemble(0.2)
+            for step, (violation, score) in before.items():
+                best = trials.best(step)
+                cheaper = best.violation <= violation and best.score < score - worth * trials.scale(step)
+                lives[step] -= not (cheaper or best.violation < 0.9 * violation)
+
+    def _improver(self, step: int, last: bool) -> Callable[[], None]:
+        trials, explorer, seed, place = self._trials, self._explorer, self._day.seed(), self._place[step]
+        borrowed = [trials.best(other).choice for other in self.order[max(place - 2, 0) : place + 3]]
+
+        def work() -> None:
+            if trials.best(step).violation:
+                trials.attempt(step, [*borrowed, *self._starts(step)])
+            trials.attempt(step, [choice for choice in borrowed if not trials.best_with(step, choice[0])])
+            explorer.improve(step, _THOROUGH, seed)
+            if last or trials.best(step).violation or trials.choices.has_gates:
+                explorer.nearby(step, trials.best(step), 2)
+
+        return work
+
+    def _starts(self, step: int) -> list[Choice]:
+        """Every station from one pump to its most, with every valve open."""
+        choices, starts = self._trials.choices, []
+        for share in (0.0, 0.3, 0.6, 1.0):
+            mixes = [
+                rows[max(int(share * (len(rows) - 1)), min(len(rows) - 1, 1))] for rows in choices.database
+            ]
+            starts.append(
+                (np.concatenate([*mixes, choices.most[step, len(choices.types) :]]), choices.highest)
+            )
+        return starts
+
+    def revise(self) -> Iterator[None]:
+        """From the last plan: every step is tuned, and a few are searched again. The thorough search is for
+        steps that this leaves broken or dearer, and for all of them if the few have much to gain."""
+        day, trials = self._day, self._trials
+        inherited, count = list(day.lineup.trials), len(trials.steps)
+        sampled = {
+            0,
+            count - 1,
+            *day.search.random.choice(count, min(_SAMPLED, count), replace=False).tolist(),
+        }
+        yield from day.each(self.order, lambda step: partial(self._retune, step, step in sampled, day.seed()))
+        yield from day.assemble(0.2)
+        gains = {
+            step: (inherited[step].score - trials.best(step).score) / trials.scale(step)
+            for step in self.order
+        }
+        if sum(gains[step] > _AGED for step in sampled) > 1:
+            yield from self.settle(self.order, warm=True)
+        else:
+            stale = [
+                step for step in self.order if trials.best(step).violation or abs(gains[step]) > 2 * _AGED
+            ]
+            yield from self.settle(stale, warm=True)
+
+    def _retune(self, step: int, search_again: bool, seed: int) -> None:
+        trials, explorer = self._trials, self._explorer
+        if tune(trials, step, trials.best(step), 4).violation or search_again:
+            explorer.improve(step, _LIGHT, seed)
+            if trials.choices.has_gates:
+                explorer.nearby(step, trials.best(step), 1)
+
+    def widen_fronts(self, to_the_end: bool) -> Iterator[None]:
+        """Searches each step with a price on pressure that leads to its front's end, or into a gap in it."""
+        trials, improve = self._trials, self._explorer.improve
+        trials.aim_at(Aim(np.array([self._price(step, to_the_end) for step in trials.steps])))
+        yield from self._day.each(
+            self.order, lambda step: partial(improve, step, _THOROUGH, self._day.seed())
+        )
+
+    def _price(self, step: int, to_the_end: bool) -> float:
+        points = np.array([(trial.cost, trial.excess_m) for trial in self._trials.front(step)])
+        if to_the_end or len(points) < 2:
+            return self._trials.scale(step) * _DEAR_PRESSURE
+        gaps = np.abs(np.diff(points, axis=0))
+        area = gaps.prod(axis=1)
+        cost, excess_m = gaps[self._day.search.random.choice(len(gaps), p=area / area.sum())]
+        return float(cost / excess_m)

@@ -1,0 +1,82 @@
+"""Everything about the present that a live plan starts from. It is stored with the plan."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from ..record import Record, UtcTime
+from ..site.planning import MethodName, Objective
+from .plan import Plan, ValveValue
+
+
+class PumpHistory(Record):
+    running: bool
+    # When it last started or stopped; None where that is unknown or long ago.
+    since: UtcTime | None = None
+    starts_last_day: tuple[UtcTime, ...] = ()
+    run_hours: float = 0.0
+
+
+class DemandForecast(Record):
+    """Multipliers on the model's demand for each zone, or for "system", which covers the other zones.
+    The last one holds to the end of the horizon."""
+
+    start: UtcTime
+    step_s: int
+    factors: dict[str, tuple[float, ...]]
+
+
+class Override(Record):
+    """An operator's ruling on one pump for a period."""
+
+    pump: str
+    mode: Literal["out of service", "forced on"]
+    begin: UtcTime
+    end: UtcTime
+
+
+class PricePoint(Record):
+    """The price per kWh from `time` until the next point."""
+
+    time: UtcTime
+    price: float
+
+
+class PlantState(Record):
+    time: UtcTime
+    # Tanks left out start at the model's level; pumps left out are free to start or stop.
+    levels_m: dict[str, float] = Field(default_factory=dict)
+    pumps: dict[str, PumpHistory] = Field(default_factory=dict)
+    valves: dict[str, ValveValue] = Field(default_factory=dict)
+    demand: DemandForecast | None = None
+    # Extra water to keep above each tank's reserve, for the forecast's uncertainty.
+    level_margin_m: dict[str, float] = Field(default_factory=dict)
+    # How far above its forecast each zone's demand may turn out, as a share. Pressure is kept in hand for it.
+    demand_margin: dict[str, float] = Field(default_factory=dict)
+    # Measured minus modelled pressure, where that is steady.
+    pressure_bias_m: dict[str, float] = Field(default_factory=dict)
+    overrides: tuple[Override, ...] = ()
+    prices: tuple[PricePoint, ...] = ()
+    billing_peak_kw: float = 0.0
+    drawn_today_m3: dict[str, float] = Field(default_factory=dict)
+    # One sentence for each input that is estimated rather than measured. Any makes the plan `degraded`.
+    estimates: tuple[str, ...] = ()
+
+
+class PlanRequest(Record):
+    """With the site and its model, all that decides a plan. Unset options come from the site."""
+
+    # None asks for the repeatable day.
+    state: PlantState | None = None
+    # The repeatable day is the one on this instant's local date; None is today.
+    day: UtcTime | None = None
+    previous: Plan | None = None
+    method: MethodName | None = None
+    objective: Objective | None = None
+    seed: int | None = None
+    budget_s: float | None = None
+    # Stop after this much work rather than by the clock, so that the plan can be repeated.
+    work: int | None = None
+    # Whether the plan's report is to show fronts, and leakage with and without PRV control.
+    fronts: bool = False
+    leakage: bool = False

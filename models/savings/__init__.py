@@ -1,0 +1,1 @@
+"""What following the advice has saved, against existing operation."""

@@ -1,0 +1,1 @@
+"""Steps the full model through real time, as a simulated plant or a survey of its own controls."""

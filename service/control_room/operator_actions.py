@@ -1,0 +1,174 @@
+"""The alarms and overrides in force. Each change is audited, kept and published here, and nowhere else."""
+
+import asyncio
+import uuid
+from collections import deque
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+
+from ...adapters.audit.database import AuditError
+from ...models.alarms.alarm import Alarm
+from ...models.alarms.annunciator import Annunciator
+from ...models.alarms.watch import Watch
+from ...models.errors import InputError
+from ...models.records.plan import Plan
+from ...models.records.state import Override
+from ..daemon.companion import Host
+from .requests import OverrideRequest, ShelveRequest
+from .saved_state import Kept, restored
+
+_NAME = "alarms and overrides"
+_MOST_OVERRIDES = 1_000
+# Alarm changes that wait for an audit log that cannot be written.
+_MOST_UNRECORDED = 10_000
+
+
+class UnknownError(InputError):
+    """The alarm or override that was named does not exist."""
+
+
+class Ruling(Override):
+    """An override, with who made it and why."""
+
+    id: str
+    operator: str
+    reason: str = ""
+
+
+class _Memory(Kept):
+    watch: Watch = Watch()
+    rulings: tuple[Ruling, ...] = ()
+
+
+class OperatorActions:
+    def __init__(self, host: Host) -> None:
+        self._host = host
+        self._memory = self._kept = restored(host.audit, _NAME, _Memory)
+        self._unrecorded: deque[Alarm] = deque(maxlen=_MOST_UNRECORDED)
+        self._turn = asyncio.Lock()
+        # Rises with each record written.
+        self.revision = 0
+        for alarm in self.annunciator.alarms.values():
+            host.publish_alarm(alarm.id, alarm.model_dump_json())
+
+    @property
+    def watch(self) -> Watch:
+        return self._memory.watch
+
+    @property
+    def annunciator(self) -> Annunciator:
+        return self.watch.annunciator
+
+    def rulings(self, now: datetime) -> tuple[Ruling, ...]:
+        return tuple(ruling for ruling in self._memory.rulings if ruling.end > now)
+
+    def overrides(self, now: datetime) -> tuple[Override, ...]:
+        return tuple(Override(pump=r.pump, mode=r.mode, begin=r.begin, end=r.end) for r in self.rulings(now))
+
+    async def look(self, judge: Callable[[Watch], Watch]) -> None:
+        async with self._turn:
+            await self._settle(watch=await asyncio.to_thread(judge, self.watch))
+
+    async def acknowledge(self, operator: str, name: str) -> Alarm:
+        return await self._on_alarm(
+            operator, "acknowledge", name, lambda now: self.annunciator.acknowledged(name, operator, now)
+        )
+
+    async def shelve(self, operator: str, request: ShelveRequest) -> Alarm:
+        def shelved(now: datetime) -> Annunciator:
+            return self.annunciator.shelved(
+                request.id, operator, now, request.duration, self._host.snapshot.site
+            )
+
+        return await self._on_alarm(
+            operator, "shelve", request.id, shelved, **request.model_dump(exclude={"id"})
+        )
+
+    async def unshelve(self, operator: str, name: str) -> Alarm:
+        return await self._on_alarm(
+            operator, "unshelve", name, lambda now: self.annunciator.unshelved(name, now)
+        )
+
+    async def override(self, operator: str, request: OverrideRequest) -> Ruling:
+        async with self._turn:
+            now = self._host.clock.now()
+            override = self._allowed(request, now)
+            ruling = Ruling(**dict(override), id=uuid.uuid4().hex, operator=operator, reason=request.reason)
+            rulings = (*self.rulings(now), ruling)
+            await self._act(
+                operator, "override", ruling.pump, ruling.model_dump(mode="json"), rulings=rulings
+            )
+            return ruling
+
+    async def release(self, operator: str, ruling_id: str) -> Ruling:
+        async with self._turn:
+            others = {ruling.id: ruling for ruling in self.rulings(self._host.clock.now())}
+            if (ruling := others.pop(ruling_id, None)) is None:
+                raise UnknownError("no override in force has that id. `GET /api/v1/overrides` lists them.")
+            details = ruling.model_dump(mode="json")
+            await self._act(operator, "release", ruling.pump, details, rulings=tuple(others.values()))
+            return ruling
+
+    async def what_if(self, operator: str, request: OverrideRequest) -> tuple[Plan, tuple[Override, ...]]:
+        """The plan, and the overrides that it was made under; the one being tried is the last."""
+        now = self._host.clock.now()
+        override = self._allowed(request, now)
+        await self._record(operator, "what-if", override.pump, override.model_dump(mode="json"))
+        overrides = (*self.overrides(now), override)
+        return await self._host.what_if(overrides), overrides
+
+    def _allowed(self, request: OverrideRequest, now: datetime) -> Override:
+        snapshot, standing = self._host.snapshot, self.rulings(now)
+        new = request.override(snapshot.site, snapshot.network, now)
+        if len(standing) >= _MOST_OVERRIDES:
+            raise InputError(f"{_MOST_OVERRIDES} overrides are in force, which is the most. End some first.")
+        for old in standing:
+            if old.pump == new.pump and old.begin < new.end and new.begin < old.end:
+                until = f"{old.end.astimezone(snapshot.site.zone):%a %H:%M}"
+                raise InputError(f"{old.pump} is already {old.mode} until {until}. End that override first.")
+        return new
+
+    async def _on_alarm(
+        self, operator: str, action: str, name: str, change: Callable[[datetime], Annunciator], **details: Any
+    ) -> Alarm:
+        async with self._turn:
+            if name not in self.annunciator.alarms:
+                raise UnknownError("no alarm has that id. `GET /api/v1/alarms` lists them.")
+            watch = self.watch.model_copy(update={"annunciator": change(self._host.clock.now())})
+            await self._act(operator, action, name, details, watch=watch)
+            return self.annunciator.alarms[name]
+
+    async def _act(
+        self, operator: str, action: str, subject: str, details: Mapping[str, Any], **changes: object
+    ) -> None:
+        """An action that cannot be audited, and kept for a restart, is not taken."""
+        await self._record(operator, action, subject, details)
+        await self._keep(self._memory.model_copy(update=changes))
+        await self._settle(**changes)
+        self._host.replan(f"{operator}: {action} {subject}")
+
+    async def _record(self, operator: str, action: str, subject: str, details: Mapping[str, Any]) -> None:
+        await self._host.record("action", subject, {**details, "action": action, "operator": operator})
+        self.revision += 1
+
+    async def _keep(self, memory: _Memory) -> None:
+        await self._host.keep(_NAME, memory.model_dump_json())
+        self._kept = memory
+
+    async def _settle(self, **changes: object) -> None:
+        """Alarms go out even when the log cannot be written; it catches up once it can."""
+        before, self._memory = self.annunciator, self._memory.model_copy(update=changes)
+        self._unrecorded += self.annunciator.events_since(before)
+        with suppress(AuditError):
+            while self._unrecorded:
+                alarm = self._unrecorded[0]
+                await self._host.record("alarm", alarm.id, alarm.model_dump(mode="json"))
+                self._unrecorded.popleft()
+                self.revision += 1
+            if self._memory != self._kept:
+                await self._keep(self._memory)
+        for name, alarm in self.annunciator.alarms.items():
+            if alarm != before.alarms.get(name):
+                self._host.publish_alarm(name, alarm.model_dump_json())

@@ -1,0 +1,1 @@
+"""The one cycle from readings to setpoints, and the planner, recordings and saved state that it uses."""

@@ -1,0 +1,150 @@
+"""The one cycle that the daemon, `plan --telemetry` and `replay` run. It has no clock of its own.
+
+observe → prepare → (the caller plans) → conclude → (the caller audits) → adopt
+"""
+
+import json
+import uuid
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import TypeVar
+
+from pydantic import TypeAdapter
+
+from ...adapters.config.calendars import site_calendar
+from ...models.economics.price_window import prices_around
+from ...models.errors import InputError
+from ...models.estimation.assessment import Assessment
+from ...models.estimation.demand import Series
+from ...models.estimation.estimator import Estimate, Estimator
+from ...models.estimation.memory import Memory
+from ...models.network.site_model import SiteModel
+from ...models.planning.fallback import fall_back
+from ...models.records.plan import Plan
+from ...models.records.reading import Reading
+from ...models.records.recommendation import Recommendation
+from ...models.records.state import Override, PlanRequest, PricePoint
+
+MEMORY_FORMAT = 1
+_SHORTEST_LIFETIME_S = 60.0
+Stored = TypeVar("Stored")
+
+
+@dataclass
+class _StoredMemory:
+    format: int
+    estimator: Memory
+    recommendation: Recommendation | None = None
+    verified: Plan | None = None
+
+
+@dataclass
+class _StoredHistory:
+    format: int
+    areas: dict[str, Series] = field(default_factory=dict)
+
+
+_MEMORY, _HISTORY = TypeAdapter(_StoredMemory), TypeAdapter(_StoredHistory)
+
+
+class Cycle:
+    """`observe` may be called from any thread; the rest from one at a time."""
+
+    def __init__(self, site_model: SiteModel, *, followed: bool = True) -> None:
+        """Unless recommendations are `followed`, a pump without tags is not taken to obey them."""
+        self._site_model, self._followed = site_model, followed
+        self.estimator = Estimator(site_model, site_calendar(site_model.site))
+        self.recommendation: Recommendation | None = None
+        self.estimate: Estimate | None = None
+        self.verified: Plan | None = None
+
+    def observe(self, readings: Iterable[Reading], now: datetime) -> None:
+        self.estimator.observe(readings, now)
+
+    def learn(self, now: datetime) -> Estimate:
+        """Take in the readings so far, with no plan to come of it."""
+        self.estimate = self.estimator.update(now, self.recommendation if self._followed else None)
+        return self.estimate
+
+    def prepare(
+        self, now: datetime, overrides: Sequence[Override] = (), prices: Sequence[PricePoint] = ()
+    ) -> Assessment:
+        found = self.estimator.assess(self.learn(now))
+        prices = prices_around(prices, now, self._site_model.site.planning.horizon_s)
+        state = found.state.model_copy(update={"overrides": tuple(overrides), "prices": prices})
+        previous = self.verified if self.verified and self.verified.start <= now < self.verified.end else None
+        request = None if found.reasons else PlanRequest(state=state, day=state.time, previous=previous)
+        return found.model_copy(update={"state": state, "request": request})
+
+    def conclude(self, now: datetime, assessment: Assessment, outcome: Plan | str | None) -> Recommendation:
+        """`outcome` is the plan made for the assessment's request, or why the planner failed."""
+        site, last = self._site_model.site, self.recommendation
+        lifetime_s = max(2 * site.service.interval_s + site.planning.budget_s, _SHORTEST_LIFETIME_S)
+        if isinstance(outcome, Plan) and outcome.status != "infeasible":
+            return Recommendation(time=now, plan=outcome, followed=outcome, lifetime_s=lifetime_s)
+        # Once local control has taken over, only a fresh plan takes the plant back.
+        verified = self.verified if last and last.followed else None
+        if isinstance(outcome, Plan):
+            why = ("no fresh plan keeps the limits", *outcome.reasons)
+            plan, rest = (
+                outcome,
+                fall_back(self._site_model, assessment.state, verified, why, _id_in_force(last)),
+            )
+        else:
+            why = (*assessment.reasons, *filter(None, [outcome]))
+            plan = rest = fall_back(self._site_model, assessment.state, verified, why, uuid.uuid4().hex)
+        return Recommendation(
+            time=now, plan=plan, followed=rest if rest.steps else None, lifetime_s=lifetime_s
+        )
+
+    def adopt(self, recommendation: Recommendation) -> None:
+        """From now on the plant is taken to be following this."""
+        self.recommendation = recommendation
+        if recommendation.plan.status in ("ok", "degraded"):
+            self.verified = _bare(recommendation.plan)
+
+    def memory(self) -> str:
+        stored = _StoredMemory(MEMORY_FORMAT, self.estimator.memory, verified=self.verified)
+        if last := self.recommendation:
+            followed = last.followed and _bare(last.followed)
+            stepless = _bare(last.plan).model_copy(update={"steps": ()})
+            stored.recommendation = last.model_copy(update={"plan": stepless, "followed": followed})
+        return _MEMORY.dump_json(stored).decode()
+
+    def history(self) -> str:
+        return _HISTORY.dump_json(_StoredHistory(MEMORY_FORMAT, self.estimator.demand.series)).decode()
+
+    @property
+    def history_revision(self) -> int:
+        return self.estimator.demand.revision
+
+    def restore(self, memory: str | None, history: str | None) -> None:
+        stored = _read(_MEMORY, memory) if memory else None
+        if history:
+            self.estimator.demand.restore(_read(_HISTORY, history).areas)
+        if stored:
+            self.estimator.restore(stored.estimator)
+            self.recommendation, self.verified = stored.recommendation, stored.verified
+
+
+def _id_in_force(last: Recommendation | None) -> str:
+    """An infeasible plan goes on record alone, so setpoints keep the id of a plan already there."""
+    return last.followed.id if last and last.followed else ""
+
+
+def _bare(plan: Plan) -> Plan:
+    return plan.model_copy(update={"outlook": None, "binding": (), "breaches": ()})
+
+
+def _read(adapter: TypeAdapter[Stored], text: str) -> Stored:
+    try:
+        if (version := json.loads(text)["format"]) > MEMORY_FORMAT:
+            raise InputError(
+                f"the saved state has format {version}, newer than this release. Upgrade pumphouse."
+            )
+        return adapter.validate_json(text)
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            "the saved state cannot be read. Restore the data directory from a backup."
+        ) from None

@@ -1,0 +1,86 @@
+"""A site with its model open: the one place where plans are asked for."""
+
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Self
+
+from threadpoolctl import threadpool_limits
+
+from ...adapters.config.site_file import SiteFile, read_site_file
+from ...adapters.epanet.engine import Engine
+from ...adapters.epanet.model_file import ModelFile, read_model
+from ...models.network.site_checks import actuators
+from ...models.network.site_model import SiteModel
+from ...models.planning.planner import make_plan
+from ...models.planning.precompile import warm_up
+from ...models.planning.problem import Evaluation
+from ...models.records.plan import Plan
+from ...models.records.state import PlanRequest, PricePoint
+
+
+class SitePlanner:
+    def __init__(self, site_file: SiteFile, model: ModelFile | None = None) -> None:
+        """`model` stands in for the file that the site names, as when a stored plan is made again."""
+        self.site_file = site_file
+        self.site = site = site_file.parse()
+        rated_power = site.planning.constant_power == "as rated"
+        self.model = replace(model or read_model(site.network), rated_power=rated_power)
+        with site_file.locating_faults():
+            self.engine = Engine(self.model, lambda network: actuators(site, network))
+            try:
+                self.site_model = SiteModel(site, self.engine)
+            except BaseException:
+                self.close()
+                raise
+        self.network = self.engine.network
+        self._warm = False
+
+    @classmethod
+    def open(cls, site_path: Path) -> Self:
+        return cls(read_site_file(site_path))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that the site is read from."""
+        return [self.site_file.path, self.model.path, *filter(None, [self.site.tariff.price_file])]
+
+    def close(self) -> None:
+        self.engine.close()
+
+    def warm_up(self) -> None:
+        """Compile or load the planner's hot loops, so that no plan's budget pays for that."""
+        if not self._warm:
+            warm_up(self.site_model)
+            self._warm = True
+
+    def listed_prices(self) -> tuple[PricePoint, ...]:
+        """The site's price file as it stands now. A live plan is given these in its state."""
+        if self.site.tariff.price_file is None:
+            return ()
+        from ...adapters.exports.price_file import read_prices  # brings pandas, which is slow to import
+
+        return read_prices(self.site.tariff.price_file, self.site)
+
+    def plan(self, request: PlanRequest, watch: Callable[[Evaluation], None] | None = None) -> Plan:
+        self.warm_up()
+        # The search keeps both cores busy itself, and threaded sums would not repeat exactly.
+        with threadpool_limits(1), self.site_file.locating_faults():
+            return make_plan(
+                self.site_model,
+                request,
+                plan_id=uuid.uuid4().hex,
+                day=request.day or datetime.now(UTC),
+                prices=request.state.prices if request.state else self.listed_prices(),
+                clock=time.monotonic,
+                watch=watch,
+            )

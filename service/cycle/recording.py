@@ -1,0 +1,110 @@
+"""Recorded readings, handed to a cycle as if they were arriving; and the plan that follows from them."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self, get_args
+
+import numpy as np
+import pandas as pd
+
+from ...models.errors import InputError
+from ...models.estimation.estimator import Estimate
+from ...models.network.site_model import SiteModel
+from ...models.numerics.arrays import Floats, Ints
+from ...models.records.plan import Plan
+from ...models.records.reading import Quality, Reading
+from ...models.records.state import PlanRequest, PlantState
+from ...models.simulation.operation import utc
+from ...models.units import DAY_S, HOUR_S, WEEK_S
+from .cycle import Cycle
+from .planner import SitePlanner
+
+_QUALITIES: tuple[Quality, ...] = get_args(Quality)
+# History is learnt for a billing period and a little more, or for less where the model is slow to run.
+_MOST_HISTORY_S, _LEAST_HISTORY_S, _NODE_HOURS = 5 * WEEK_S, 2 * DAY_S, 300_000
+FINE_STEP_S = 900
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """In order of time. Tags and qualities are numbered."""
+
+    names: Sequence[str]
+    times_s: Floats
+    tags: Ints
+    values: Floats
+    qualities: Ints
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> Self:
+        """From the columns `time`, `tag`, `value` and `quality`."""
+        times_s = np.asarray((frame["time"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), dtype=np.float64)
+        order, tags = np.argsort(times_s, kind="stable"), pd.Categorical(frame["tag"])
+        qualities = pd.Categorical(frame["quality"], categories=_QUALITIES).codes
+        values = frame["value"].to_numpy(dtype=np.float64)
+        return cls(list(tags.categories), times_s[order], tags.codes[order], values[order], qualities[order])
+
+    def between(self, after_s: float, until_s: float) -> "Recording":
+        rows = slice(*np.searchsorted(self.times_s, [after_s, until_s], side="right"))
+        return Recording(
+            self.names, self.times_s[rows], self.tags[rows], self.values[rows], self.qualities[rows]
+        )
+
+    def times_of(self, name: str) -> Floats:
+        return self.times_s[self.tags == self.names.index(name)] if name in self.names else np.empty(0)
+
+    def __iter__(self) -> Iterator[Reading]:
+        time, last_s = utc(0), 0.0
+        columns = (self.times_s, self.tags, self.values, self.qualities)
+        for time_s, tag, value, quality in zip(*(column.tolist() for column in columns), strict=True):
+            if time_s != last_s:
+                time, last_s = utc(time_s), time_s
+            yield Reading(time, self.names[tag], value, _QUALITIES[quality])
+
+
+def history_s(site_model: SiteModel) -> int:
+    """How far back a cycle is taught before its first plan."""
+    return min(
+        max(_NODE_HOURS // len(site_model.network.node_ids) * HOUR_S, _LEAST_HISTORY_S), _MOST_HISTORY_S
+    )
+
+
+def learning_steps(
+    cycle: Cycle, recording: Recording, from_s: float, until_s: int, step_s: int
+) -> Iterator[Estimate]:
+    """Hands over the readings after `from_s`, up to and including `until_s`. The cycle takes them in once a
+    step, at moments when some were read, but not at `until_s`: that is left to the caller."""
+    times_s = np.unique(np.ceil(recording.between(from_s, until_s).times_s))
+    for time_s in times_s[np.unique(times_s // step_s, return_index=True)[1]].tolist():
+        if time_s < until_s:
+            cycle.observe(recording.between(from_s, time_s), utc(time_s))
+            yield cycle.learn(utc(from_s := time_s))
+    cycle.observe(recording.between(from_s, until_s), utc(until_s))
+
+
+def learn_history(cycle: Cycle, recording: Recording, from_s: float, until_s: int) -> None:
+    """By the hour, and more finely over the last day."""
+    last_day_s = max(until_s - DAY_S, math.floor(from_s))
+    deque(learning_steps(cycle, recording, from_s, last_day_s, HOUR_S), maxlen=0)
+    deque(learning_steps(cycle, recording, last_day_s, until_s, FINE_STEP_S), maxlen=0)
+
+
+def plan_from_readings(
+    planner: SitePlanner, frame: pd.DataFrame, at: datetime, options: PlanRequest
+) -> tuple[Plan, PlantState]:
+    """One cycle at `at`, on the readings up to then. Where they are too old, a `fallback` with no steps."""
+    recording, at_s = Recording.of(frame), int(at.timestamp())
+    known_s = recording.between(-np.inf, at_s).times_s
+    if not len(known_s):
+        first = f"The first is at {utc(recording.times_s[0]).isoformat()}. " if len(frame) else ""
+        raise InputError(f"--at: there are no readings up to {at.isoformat()}. {first}Give a later time.")
+    cycle = Cycle(planner.site_model, followed=False)
+    learn_history(cycle, recording, known_s[-1] - history_s(planner.site_model), at_s)
+    assessment = cycle.prepare(at, prices=planner.listed_prices())
+    plan = None
+    if assessment.request:
+        plan = planner.plan(options.model_copy(update={"state": assessment.state, "day": assessment.time}))
+    return cycle.conclude(at, assessment, plan).plan, assessment.state

@@ -1,0 +1,83 @@
+"""The town's simulated plant, beside a twin that meets the same demand under the town's own controls."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from ...models.network.site_model import SiteModel
+from ...models.records.plan import Plan
+from ...models.records.reading import Reading
+from ...models.records.setpoints import Setpoints
+from ...models.simulation.account import Account, corrected_saving
+from ...models.simulation.plant import Faults, Plant
+
+_DEMAND_ERROR = 0.03
+_FAULT_AFTER = timedelta(hours=3)
+FAULTS: dict[str, Callable[[], Faults]] = {
+    "burst": lambda: Faults(burst_m3s={"CHURCH": 0.045}),
+    "dead-sensor": lambda: Faults(dead={"church_level"}),
+    "worn-pump": lambda: Faults(worn={"B1": 0.9}),
+    "tripped-pump": lambda: Faults(ignoring={"B1": 0}),
+}
+
+
+@dataclass(frozen=True)
+class Savings:
+    """Shares of what the town's own controls cost, corrected for stored water."""
+
+    so_far: float | None
+    ahead: float | None
+
+
+class DemoPlant:
+    def __init__(
+        self, site_model: SiteModel, start: datetime, grace: timedelta, fault: str | None = None
+    ) -> None:
+        """Setpoints are held for `grace` past their end: on a fast clock, a moment's delay is minutes."""
+        self._site_model, self._grace, self._fault, self._fault_at = (
+            site_model,
+            grace,
+            fault,
+            start + _FAULT_AFTER,
+        )
+        self.plant, self.twin = (Plant(site_model, start, demand_error=_DEMAND_ERROR) for _ in range(2))
+        self.setpoints: Setpoints | None = None
+
+    def advance(self, until: datetime) -> list[Reading]:
+        if self._fault and until >= self._fault_at:
+            self.plant.faults, self.twin.faults = FAULTS[self._fault](), FAULTS[self._fault]()
+        held = self.setpoints
+        self.plant.advance(
+            until, held and held.model_copy(update={"valid_until": held.valid_until + self._grace})
+        )
+        self.twin.advance(until, None)
+        return self.plant.readings()
+
+    def obey(self, setpoints: Setpoints) -> None:
+        self.advance(setpoints.valid_from)
+        self.setpoints = setpoints
+
+    def savings(self, plan: Plan | None) -> Savings:
+        return Savings(
+            corrected_saving(self.twin.account, self.plant.account), self._expected(plan) if plan else None
+        )
+
+    def _expected(self, plan: Plan) -> float | None:
+        """The plan's own prediction, against the town's controls from the same levels."""
+        if plan.outlook is None or plan.predicted is None:
+            return None
+        network, levels_m = self._site_model.network, plan.outlook.levels_m
+        rival = Plant(
+            self._site_model,
+            plan.start,
+            {tank: levels[0] for tank, levels in levels_m.items()},
+            link_states=self.twin.link_states,
+        )
+        rival.advance(plan.end, None)
+        stored_m3 = network.volumes_m3(np.array([levels_m[tank.id] for tank in network.tanks]).T).sum(axis=1)
+        delivered_m3 = np.dot(plan.outlook.demand_m3s, [step.duration_s for step in plan.steps])
+        # Water that customers draw beyond the rival's demand has been pumped too.
+        gained_m3 = stored_m3[-1] - stored_m3[0] + delivered_m3 - rival.account.delivered_m3
+        return corrected_saving(rival.account, Account(cost=plan.predicted.cost, stored_m3=gained_m3))

@@ -1,0 +1,113 @@
+"""A plan as a table for people."""
+
+from datetime import timedelta
+from itertools import groupby
+
+from rich import box
+from rich.table import Column, Table
+
+from ...models.network.network import Network
+from ...models.network.stations import Station
+from ...models.records.plan import Plan, Step, StepLeakage
+from ...models.site import Site
+from .console import plain_console
+
+# Beyond this many stations and valves, each gets a line rather than a column.
+_MOST_COLUMNS = 8
+
+
+def print_plan(plan: Plan, site: Site, stations: tuple[Station, ...], network: Network) -> None:
+    console = plain_console()
+    console.print(f"{plan.site}: {plan.status}, from {plan.start.astimezone(site.zone):%a %Y-%m-%d %H:%M %Z}")
+    for reason in plan.reasons:
+        console.print(f"  {reason}")
+    if not plan.steps:
+        return
+    if plan.status == "infeasible":
+        console.print("No plan that was found keeps the limits. This is the nearest; do not follow it.")
+    settings = {s.name: [_running(step, s, network) for step in plan.steps] for s in stations}
+    for valve in plan.steps[0].valves:
+        values = [step.valves[valve] for step in plan.steps]
+        settings[valve] = [value if isinstance(value, str) else f"{value:.1f} m" for value in values]
+    times = [
+        f"{(plan.start + timedelta(seconds=s.offset_s)).astimezone(site.zone):%H:%M}" for s in plan.steps
+    ]
+    layout = _by_time if len(settings) <= _MOST_COLUMNS else _by_station
+    console.print(layout(plan, times, settings))
+    if report := plan.report:
+        if report.leakage:
+            console.print(_leakage(report.leakage, times))
+        if report.flow_errors:
+            console.print(_flow_errors(report.flow_errors))
+    console.print("\n".join(_summary(plan)))
+
+
+def _running(step: Step, station: Station, network: Network) -> str:
+    speeds = {(name := network.pumps[member].id): step.pumps[name] for member in station.members}
+    on = [name if speed == 1 else f"{name}@{speed:.2f}" for name, speed in speeds.items() if speed]
+    return " ".join(on) or "off"
+
+
+def _by_time(plan: Plan, times: list[str], settings: dict[str, list[str]]) -> Table:
+    figures = {}
+    if plan.outlook:
+        figures["price"] = [f"{price:.4g}" for price in plan.outlook.price_per_kwh]
+        figures |= {
+            f"{tank} m": [f"{m:.2f}" for m in levels] for tank, levels in plan.outlook.levels_m.items()
+        }
+    columns = [*settings.items(), *figures.items()]
+    table = Table("from", *(name for name, _ in columns), box=box.SIMPLE_HEAD)
+    changes = [*settings.values(), *list(figures.values())[:1]]
+    for _, steps in groupby(range(len(times)), lambda n: [column[n] for column in changes]):
+        first = next(steps)
+        table.add_row(times[first], *(column[first] for _, column in columns))
+    table.add_row("end", *(column[-1] if len(column) > len(times) else "" for _, column in columns))
+    return table
+
+
+def _by_station(plan: Plan, times: list[str], settings: dict[str, list[str]]) -> Table:
+    table = Table("station or valve", "from each time", box=box.SIMPLE_HEAD)
+    for name, column in settings.items():
+        spells = groupby(range(len(times)), column.__getitem__)
+        table.add_row(name, ";  ".join(f"{times[next(steps)]} {setting}" for setting, steps in spells))
+    return table
+
+
+def _leakage(steps: tuple[StepLeakage, ...], times: list[str]) -> Table:
+    table = _figures("leakage from", "PRVs open, m³", "as planned, m³", "reduction")
+    rows = [(time, s.uncontrolled_m3, s.controlled_m3) for time, s in zip(times, steps, strict=True)]
+    for name, open_m3, planned_m3 in [*rows, ("in all", sum(r[1] for r in rows), sum(r[2] for r in rows))]:
+        reduction = f"{1 - planned_m3 / open_m3:z.1%}" if open_m3 else ""
+        table.add_row(name, f"{open_m3:,.1f}", f"{planned_m3:,.1f}", reduction)
+    return table
+
+
+def _flow_errors(errors: dict[str, list[float | None]]) -> Table:
+    table = _figures("station", "largest flow error", "mean", "steps looked up")
+    for station, by_step in errors.items():
+        known = [error for error in by_step if error is not None]
+        figures = [f"{max(known):.1%}", f"{sum(known) / len(known):.1%}"] if known else ["", ""]
+        table.add_row(station, *figures, f"{len(known)} of {len(by_step)}")
+    return table
+
+
+def _figures(first: str, *others: str) -> Table:
+    return Table(first, *(Column(name, justify="right") for name in others), box=box.SIMPLE_HEAD)
+
+
+def _summary(plan: Plan) -> list[str]:
+    lines = []
+    if predicted := plan.predicted:
+        cost = f"{predicted.cost:,.2f} {plan.currency}".strip()
+        lines.append(f"Cost {cost}; {predicted.energy_kwh:,.0f} kWh; leakage {predicted.leakage_m3:,.0f} m³.")
+        if plan.status == "ok" and plan.existing and plan.existing.cost > 0:
+            saving = 1 - predicted.cost / plan.existing.cost
+            change = f"saves {saving:.1%}" if saving >= 0 else f"costs {-saving:.1%} more"
+            lines.append(f"The model's own controls cost {plan.existing.cost:,.2f}, so this {change}.")
+    if plan.binding:
+        lines += ["Limits that bind:", *(f"  {note.text}" for note in plan.binding)]
+    if effort := plan.effort:
+        lines.append(
+            f"Planned in {effort.seconds:.1f} s. To repeat it: --seed {effort.seed} --work {effort.work}"
+        )
+    return lines
