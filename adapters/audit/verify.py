@@ -42,8 +42,8 @@ def _problems(database: sqlite3.Connection, findings: Findings, anchors: list[He
     if soundness != "ok":
         yield f"The file is damaged: {soundness}."
     findings.head = _start(database)
-    kept = Head.parse(saved_text(database, HEAD) or "")
-    anchors = [*anchors, kept] if kept else anchors
+    saved = Head.parse(saved_text(database, HEAD) or "")
+    anchors = [*anchors, saved] if saved else anchors
     sound_parts: set[str] = set()
     for row in map(Row._make, database.execute("SELECT * FROM records ORDER BY number")):
         yield from _link_problems(findings.head, row)
@@ -57,7 +57,7 @@ def _problems(database: sqlite3.Connection, findings: Findings, anchors: list[He
         findings.head = Head(row.number, row.hash)
     if (reached := max((anchor.number for anchor in anchors), default=0)) > findings.head.number:
         yield f"{_span(findings.head.number + 1, reached)} removed from the end."
-    if findings.records and not kept:
+    if findings.records and not saved:
         yield "The note of the log's last record was edited or removed."
     for name, text, digest in database.execute("SELECT * FROM kept"):
         if digest != saved_hash(name, text):

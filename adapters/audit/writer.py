@@ -39,7 +39,7 @@ class Transaction:
         self.head = Head(row.number, row.hash)
         return Entry.of(row)
 
-    def keep(self, name: str, text: str) -> None:
+    def save(self, name: str, text: str) -> None:
         self._database.execute("REPLACE INTO kept VALUES (?, ?, ?)", (name, text, saved_hash(name, text)))
 
     def remove_before(self, cutoff: datetime) -> None:
@@ -87,7 +87,7 @@ class AuditWriter(AuditLog):
                 self._database.execute("BEGIN IMMEDIATE")
                 transaction = Transaction(self._database, self._furthest_head(), time)
                 yield transaction
-                transaction.keep(HEAD, str(transaction.head))
+                transaction.save(HEAD, str(transaction.head))
                 self._database.execute("COMMIT")
             except (sqlite3.Error, OSError) as error:
                 raise unwritable(error, self.path) from None
@@ -104,8 +104,8 @@ class AuditWriter(AuditLog):
         last = self._database.execute(
             "SELECT number, hash FROM records ORDER BY number DESC LIMIT 1"
         ).fetchall()
-        kept = Head.parse(saved_text(self._database, HEAD) or "") or GENESIS
-        return max([self._head, kept, *map(Head._make, last)], key=lambda head: head.number)
+        saved = Head.parse(saved_text(self._database, HEAD) or "") or GENESIS
+        return max([self._head, saved, *map(Head._make, last)], key=lambda head: head.number)
 
     def _note(self, head: Head) -> None:
         if head == self._head:

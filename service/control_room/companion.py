@@ -47,4 +47,4 @@ class ControlRoomCompanion(Companion):
         await self._panel.add_sample(snapshot, assessment)
 
     async def stop(self) -> None:
-        await self._panel.keep()
+        await self._panel.save()

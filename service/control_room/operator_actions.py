@@ -1,4 +1,4 @@
-"""The alarms and overrides in force. Each change is audited, kept and published here, and nowhere else."""
+"""The alarms and overrides in force. Each change is audited, saved and published here, and nowhere else."""
 
 import asyncio
 import uuid
@@ -13,13 +13,13 @@ from ...models.alarms.alarm import Alarm
 from ...models.alarms.annunciator import Annunciator
 from ...models.alarms.watch import Watch
 from ...models.errors import InputError
+from ...models.record import Record
 from ...models.records.plan import Plan
 from ...models.records.state import Override
+from ..cycle.saved_state import SavedDocument
 from ..daemon.companion import Host
 from .requests import OverrideRequest, ShelveRequest
-from .saved_state import Kept, restored
 
-_NAME = "alarms and overrides"
 _MOST_OVERRIDES = 1_000
 # Alarm changes that wait for an audit log that cannot be written.
 _MOST_UNRECORDED = 10_000
@@ -37,15 +37,19 @@ class Ruling(Override):
     reason: str = ""
 
 
-class _Memory(Kept):
+class _Memory(Record):
     watch: Watch = Watch()
     rulings: tuple[Ruling, ...] = ()
+
+
+ALARMS_AND_OVERRIDES = SavedDocument("alarms and overrides", _Memory)
 
 
 class OperatorActions:
     def __init__(self, host: Host) -> None:
         self._host = host
-        self._memory = self._kept = restored(host.audit, _NAME, _Memory)
+        text = host.audit.saved(ALARMS_AND_OVERRIDES.name)
+        self._memory = self._saved = ALARMS_AND_OVERRIDES.read(text, host.audit.path) if text else _Memory()
         self._unrecorded: deque[Alarm] = deque(maxlen=_MOST_UNRECORDED)
         self._turn = asyncio.Lock()
         # Rises with each record written.
@@ -143,9 +147,9 @@ class OperatorActions:
     async def _act(
         self, operator: str, action: str, subject: str, details: Mapping[str, Any], **changes: object
     ) -> None:
-        """An action that cannot be audited, and kept for a restart, is not taken."""
+        """An action that cannot be audited, and saved for a restart, is not taken."""
         await self._record(operator, action, subject, details)
-        await self._keep(self._memory.model_copy(update=changes))
+        await self._save(self._memory.model_copy(update=changes))
         await self._settle(**changes)
         self._host.replan(f"{operator}: {action} {subject}")
 
@@ -153,9 +157,9 @@ class OperatorActions:
         await self._host.record("action", subject, {**details, "action": action, "operator": operator})
         self.revision += 1
 
-    async def _keep(self, memory: _Memory) -> None:
-        await self._host.keep(_NAME, memory.model_dump_json())
-        self._kept = memory
+    async def _save(self, memory: _Memory) -> None:
+        await self._host.save_state(ALARMS_AND_OVERRIDES.name, ALARMS_AND_OVERRIDES.write(memory))
+        self._saved = memory
 
     async def _settle(self, **changes: object) -> None:
         """Alarms go out even when the log cannot be written; it catches up once it can."""
@@ -167,8 +171,8 @@ class OperatorActions:
                 await self._host.record("alarm", alarm.id, alarm.model_dump(mode="json"))
                 self._unrecorded.popleft()
                 self.revision += 1
-            if self._memory != self._kept:
-                await self._keep(self._memory)
+            if self._memory != self._saved:
+                await self._save(self._memory)
         for name, alarm in self.annunciator.alarms.items():
             if alarm != before.alarms.get(name):
                 self._host.publish_alarm(name, alarm.model_dump_json())

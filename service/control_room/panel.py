@@ -9,30 +9,35 @@ import numpy as np
 
 from ...adapters.audit.database import AuditError
 from ...models.estimation.assessment import Assessment
+from ...models.record import Record
 from ...models.records.setpoints import Setpoints
 from ...models.records.state import PlantState
 from ...models.savings.running import RunningSaving
+from ..cycle.saved_state import SavedDocument
 from ..daemon.companion import Host, Snapshot
 from . import views
 from .display import Display, advice, history_entry
 from .operator_actions import OperatorActions
-from .saved_state import Kept, restored
 from .trends import Trends
 
-_NAME = "trends and saving"
 # In real seconds. A crash loses no more of the trends than this.
-_KEEP_EVERY_S = 30.0
+_SAVE_EVERY_S = 30.0
 
 
-class _Memory(Kept):
+class _Memory(Record):
     trends: Trends = Trends()
     saving: RunningSaving | None = None
+
+
+TRENDS_AND_SAVING = SavedDocument("trends and saving", _Memory)
 
 
 class Panel:
     def __init__(self, host: Host, actions: OperatorActions) -> None:
         self._host, self._actions = host, actions
-        self._memory, self._kept_at = restored(host.audit, _NAME, _Memory), time.monotonic()
+        text = host.audit.saved(TRENDS_AND_SAVING.name)
+        self._memory = TRENDS_AND_SAVING.read(text, host.audit.path) if text else _Memory()
+        self._saved_at = time.monotonic()
         self._display = Display(host.snapshot.site_model)
         self._followed = views.ExplainedPlan()
         self._before: tuple[PlantState, Setpoints | None] | None = None
@@ -95,13 +100,13 @@ class Panel:
 
     async def add_sample(self, snapshot: Snapshot, assessment: Assessment) -> None:
         await asyncio.to_thread(self._sample, self.display, snapshot, assessment)
-        if time.monotonic() - self._kept_at > _KEEP_EVERY_S:
-            await self.keep()
+        if time.monotonic() - self._saved_at > _SAVE_EVERY_S:
+            await self.save()
 
-    async def keep(self) -> None:
-        self._kept_at = time.monotonic()
+    async def save(self) -> None:
+        self._saved_at = time.monotonic()
         with suppress(AuditError):
-            await self._host.keep(_NAME, self._memory.model_dump_json())
+            await self._host.save_state(TRENDS_AND_SAVING.name, TRENDS_AND_SAVING.write(self._memory))
 
     def _sample(self, display: Display, snapshot: Snapshot, assessment: Assessment) -> None:
         saving = self._memory.saving or RunningSaving.begun(display.site_model, assessment.state)

@@ -12,7 +12,7 @@ from ...models.record import Record, UtcTime
 from ...models.records.plan import Plan, ValveValue
 from ...models.site.telemetry import SYSTEM
 
-_KEPT = timedelta(days=1)
+_SPAN = timedelta(days=1)
 # However short the interval, samples stand this far apart; only the newest may be nearer.
 _SPACING = timedelta(minutes=4)
 Series = list[float | None]
@@ -38,7 +38,7 @@ class Trends(Record):
         usual_demand: Mapping[str, float],
     ) -> Self:
         now = assessment.time
-        rows = [n for n, time in enumerate(self.time) if now - _KEPT <= time < now]
+        rows = [n for n, time in enumerate(self.time) if now - _SPAN <= time < now]
         if len(rows) > 1 and self.time[rows[-1]] - self.time[rows[-2]] < _SPACING:
             rows.pop()
 

@@ -64,7 +64,7 @@ class Host(Protocol):
     async def record(self, kind: str, subject: str, body: Mapping[str, Any]) -> Entry:
         """Appends to the audit log, or raises `AuditError`."""
 
-    async def keep(self, name: str, text: str) -> None:
+    async def save_state(self, name: str, text: str) -> None:
         """Saves state for `audit.saved(name)`, or raises `AuditError`."""
 
     def publish_alarm(self, alarm_id: str, payload: str) -> None: ...

@@ -84,8 +84,8 @@ class Daemon:
     async def record(self, kind: str, subject: str, body: Mapping[str, Any]) -> Entry:
         return await self.feed.record(kind, subject, body)
 
-    async def keep(self, name: str, text: str) -> None:
-        await self.feed.keep({name: text})
+    async def save_state(self, name: str, text: str) -> None:
+        await self.feed.save({name: text})
 
     def publish_alarm(self, alarm_id: str, payload: str) -> None:
         self.feed.publisher.alarm(alarm_id, payload)

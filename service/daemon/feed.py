@@ -52,8 +52,10 @@ class Feed:
         except AuditError:
             log.error("event not audited", name=event)
 
-    async def keep(self, texts: Mapping[str, str]) -> None:
-        await self._write(lambda audit: _keep(audit, texts))
+    async def save(self, texts: Mapping[str, str]) -> None:
+        await self._write(lambda audit: _save(audit, texts))
+
+    keep = save
 
     async def record_plan(self, record: PlanRecord) -> None:
         await self._write(lambda audit: audit.append("plan", record.plan.id, record.body(), record.parts()))
@@ -99,7 +101,7 @@ class Feed:
         def write(audit: Transaction) -> Setpoints:
             setpoints = recommendation.setpoints(self._clock.now(), audit.next_number)
             audit.append("setpoints", setpoints.id, setpoints.model_dump(mode="json"))
-            _keep(audit, memory)
+            _save(audit, memory)
             return setpoints
 
         return await self._write(write)
@@ -131,6 +133,6 @@ class Feed:
             raise
 
 
-def _keep(audit: Transaction, texts: Mapping[str, str]) -> None:
+def _save(audit: Transaction, texts: Mapping[str, str]) -> None:
     for name, text in texts.items():
-        audit.keep(name, text)
+        audit.save(name, text)

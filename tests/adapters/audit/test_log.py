@@ -80,7 +80,7 @@ def test_the_database_itself_refuses_changes(log, statement):
 def test_a_transaction_that_fails_leaves_nothing(log):
     with pytest.raises(ZeroDivisionError), log.transaction(MONDAY) as transaction:
         transaction.append("event", "half", {})
-        transaction.keep("state", str(1 / 0))
+        transaction.save("state", str(1 / 0))
     with log.transaction(MONDAY) as transaction:
         assert transaction.append("event", "whole", {}).number == 7
     assert verify(log).problems == []

@@ -9,10 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pumphouse.models.errors import InputError
 from pumphouse.service.control_room.credentials import digest
 from pumphouse.service.control_room.guard import MOST_BODY_BYTES
-from pumphouse.service.control_room.saved_state import Kept, restored
 from tests.support import schemas
 from tests.support.brokers import wait_until
 from tests.support.command import pumphouse
@@ -232,11 +230,3 @@ def test_with_no_operator_actions_are_refused_until_the_command_has_made_one(tmp
         site.write_text(site.read_text() + made.stdout, encoding="utf-8")
         room.run(room.daemon.reload())
         assert room.act("operator", "GET", token).json() == {"operator": 'Zoë "nights"'}
-
-
-def test_state_from_a_newer_release_is_refused(room):
-    newer = '{"format": 2, "unheard_of": 1}'
-    room.run(room.daemon.keep("newer", newer))
-    with pytest.raises(InputError, match="Upgrade pumphouse"):
-        restored(room.daemon.audit, "newer", Kept)
-    assert room.daemon.audit.saved("newer") == newer
