@@ -25,6 +25,7 @@ from ...models.records.plan import Plan
 from ...models.records.reading import Reading
 from ...models.records.recommendation import Recommendation
 from ...models.records.state import Override, PlanRequest, PricePoint
+from .outcome import Outcome, Planned, PlannerFailed
 
 MEMORY_FORMAT = 1
 _SHORTEST_LIFETIME_S = 60.0
@@ -77,25 +78,27 @@ class Cycle:
         request = None if found.reasons else PlanRequest(state=state, day=state.time, previous=previous)
         return found.model_copy(update={"state": state, "request": request})
 
-    def conclude(self, now: datetime, assessment: Assessment, outcome: Plan | str | None) -> Recommendation:
-        """`outcome` is the plan made for the assessment's request, or why the planner failed."""
+    def conclude(self, now: datetime, assessment: Assessment, outcome: Outcome) -> Recommendation:
         site, last = self._site_model.site, self.recommendation
         lifetime_s = max(2 * site.service.interval_s + site.planning.budget_s, _SHORTEST_LIFETIME_S)
-        if isinstance(outcome, Plan) and outcome.status != "infeasible":
-            return Recommendation(time=now, plan=outcome, followed=outcome, lifetime_s=lifetime_s)
-        # Once local control has taken over, only a fresh plan takes the plant back.
-        verified = self.verified if last and last.followed else None
-        if isinstance(outcome, Plan):
-            why = ("no fresh plan keeps the limits", *outcome.reasons)
-            plan, rest = (
-                outcome,
-                fall_back(self._site_model, assessment.state, verified, why, _id_in_force(last)),
-            )
-        else:
-            why = (*assessment.reasons, *filter(None, [outcome]))
-            plan = rest = fall_back(self._site_model, assessment.state, verified, why, uuid.uuid4().hex)
+
+        def rest_of_last_plan(why: tuple[str, ...], plan_id: str) -> Plan:
+            # Once local control has taken over, only a fresh plan takes the plant back.
+            verified = self.verified if last and last.followed else None
+            return fall_back(self._site_model, assessment.state, verified, why, plan_id)
+
+        match outcome:
+            case Planned(plan) if plan.status != "infeasible":
+                followed = plan
+            case Planned(plan):
+                why = ("no fresh plan keeps the limits", *plan.reasons)
+                followed = rest_of_last_plan(why, _id_in_force(last))
+            case PlannerFailed(failure):
+                plan = followed = rest_of_last_plan((*assessment.reasons, failure), uuid.uuid4().hex)
+            case _:
+                plan = followed = rest_of_last_plan(assessment.reasons, uuid.uuid4().hex)
         return Recommendation(
-            time=now, plan=plan, followed=rest if rest.steps else None, lifetime_s=lifetime_s
+            time=now, plan=plan, followed=followed if followed.steps else None, lifetime_s=lifetime_s
         )
 
     def adopt(self, recommendation: Recommendation) -> None:

@@ -20,6 +20,7 @@ from ...models.records.state import PlanRequest, PlantState
 from ...models.simulation.operation import utc
 from ...models.units import DAY_S, HOUR_S, WEEK_S
 from .cycle import Cycle
+from .outcome import outcome_of
 from .planner import SitePlanner
 
 _QUALITIES: tuple[Quality, ...] = get_args(Quality)
@@ -107,4 +108,4 @@ def plan_from_readings(
     plan = None
     if assessment.request:
         plan = planner.plan(options.model_copy(update={"state": assessment.state, "day": assessment.time}))
-    return cycle.conclude(at, assessment, plan).plan, assessment.state
+    return cycle.conclude(at, assessment, outcome_of(plan)).plan, assessment.state

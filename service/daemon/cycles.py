@@ -13,8 +13,8 @@ from ...adapters.audit.database import AuditError
 from ...adapters.monitoring.metrics import Metrics
 from ...models.errors import InputError
 from ...models.estimation.assessment import Assessment
-from ...models.records.plan import Plan
 from ...models.records.state import Override, PlanRequest
+from ..cycle.outcome import NotAsked, Outcome, Planned, PlannerFailed
 from .clock import Clock
 from .feed import Feed
 from .inputs import Inputs
@@ -76,8 +76,8 @@ class Cycles:
         assessment = await loaded.off_loop(loaded.assess, now, overrides(now), self._inputs.prices)
         self.assessment = assessment
         self._metrics.show_levels(assessment.state.levels_m)
-        outcome = failure or (await self._plan(assessment.request) if assessment.request else None)
-        self._set_fault("planner", outcome if isinstance(outcome, str) else None)
+        outcome = failure or await self._plan(assessment.request)
+        self._set_fault("planner", outcome.why if isinstance(outcome, PlannerFailed) else None)
         if not 0 <= -self._feed.real_seconds_until(now) <= hang_limit_s(loaded.budget_s) + START_WAIT_S:
             log.warning("plan dropped, since the clock leapt or the machine slept while it was made")
             self._timer.ask("clock jump")
@@ -90,7 +90,7 @@ class Cycles:
             except AuditError as error:
                 log.error("old audit records were not removed", problem=str(error))
 
-    async def _wait_for_worker(self) -> str | None:
+    async def _wait_for_worker(self) -> PlannerFailed | None:
         """Why there is no worker. It comes before the readings are taken, so that they do not age."""
         starting = self.loaded.worker.start()
         try:
@@ -99,20 +99,20 @@ class Cycles:
                 await asyncio.shield(starting)
         except TimeoutError:
             starting.add_done_callback(lambda _: self._timer.ask("planner ready"))
-            return "the planner is still starting"
+            return PlannerFailed("the planner is still starting")
         except (WorkerError, InputError) as error:
-            return str(error)
+            return PlannerFailed(str(error))
         return None
 
-    async def _plan(self, request: PlanRequest) -> Plan | str:
+    async def _plan(self, request: PlanRequest | None) -> Outcome:
+        if request is None:
+            return NotAsked()
         try:
-            return await self.loaded.worker.plan(request, self.loaded.budget_s)
+            return Planned(await self.loaded.worker.plan(request, self.loaded.budget_s))
         except (WorkerError, InputError) as error:
-            return str(error)
+            return PlannerFailed(str(error))
 
-    async def _conclude(
-        self, assessment: Assessment, outcome: Plan | str | None, cause: str, began_s: float
-    ) -> None:
+    async def _conclude(self, assessment: Assessment, outcome: Outcome, cause: str, began_s: float) -> None:
         loaded = self.loaded
         advice = await loaded.off_loop(loaded.cycle.conclude, self._clock.now(), assessment, outcome)
         plan = advice.plan

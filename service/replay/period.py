@@ -19,6 +19,7 @@ from ...models.simulation.breaches import caused_breaches
 from ...models.simulation.operation import Piece, row_by_row, utc
 from ...models.simulation.plant import Plant
 from ..cycle.cycle import Cycle
+from ..cycle.outcome import outcome_of
 from ..cycle.planner import SitePlanner
 from ..cycle.recording import Recording, history_s, learn_history
 from .recorded_conditions import recorded_conditions
@@ -69,7 +70,7 @@ class PeriodRun:
     def step(self, plan: Plan | None) -> None:
         """Conclude this cycle with the plan, live through the interval, and prepare the next."""
         now_s, next_s = self._period.edges_s[len(self.intervals) : len(self.intervals) + 2]
-        advice = self._cycle.conclude(utc(now_s), self._assessment, plan)
+        advice = self._cycle.conclude(utc(now_s), self._assessment, outcome_of(plan))
         self._cycle.adopt(advice)
         live_through = self._shadow if self._period.shadow else self._closed_loop
         existing, recommended = live_through(advice, next_s)

@@ -6,6 +6,7 @@ from pumphouse.models.records.plan import Plan, Step
 from pumphouse.models.records.reading import Reading
 from pumphouse.models.simulation.plant import Plant
 from pumphouse.service.cycle.cycle import Cycle
+from pumphouse.service.cycle.outcome import NotAsked, Planned, PlannerFailed
 
 MONDAY = datetime(2026, 1, 5, tzinfo=UTC)
 
@@ -29,6 +30,13 @@ def tell(cycle, time, **values):
     return cycle.prepare(time)
 
 
+def as_outcome(answer):
+    """From a plan, the words of a failure, or None."""
+    if answer is None:
+        return NotAsked()
+    return PlannerFailed(answer) if isinstance(answer, str) else Planned(answer)
+
+
 class Loop:
     """The plant runs under its own controls until a plan is adopted."""
 
@@ -42,7 +50,9 @@ class Loop:
         found, end = [], self.plant.time + timedelta(hours=hours)
         while self.plant.time < end:
             if outcome:
-                self.cycle.adopt(self.cycle.conclude(self.plant.time, self.found, outcome(self.found)))
+                self.cycle.adopt(
+                    self.cycle.conclude(self.plant.time, self.found, as_outcome(outcome(self.found)))
+                )
             self.plant.follow(self.plant.time + self.step, self.cycle.recommendation)
             self.found = self._read()
             found.append(self.found)

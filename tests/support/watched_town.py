@@ -8,6 +8,7 @@ from pumphouse.models.alarms.supply import SupplyLimits
 from pumphouse.models.alarms.watch import Watch
 from pumphouse.models.simulation.plant import Plant
 from pumphouse.service.cycle.cycle import Cycle
+from tests.support.loop import as_outcome
 
 MONDAY = datetime(2026, 1, 5, tzinfo=UTC)
 _READINGS_A_CYCLE = 3
@@ -48,7 +49,7 @@ class WatchedTown:
         outcome = self.planner_failure
         if self.assessment.request and not outcome:
             outcome = self.planner.plan(self.assessment.request.model_copy(update={"work": self.work}))
-        advice = self.cycle.conclude(now, self.assessment, outcome)
+        advice = self.cycle.conclude(now, self.assessment, as_outcome(outcome))
         self.cycle.adopt(advice)
         before = self.watch.annunciator
         self._recent = still_recent(self.planner.site, [*self._recent, advice.setpoints(now, 0)], now)

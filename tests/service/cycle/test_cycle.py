@@ -11,6 +11,7 @@ from pumphouse.models.simulation.breaches import caused_breaches
 from pumphouse.models.simulation.operation import row_by_row
 from pumphouse.models.simulation.plant import Plant
 from pumphouse.service.cycle.cycle import Cycle
+from pumphouse.service.cycle.outcome import NotAsked, Planned, PlannerFailed
 from pumphouse.service.cycle.recording import plan_from_readings
 from tests.support.loop import MONDAY, Loop, at, by_hand, tell, write_export
 from tests.support.opened import open_village as open_village
@@ -31,7 +32,7 @@ def planner(open_village):
 def cycle(planner):
     """Has adopted a sound plan at midnight."""
     cycle = Cycle(planner.site_model)
-    cycle.adopt(cycle.conclude(MONDAY, tell(cycle, MONDAY, **ALL), by_hand(MONDAY, SOUND)))
+    cycle.adopt(cycle.conclude(MONDAY, tell(cycle, MONDAY, **ALL), Planned(by_hand(MONDAY, SOUND))))
     return cycle
 
 
@@ -71,7 +72,7 @@ def test_setpoints_last_until_they_change_and_always_expire(cycle):
 
 
 def test_when_the_planner_fails_the_rest_of_the_last_plan_is_followed(cycle):
-    advice = cycle.conclude(at(0.25), tell(cycle, at(0.25), **ALL), "the planner crashed")
+    advice = cycle.conclude(at(0.25), tell(cycle, at(0.25), **ALL), PlannerFailed("the planner crashed"))
     plan = advice.plan
     assert (plan.status, plan.reasons[0], plan.start, plan.end) == (
         "fallback",
@@ -89,12 +90,12 @@ def test_without_readings_the_plan_is_followed_to_its_end_and_then_local_control
     for half in range(1, 50):
         found = cycle.prepare(at(half / 2))
         if found.request is None:
-            cycle.adopt(cycle.conclude(found.time, found, None))
+            cycle.adopt(cycle.conclude(found.time, found, NotAsked()))
             setpoints = cycle.recommendation.setpoints(found.time, half)
             assert (setpoints.status, setpoints.local_control) == ("fallback", half >= 48)
             assert "stale" in setpoints.reasons[0]
         else:
-            cycle.adopt(cycle.conclude(found.time, found, by_hand(MONDAY, SOUND)))
+            cycle.adopt(cycle.conclude(found.time, found, Planned(by_hand(MONDAY, SOUND))))
     assert "local control should take over" in setpoints.reasons[-1]
 
 
@@ -114,24 +115,27 @@ def test_a_plan_that_no_longer_holds_is_given_up_an_hour_before_the_breach(plann
 
 def test_a_fallback_does_not_run_a_pump_that_is_out_of_service(cycle):
     found = cycle.prepare(at(0.25), [Override(pump="A", mode="out of service", begin=at(), end=at(2))])
-    assert cycle.conclude(at(0.25), found, "crashed").setpoints(at(0.25), 1).pumps == {"A": 0, "B": 0}
+    assert cycle.conclude(at(0.25), found, PlannerFailed("crashed")).setpoints(at(0.25), 1).pumps == {
+        "A": 0,
+        "B": 0,
+    }
 
 
 def test_an_infeasible_plan_is_never_handed_out(planner, cycle):
     hopeless = by_hand(at(0.25), "1" * 24, "1" * 24, "infeasible").model_copy(update={"id": "hopeless"})
-    advice = cycle.conclude(at(0.25), cycle.prepare(at(0.25)), hopeless)
+    advice = cycle.conclude(at(0.25), cycle.prepare(at(0.25)), Planned(hopeless))
     setpoints = advice.setpoints(at(0.25), 1)
     assert advice.plan == hopeless
     assert (setpoints.status, setpoints.id, setpoints.pumps) == ("fallback", "by hand", {"A": 1, "B": 0})
     first = Cycle(planner.site_model)
-    setpoints = first.conclude(at(0.25), first.prepare(at(0.25)), hopeless).setpoints(at(0.25), 1)
+    setpoints = first.conclude(at(0.25), first.prepare(at(0.25)), Planned(hopeless)).setpoints(at(0.25), 1)
     assert (setpoints.status, setpoints.local_control, setpoints.pumps) == ("infeasible", True, {})
 
 
 def test_a_plan_that_was_not_adopted_is_not_fallen_back_on(planner):
     cycle = Cycle(planner.site_model)
-    cycle.conclude(MONDAY, tell(cycle, MONDAY, **ALL), by_hand(MONDAY, SOUND))
-    assert cycle.conclude(at(0.25), cycle.prepare(at(0.25)), "crashed").followed is None
+    cycle.conclude(MONDAY, tell(cycle, MONDAY, **ALL), Planned(by_hand(MONDAY, SOUND)))
+    assert cycle.conclude(at(0.25), cycle.prepare(at(0.25)), PlannerFailed("crashed")).followed is None
 
 
 def test_a_restart_changes_nothing(planner):
@@ -152,7 +156,7 @@ def test_memory_outlives_a_reload_that_renames_a_pump(open_village, cycle):
     reloaded.restore(cycle.memory(), cycle.history())
     found = tell(reloaded, at(0.25), **ALL)
     assert set(found.state.pumps) == {"A", "C"}
-    assert "for other pumps" in reloaded.conclude(at(0.25), found, "crashed").plan.reasons[-1]
+    assert "for other pumps" in reloaded.conclude(at(0.25), found, PlannerFailed("crashed")).plan.reasons[-1]
 
 
 def test_newer_or_damaged_memory_is_refused(cycle):
@@ -183,7 +187,9 @@ def test_a_week_of_demand_error_breaks_no_limit_and_storage_does_not_drift_down(
     for hour in range(7 * 24):
         cycle.observe(plant.readings(), plant.time)
         found = cycle.prepare(plant.time)
-        cycle.adopt(cycle.conclude(plant.time, found, planner.plan(found.request.model_copy(update=QUICK))))
+        cycle.adopt(
+            cycle.conclude(plant.time, found, Planned(planner.plan(found.request.model_copy(update=QUICK))))
+        )
         assert cycle.recommendation.followed
         states.append(found.state)
         pieces += plant.follow(at(hour + 1), cycle.recommendation)
@@ -192,5 +198,6 @@ def test_a_week_of_demand_error_breaks_no_limit_and_storage_does_not_drift_down(
     assert caused_breaches(planner.site_model, states[0], run, usual, advised, continuous=True) == []
     daily_m = np.reshape([state.levels_m["TANK"] for state in states], (7, 24)).mean(axis=1)
     assert daily_m[4:].mean() > daily_m[1:4].mean() - 0.3
+    assert daily_m.min() > 3
     assert daily_m[4:].mean() > states[0].levels_m["TANK"]
     assert plant.cost < existing.cost
