@@ -3,18 +3,13 @@
 observe → prepare → (the caller plans) → conclude → (the caller audits) → adopt
 """
 
-import json
 import uuid
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import TypeVar
-
-from pydantic import TypeAdapter
 
 from ...adapters.config.calendars import site_calendar
 from ...models.economics.price_window import prices_around
-from ...models.errors import InputError
 from ...models.estimation.assessment import Assessment
 from ...models.estimation.demand import Series
 from ...models.estimation.estimator import Estimate, Estimator
@@ -26,27 +21,24 @@ from ...models.records.reading import Reading
 from ...models.records.recommendation import Recommendation
 from ...models.records.state import Override, PlanRequest, PricePoint
 from .outcome import Outcome, Planned, PlannerFailed
+from .saved_state import SavedDocument
 
-MEMORY_FORMAT = 1
 _SHORTEST_LIFETIME_S = 60.0
-Stored = TypeVar("Stored")
 
 
 @dataclass
-class _StoredMemory:
-    format: int
+class _SavedMemory:
     estimator: Memory
     recommendation: Recommendation | None = None
     verified: Plan | None = None
 
 
 @dataclass
-class _StoredHistory:
-    format: int
+class _SavedHistory:
     areas: dict[str, Series] = field(default_factory=dict)
 
 
-_MEMORY, _HISTORY = TypeAdapter(_StoredMemory), TypeAdapter(_StoredHistory)
+_MEMORY, _HISTORY = SavedDocument("memory", _SavedMemory), SavedDocument("history", _SavedHistory)
 
 
 class Cycle:
@@ -108,27 +100,27 @@ class Cycle:
             self.verified = _bare(recommendation.plan)
 
     def memory(self) -> str:
-        stored = _StoredMemory(MEMORY_FORMAT, self.estimator.memory, verified=self.verified)
+        saved = _SavedMemory(self.estimator.memory, verified=self.verified)
         if last := self.recommendation:
             followed = last.followed and _bare(last.followed)
             stepless = _bare(last.plan).model_copy(update={"steps": ()})
-            stored.recommendation = last.model_copy(update={"plan": stepless, "followed": followed})
-        return _MEMORY.dump_json(stored).decode()
+            saved.recommendation = last.model_copy(update={"plan": stepless, "followed": followed})
+        return _MEMORY.write(saved)
 
     def history(self) -> str:
-        return _HISTORY.dump_json(_StoredHistory(MEMORY_FORMAT, self.estimator.demand.series)).decode()
+        return _HISTORY.write(_SavedHistory(self.estimator.demand.series))
 
     @property
     def history_revision(self) -> int:
         return self.estimator.demand.revision
 
     def restore(self, memory: str | None, history: str | None) -> None:
-        stored = _read(_MEMORY, memory) if memory else None
+        saved = _MEMORY.read(memory) if memory else None
         if history:
-            self.estimator.demand.restore(_read(_HISTORY, history).areas)
-        if stored:
-            self.estimator.restore(stored.estimator)
-            self.recommendation, self.verified = stored.recommendation, stored.verified
+            self.estimator.demand.restore(_HISTORY.read(history).areas)
+        if saved:
+            self.estimator.restore(saved.estimator)
+            self.recommendation, self.verified = saved.recommendation, saved.verified
 
 
 def _id_in_force(last: Recommendation | None) -> str:
@@ -138,16 +130,3 @@ def _id_in_force(last: Recommendation | None) -> str:
 
 def _bare(plan: Plan) -> Plan:
     return plan.model_copy(update={"outlook": None, "binding": (), "breaches": ()})
-
-
-def _read(adapter: TypeAdapter[Stored], text: str) -> Stored:
-    try:
-        if (version := json.loads(text)["format"]) > MEMORY_FORMAT:
-            raise InputError(
-                f"the saved state has format {version}, newer than this release. Upgrade pumphouse."
-            )
-        return adapter.validate_json(text)
-    except (ValueError, KeyError, TypeError):
-        raise InputError(
-            "the saved state cannot be read. Restore the data directory from a backup."
-        ) from None

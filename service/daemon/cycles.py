@@ -65,7 +65,7 @@ class Cycles:
     async def remember(self) -> None:
         """Saves what the plant has done since the last cycle."""
         await self.loaded.off_loop(self.loaded.cycle.learn, self._clock.now())
-        await self._feed.keep(await self.loaded.off_loop(self.loaded.unsaved))
+        await self._feed.save(await self.loaded.off_loop(self.loaded.unsaved))
         self.loaded.mark_saved()
 
     async def _run(self, cause: str, overrides: Callable[[datetime], Sequence[Override]]) -> None:
