@@ -73,6 +73,9 @@ class Estimator:
         memory.pumps = {p.id: memory.pumps[p.id] for p in network.pumps if p.id in memory.pumps}
         memory.stillness = {name: still for name, still in memory.stillness.items() if name in tags}
         memory.pressure_errors = {j: e for j, e in memory.pressure_errors.items() if j in self._critical}
+        if forecast := memory.forecast:
+            factors = {zone: f for zone, f in forecast.factors.items() if zone in network.zones.names}
+            memory.forecast = forecast.model_copy(update={"factors": factors})
         inlets = {area.name: area.inlets.keys() for area in self.areas}
         memory.windows = {
             n: w for n, w in memory.windows.items() if n in inlets and inlets[n] >= w.flow_errors.keys()

@@ -50,12 +50,7 @@ class Twin:
 
     def factors(self, time_s: int) -> Floats:
         """The last forecast, for each zone."""
-        forecast, names = self._memory.forecast, self._network.zones.names
-        if forecast is None:
-            return np.ones(len(names))
-        step = max(int(time_s - forecast.start.timestamp()) // forecast.step_s, 0)
-        series = [forecast.factors.get(name, ()) for name in names]
-        return np.array([factors[step] if step < len(factors) else 1.0 for factors in series])
+        return self._site_model.demand_factors(self._memory.forecast, time_s)
 
     def catch_up(self, now_s: int, measured: Measured, advice: Recommendation | None) -> Passage:
         memory, zone_count = self._memory, len(self._network.zones.names)

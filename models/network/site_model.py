@@ -42,12 +42,25 @@ class SiteModel:
             clock_changes=horizon.clock_changes,
         )
 
+    def demand_factors(self, forecast: DemandForecast | None, time_s: float) -> Floats:
+        """Each zone's multiplier at one moment, in seconds since 1970."""
+        if forecast is None:
+            return np.ones(len(self.network.zones.names))
+        factors = self._factors_by_step(forecast)
+        step = int(time_s - forecast.start.timestamp()) // forecast.step_s
+        return np.array(factors[min(max(step, 0), len(factors) - 1)])
+
     def _factors(self, forecast: DemandForecast, horizon: Horizon) -> DemandFactors:
-        count = max(map(len, forecast.factors.values()), default=1)
+        factors = self._factors_by_step(forecast)
+        offset_s = horizon.offset_s(forecast.start) + forecast.step_s * np.arange(len(factors))
+        return DemandFactors(offset_s, factors)
+
+    def _factors_by_step(self, forecast: DemandForecast) -> Floats:
+        """For each step (rows) and zone (columns). Past the end of a zone's series, its last factor holds."""
+        count = max([1, *map(len, forecast.factors.values())])
         factors: Floats = np.ones((count, len(self.network.zones.names)))
         for name, series in sorted(forecast.factors.items(), key=lambda item: item[0] != SYSTEM):
             zones = slice(None) if name == SYSTEM else [zone_index(self.network, name)]
-            factors[:, zones] = np.pad(series or (1.0,), (0, count - max(len(series), 1)), mode="edge")[
-                :, None
-            ]
-        return DemandFactors(horizon.offset_s(forecast.start) + forecast.step_s * np.arange(count), factors)
+            held = np.pad(series or (1.0,), (0, count - max(len(series), 1)), mode="edge")
+            factors[:, zones] = held[:, None]
+        return factors

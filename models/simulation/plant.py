@@ -179,11 +179,7 @@ class Plant:
             self._error = _ERROR_MEMORY * self._error + np.sqrt(1 - _ERROR_MEMORY**2) * fresh
             self._error_hour += 1
         factors = np.maximum(1 + self._demand_error * self._error, 0)
-        if demand := self.demand:
-            step = max(int(self._time_s - demand.start.timestamp()) // demand.step_s, 0)
-            for zone, name in enumerate(self._network.zones.names):
-                series = demand.factors.get(name) or demand.factors.get(SYSTEM) or (1.0,)
-                factors[zone] *= series[min(step, len(series) - 1)]
+        factors *= self._site_model.demand_factors(self.demand, self._time_s)
         stretch = Stretch(
             self._site_model, self._time_s, duration_s, self._levels_m, self.link_states, factors
         )
