@@ -10,21 +10,22 @@ import pytest
 SHARED = Path(os.environ.get("PUMPHOUSE_SHARED", Path(__file__).resolve().parents[3] / "shared"))
 
 
+def missing(what):
+    """Skips the test. CI has everything, so there it fails."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(what)
+
+
 def shared(relative):
     """A file of the reference data, which is not part of the project."""
     if not (SHARED / relative).exists():
-        pytest.skip(f"the reference file {relative} is not here; set PUMPHOUSE_SHARED")
+        missing(f"the reference file {relative} is not here; set PUMPHOUSE_SHARED")
     return SHARED / relative
 
 
 def program(name, *folders):
-    """A system program. CI installs them all, so there a missing one fails the test."""
+    """A system program."""
     search = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", *map(str, folders)])
-    if found := shutil.which(name, path=search):
-        return found
-    if os.environ.get("CI"):
-        pytest.fail(f"{name} is not installed")
-    pytest.skip(f"{name} is not installed")
+    return shutil.which(name, path=search) or missing(f"{name} is not installed")
 
 
 def free_port():
