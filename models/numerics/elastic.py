@@ -3,9 +3,9 @@
     minimise    cᵀx + pᵀs
     subject to  A x + s ≥ b,    lowest ≤ x ≤ highest,    s ≥ 0
 
-x are the variables and c their costs. Row i falls short by sᵢ, at a penalty of pᵢ for each unit; a row with no
-penalty has no sᵢ, and must hold. Units are the caller's. HiGHS takes costs under about 1e-7 for zero, so the
-caller scales those that matter to well above that.
+x are the variables and c their costs. Row i falls short by sᵢ, at a penalty of pᵢ for each unit; a row with
+no penalty has no sᵢ, and must hold. Units are the caller's. HiGHS takes costs under about 1e-7 for zero, so
+the caller scales those that matter to well above that.
 """
 
 import threading

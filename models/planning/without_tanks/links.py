@@ -1,17 +1,39 @@
-"""Tunes a whole day's settings together, for the limits and charges that tie steps to one another."""
+"""Tunes a whole day's settings together, for the limits and charges that tie steps to one another.
+
+One linear program holds every step's moves xₜ (m) and limits, as in `tuning.py`, and adds
+
+    Σₜ (Vₜ + Vₜ' xₜ) ≤ quota                      for each source, with V the volume drawn (m³)
+    Pₜ + Pₜ' xₜ ≤ peak,    peak ≥ the peak paid    for each billing period, at a price for each kW of peak
+    |uₜ + xₜ − uₜ₋₁ − xₜ₋₁| ≤ largest change       for each PRV that has one, with u its setting (m)
+
+where P is a step's highest power (kW), and a prime marks a measured slope. Each may fall short, at a penalty.
+"""
 
 from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
 
 from ...numerics.arrays import Floats
+from ...numerics.elastic import ElasticProgram
 from .choices import FINEST_M
 from .day import Day
 from .sequence import Lineup
 from .trials import Trial
-from .tuning import OUTSIDE, Effects, Program, add_step, effects, moved
+from .tuning import FIRST_RADIUS_M, OUTSIDE, Effects, add_step, effects, moved
 
-_ROUNDS, _STEPS_PER_UNIT = 8, 8
+# Each round costs a solve for every setting in every step. More rounds close in further on the optimum.
+_ROUNDS = 8
+# Steps measured between looks at the budget. Fewer stop more promptly, and keep the threads less busy.
+_STEPS_PER_UNIT = 8
+# Factors on the trust radius after a day that keeps its steps' limits, and after one that does not.
+_WIDEN, _NARROW = 2, 0.4
+# Moves shorter than this are not worth a run of the whole day.
+_SETTLED_M = 10 * FINEST_M
+# Margins for rounding and the solver's error: inside a largest change, and inside a quota as a share of its
+# scale. Wider ones give away savings.
+_CHANGE_MARGIN_M, _QUOTA_MARGIN = 1.5 * FINEST_M, 2e-3
+# A change is known exactly, while a step's limits are only estimated, so it outweighs them.
+_CHANGE_PENALTY = 100 * OUTSIDE
 
 
 def tune_together(day: Day) -> Iterator[None]:
@@ -26,7 +48,7 @@ def tune_together(day: Day) -> Iterator[None]:
     for n, lineup in enumerate(starts):
         if n or day.best.violation:
             lineup = yield from _with_settings(day, lineup, _eased(day, lineup))
-        stride_m = 1.0
+        radius_m = FIRST_RADIUS_M
         for _ in range(_ROUNDS):
             found: list[Effects] = []
             for first in trials.steps[::_STEPS_PER_UNIT]:
@@ -36,13 +58,13 @@ def tune_together(day: Day) -> Iterator[None]:
                 ]
                 found += day.search.in_parallel(lambda choice: effects(trials, *choice), steps)
                 yield
-            moves_m = _moves_m(day, found, stride_m)
+            moves_m = _moves_m(day, found, radius_m)
             largest_m = max(np.abs(moves).max(initial=0) for moves in moves_m)
-            if largest_m < 10 * FINEST_M and not any(trial.violation for trial in lineup.trials):
+            if largest_m < _SETTLED_M and not any(trial.violation for trial in lineup.trials):
                 break
             settings = np.array([moved(trials, *pair) for pair in zip(found, moves_m, strict=True)])
             lineup = yield from _with_settings(day, lineup, settings)
-            stride_m *= 0.4 if any(trial.violation for trial in lineup.trials) else 2
+            radius_m *= _NARROW if any(trial.violation for trial in lineup.trials) else _WIDEN
 
 
 def _with_settings(day: Day, lineup: Lineup, settings: Floats) -> Generator[None, None, Lineup]:
@@ -74,31 +96,38 @@ def _eased(day: Day, lineup: Lineup) -> Floats:
 
 
 def _safe_change_m(day: Day) -> Floats:
-    return np.maximum(day.sequencer.largest_change_m - 1.5 * FINEST_M, 0)
+    return np.maximum(day.sequencer.largest_change_m - _CHANGE_MARGIN_M, 0)
 
 
-def _moves_m(day: Day, found: Sequence[Effects], stride_m: float) -> list[Floats]:
-    trials, costs, program = day.trials, day.problem.costs, Program()
+def _moves_m(day: Day, found: Sequence[Effects], radius_m: float) -> list[Floats]:
+    trials, costs, program = day.trials, day.problem.costs, ElasticProgram()
     charge_per_m = costs.price_per_kw * max(np.abs(step.peak_kw).sum() for step in found)
     per_score = 1 / max(*(np.abs(step.score).sum() for step in found), charge_per_m, 1e-12)
-    columns = [add_step(program, trials, step, stride_m, per_score) for step in found]
+    columns = [add_step(program, trials, step, radius_m, per_score) for step in found]
     for n, quota in enumerate(trials.evaluator.quotas):
         counted = np.flatnonzero(quota.steps).tolist()
         over_m3 = sum(found[step].trial.drawn_m3[n] for step in counted) - quota.most_m3
         weights = [-slope / quota.scale_m3 for step in counted for slope in found[step].drawn_m3[:, n]]
         program.at_least(
-            [c for step in counted for c in columns[step]], weights, over_m3 / quota.scale_m3 + 2e-3, OUTSIDE
+            [c for step in counted for c in columns[step]],
+            weights,
+            over_m3 / quota.scale_m3 + _QUOTA_MARGIN,
+            OUTSIDE,
         )
     if costs.price_per_kw:
-        peaks = [program.column(costs.price_per_kw * per_score, paid_kw) for paid_kw in costs.paid_peak_kw]
+        peaks = [
+            program.add_variable(costs.price_per_kw * per_score, paid_kw) for paid_kw in costs.paid_peak_kw
+        ]
         for step, own, period in zip(found, columns, costs.billing_period, strict=True):
             program.at_least([peaks[period], *own], [1.0, *-step.peak_kw], step.trial.peak_kw, OUTSIDE)
     _add_changes(day, program, found, columns)
     solution = program.solve()
-    return [solution[own] for own in columns]
+    return [np.zeros(len(own)) if solution is None else solution[own] for own in columns]
 
 
-def _add_changes(day: Day, program: Program, found: Sequence[Effects], columns: Sequence[list[int]]) -> None:
+def _add_changes(
+    day: Day, program: ElasticProgram, found: Sequence[Effects], columns: Sequence[list[int]]
+) -> None:
     sequencer = day.sequencer
     for setting, largest_m, now_m in zip(
         sequencer.chained, _safe_change_m(day), sequencer.setting_now_m, strict=True
@@ -114,4 +143,4 @@ def _add_changes(day: Day, program: Program, found: Sequence[Effects], columns: 
             change_m = settings_m[n] - (settings_m[n - 1] if follows else now_m)
             for sign in (1.0, -1.0) if not np.isnan(change_m) else ():
                 terms = ([move, moves[n - 1]], [-sign, sign]) if follows else ([move], [-sign])
-                program.at_least(*terms, sign * change_m - largest_m, 100 * OUTSIDE)
+                program.at_least(*terms, sign * change_m - largest_m, _CHANGE_PENALTY)

@@ -1,64 +1,51 @@
-"""Tunes speeds and PRV settings in the full model, by a linear program on their measured effects."""
+"""Tunes one step's speeds and PRV settings in the full model, by successive linear programs.
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+With x the move of each setting (m; a speed counts as the head that it adds), each round solves
 
-import highspy
+    minimise    gᵀx / Σ|g| + OUTSIDE · Σ sᵢ
+    subject to  slackᵢ + Jᵢ x + sᵢ ≥ margin,    |x| ≤ radius,    s ≥ 0
+
+within each setting's range. g is the slope of the step's score (money/m), and Jᵢ that of limit i's slack (its
+own unit, mostly m, for each m). Both are finite differences in EPANET. The move is then run there too, and
+the trust radius grows or shrinks by how that went.
+"""
+
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...numerics.arrays import Bools, Floats, Ints
+from ...numerics.elastic import ElasticProgram
 from .choices import FINEST_M, NO_FLOW_M3S
 from .step_evaluator import Figures
 from .trials import Trial, TrialLog
 
-_NUDGE_M, _FIRST_STRIDE_M = 0.05, 1.0
-# The program aims this far inside each limit, to allow for rounding and for the solver's accuracy.
+# The finite difference. A smaller one is truer to the tangent, but shows more of the solver's noise.
+_NUDGE_M = 0.05
+# The first trust radius. A wider one saves rounds where the effects are linear, and wastes them elsewhere.
+FIRST_RADIUS_M = 1.0
+# Factors on the radius after a move that reached it, and after one that turned back. After a move that
+# failed, the radius is a share of that move. Bolder factors take fewer rounds, and overshoot more often.
+_WIDEN, _NARROW, _AFTER_FAILURE = 2.5, 0.5, 0.25
+# A move shorter than this share of the radius was stopped by a limit or a bound.
+_AT_RADIUS = 0.99
+# A move that the radius stopped may lead to this many times its own gain. More abandons fewer slow starters.
+_GAIN_TO_COME = 8
+# The program aims this far inside each limit. More costs energy; less lets rounding break the limit.
 _MARGIN = 4e-3
+# Only so many of the nearest limits enter the program. More is slower; fewer may need another round.
 _MOST_ROWS = 40
+# A limit whose slack moves by less than this for a metre of every setting is taken to show only noise.
+_LEAST_EFFECT = 1e-2
 # What a metre outside a limit weighs, against the most that a metre's move can gain.
 OUTSIDE = 1e3
-# As a share of a step's cost: the least price of a metre's excess pressure, and a gain worth another round.
-_TIE_BREAK, _WORTH = 2e-5, 1e-4
-
-
-@dataclass
-class Program:
-    """A linear program, built up by columns and rows."""
-
-    costs: list[float] = field(default_factory=list)
-    bounds: list[tuple[float, float]] = field(default_factory=list)
-    rows: list[tuple[Sequence[int], Sequence[float], float]] = field(default_factory=list)
-
-    def column(self, cost: float, lowest: float = 0.0, highest: float = np.inf) -> int:
-        self.costs.append(cost)
-        self.bounds.append((lowest, highest))
-        return len(self.costs) - 1
-
-    def at_least(
-        self, columns: Sequence[int], weights: Sequence[float], bound: float, penalty: float
-    ) -> None:
-        """A row that may fall short, at this cost for each unit."""
-        self.rows.append(([*columns, self.column(penalty)], [*weights, 1.0], bound))
-
-    def solve(self) -> Floats:
-        solver = highspy.Highs()
-        solver.setOptionValue("output_flag", False)
-        solver.setOptionValue("presolve", "off")
-        solver.setOptionValue("threads", 1)
-        lowest, highest = np.array(self.bounds).T
-        count = len(self.costs)
-        solver.addVars(count, lowest, highest)
-        solver.changeColsCost(count, np.arange(count), np.array(self.costs))
-        if self.rows:
-            columns, weights, bounds = zip(*self.rows, strict=True)
-            ends = np.cumsum([0, *map(len, columns)])
-            solver.addRows(
-                len(bounds), np.array(bounds), np.full(len(bounds), np.inf), ends[-1], ends[:-1],
-                np.concatenate(columns), np.concatenate(weights),
-            )  # fmt: skip
-        solver.run()
-        solution: Floats = np.nan_to_num(np.resize(solver.getSolution().col_value, count))
-        return np.asarray(np.clip(solution, lowest, highest))
+# On the same scale, what a metre higher costs: of equal moves, the one that ends lowest is taken.
+_PREFER_LOWER = 1e-4
+# The least price of a metre's excess pressure, as a share of a step's cost: just above the solver's noise.
+_TIE_BREAK = 2e-5
+# Tuning ends at a gain below both this share of a step's cost and what a move of this length could gain.
+# Smaller figures buy the last savings with more solves.
+_WORTH, _SETTLED_M = 1e-4, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,21 +103,20 @@ def _reached(trials: TrialLog, trial: Trial, figures: Figures) -> tuple[Bools, F
 
 
 def add_step(
-    program: Program, trials: TrialLog, found: Effects, stride_m: float, per_score: float
+    program: ElasticProgram, trials: TrialLog, found: Effects, radius_m: float, per_score: float
 ) -> list[int]:
     """Adds one step's moves, in metres, and the limits that they can reach. Returns the moves' columns."""
     choices, chosen = trials.choices, found.adjustable
     down_m, up_m = (
-        np.clip((edge - found.trial.settings) / choices.per_m, -stride_m, stride_m)[chosen]
+        np.clip((edge - found.trial.settings) / choices.per_m, -radius_m, radius_m)[chosen]
         for edge in (choices.lowest, choices.highest)
     )
-    # Of equal moves, the one that ends lowest.
-    costs = found.score * per_score + 1e-4
-    columns = [program.column(*terms) for terms in zip(costs, down_m, up_m, strict=True)]
+    costs = found.score * per_score + _PREFER_LOWER
+    columns = program.add_variables(costs, down_m, up_m)
     reach = np.abs(found.slack).sum(axis=0)
-    rows = np.flatnonzero((reach > 1e-2) & (found.slack_now < stride_m * reach + _MARGIN))
-    for row in rows[np.argsort(found.slack_now[rows] / reach[rows], kind="stable")[:_MOST_ROWS]]:
-        program.at_least(columns, found.slack[:, row].tolist(), _MARGIN - found.slack_now[row], OUTSIDE)
+    rows = np.flatnonzero((reach > _LEAST_EFFECT) & (found.slack_now < radius_m * reach + _MARGIN))
+    rows = rows[np.argsort(found.slack_now[rows] / reach[rows], kind="stable")[:_MOST_ROWS]]
+    program.at_least(columns, found.slack[:, rows].T, _MARGIN - found.slack_now[rows], OUTSIDE)
     return columns
 
 
@@ -146,38 +132,46 @@ def tune(trials: TrialLog, step: int, start: Trial, rounds: int, to_beat: Trial 
     if not trials.choices.adjustable(start.counts).any():
         return start
 
-    def stand_at(settings: Floats) -> Effects:
+    def linearise_at(settings: Floats) -> Effects:
         found = effects(trials, step, start.counts, settings)
         if (found.reached != found.trial.settings).any():
-            # The two do the same, but a setting with room to spare hides what the valve is really doing.
+            # The two do the same, but a setting that the valve does not reach hides what it is really doing.
             found.trial.score += _TIE_BREAK * trials.scale(step)
             trials.revised(step)
             return effects(trials, step, start.counts, found.reached)
         return found
 
-    found, stride_m, last_m = stand_at(start.settings), _FIRST_STRIDE_M, None
+    found, radius_m, last_m = linearise_at(start.settings), FIRST_RADIUS_M, None
     best = min(found.trial, start, key=lambda met: met.rank)
     for _ in range(rounds):
-        program, trial, gain_per_m = Program(), found.trial, max(float(np.abs(found.score).sum()), 1e-12)
-        columns = add_step(program, trials, found, stride_m, 1 / gain_per_m)
-        moves_m = program.solve()[columns]
-        gain, hemmed_in = -found.score @ moves_m, np.abs(moves_m).max() < 0.99 * stride_m
-        settled = not trial.violation and gain < min(0.02 * gain_per_m, _WORTH * trials.scale(step))
+        program, trial, gain_per_m = (
+            ElasticProgram(),
+            found.trial,
+            max(float(np.abs(found.score).sum()), 1e-12),
+        )
+        columns = add_step(program, trials, found, radius_m, 1 / gain_per_m)
+        if (solution := program.solve()) is None:
+            break
+        moves_m = solution[columns]
+        gain, interior = -found.score @ moves_m, np.abs(moves_m).max() < _AT_RADIUS * radius_m
+        settled = not trial.violation and gain < min(_SETTLED_M * gain_per_m, _WORTH * trials.scale(step))
         beaten = (
-            to_beat and not to_beat.violation and trial.score - gain * (1 if hemmed_in else 8) > to_beat.score
+            to_beat
+            and not to_beat.violation
+            and trial.score - gain * (1 if interior else _GAIN_TO_COME) > to_beat.score
         )
         if settled or beaten or np.abs(moves_m).max() < FINEST_M:
             break
-        after = stand_at(moved(trials, found, moves_m))
+        after = linearise_at(moved(trials, found, moves_m))
         best = min(after.trial, best, key=lambda met: met.rank)
         cheaper_and_near = (
-            after.trial.score < trial.score and after.trial.violation < trial.violation + stride_m
+            after.trial.score < trial.score and after.trial.violation < trial.violation + radius_m
         )
         if after.trial.rank < trial.rank or cheaper_and_near:
             turned = last_m is not None and last_m @ moves_m < 0
-            stride_m *= 0.5 if turned else 1 if hemmed_in else 2.5
+            radius_m *= _NARROW if turned else 1 if interior else _WIDEN
             found, last_m = after, moves_m
         else:
-            stride_m = float(np.abs(moves_m).max()) / 4
+            radius_m = float(np.abs(moves_m).max()) * _AFTER_FAILURE
     best.tuned = True
     return best
