@@ -1,5 +1,6 @@
 """Reads the audit log. Safe from any thread or process, while the daemon writes."""
 
+import json
 import os
 import sqlite3
 import zlib
@@ -16,6 +17,8 @@ from .plans import PlanRecord
 
 HEAD = "head"
 _MEND = "`pumphouse audit verify` shows the extent."
+_OUTSIDE_SPANS = """NOT EXISTS (SELECT 1 FROM json_each(?)
+    WHERE number >= json_extract(value, '$[0]') AND number < json_extract(value, '$[1]'))"""
 
 
 class AuditLog:
@@ -37,14 +40,17 @@ class AuditLog:
         *,
         subject: str | None = None,
         before: int | None = None,
+        without: Sequence[range] = (),
     ) -> Iterator[Entry]:
-        """Oldest first. `last` keeps only the newest so many, and `before` is a record's number."""
+        """Oldest first. `last` gives only the newest so many. `before` and `without` are record numbers."""
+        spans = json.dumps([(span.start, span.stop) for span in without])
         tests: dict[str, Sequence[object]] = {
             f"kind IN ({','.join('?' * len(kinds))})": kinds,
             "time >= ?": [stamp(since)] if since else [],
             "time < ?": [stamp(until)] if until else [],
             "subject = ?": [] if subject is None else [subject],
             "number < ?": [] if before is None else [before],
+            _OUTSIDE_SPANS: [spans] if without else [],
         }
         where = " AND ".join(test for test, values in tests.items() if values) or "1"
         values = [value for values in tests.values() for value in values]
@@ -90,6 +96,13 @@ class AuditLog:
         with reading(self.path) as database:
             return saved_text(database, name)
 
+    def last_site_saved(self, document: str) -> str | None:
+        """The site that most recently saved this document. Replacing a row gives it the highest rowid."""
+        prefix = state_name(document, "")
+        with reading(self.path) as database:
+            names = [str(name) for (name,) in database.execute("SELECT name FROM kept ORDER BY rowid DESC")]
+        return next((name.removeprefix(prefix) for name in names if name.startswith(prefix)), None)
+
     def noted_head(self) -> Head | None:
         with suppress(OSError):
             return Head.parse(self.head_path.read_text(errors="replace"))
@@ -122,6 +135,11 @@ def part_text(database: sqlite3.Connection, digest: str) -> str | None:
             if sha256(content) == digest and unpacker.eof and not unpacker.unused_data:
                 return content.decode(errors="surrogatepass")
     return None
+
+
+def state_name(document: str, site: str) -> str:
+    """State is saved by site, since site files that stand in one folder share a data directory by default."""
+    return f"{document}/{site}"
 
 
 def saved_text(database: sqlite3.Connection, name: str) -> str | None:

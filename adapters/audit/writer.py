@@ -4,7 +4,7 @@ import json
 import sqlite3
 import threading
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
@@ -42,12 +42,16 @@ class Transaction:
     def save(self, name: str, text: str) -> None:
         self._database.execute("REPLACE INTO kept VALUES (?, ?, ?)", (name, text, saved_hash(name, text)))
 
-    def remove_before(self, cutoff: datetime) -> None:
-        """Removes the oldest records, and appends one that says where the chain now starts."""
+    def discard(self, name: str) -> None:
+        self._database.execute("DELETE FROM kept WHERE name = ?", (name,))
+
+    def remove_before(self, cutoff: datetime, spared: Sequence[range] = ()) -> None:
+        """Removes the oldest records, up to the first whose number is `spared`, and appends one that says
+        where the chain now starts."""
         last = None
         oldest = "SELECT number, hash, time FROM records ORDER BY number LIMIT ?"
         for number, digest, time in self._database.execute(oldest, (_MOST_REMOVED,)).fetchall():
-            if time >= stamp(cutoff):
+            if time >= stamp(cutoff) or any(number in span for span in spared):
                 break
             last = Head(number, digest)
         if last:

@@ -37,19 +37,18 @@ class Ruling(Override):
     reason: str = ""
 
 
-class _Memory(Record):
+class AlarmsAndOverrides(Record):
     watch: Watch = Watch()
     rulings: tuple[Ruling, ...] = ()
 
 
-ALARMS_AND_OVERRIDES = SavedDocument("alarms and overrides", _Memory)
+ALARMS_AND_OVERRIDES = SavedDocument("alarms and overrides", AlarmsAndOverrides)
 
 
 class OperatorActions:
     def __init__(self, host: Host) -> None:
         self._host = host
-        text = host.audit.saved(ALARMS_AND_OVERRIDES.name)
-        self._memory = self._saved = ALARMS_AND_OVERRIDES.read(text, host.audit.path) if text else _Memory()
+        self._memory = self._saved = host.saved_state(ALARMS_AND_OVERRIDES) or AlarmsAndOverrides()
         self._unrecorded: deque[Alarm] = deque(maxlen=_MOST_UNRECORDED)
         self._turn = asyncio.Lock()
         # Rises with each record written.
@@ -157,8 +156,8 @@ class OperatorActions:
         await self._host.record("action", subject, {**details, "action": action, "operator": operator})
         self.revision += 1
 
-    async def _save(self, memory: _Memory) -> None:
-        await self._host.save_state(ALARMS_AND_OVERRIDES.name, ALARMS_AND_OVERRIDES.write(memory))
+    async def _save(self, memory: AlarmsAndOverrides) -> None:
+        await self._host.save_state(ALARMS_AND_OVERRIDES, memory)
         self._saved = memory
 
     async def _settle(self, **changes: object) -> None:

@@ -24,19 +24,18 @@ from .trends import Trends
 _SAVE_EVERY_S = 30.0
 
 
-class _Memory(Record):
+class TrendsAndSaving(Record):
     trends: Trends = Trends()
     saving: RunningSaving | None = None
 
 
-TRENDS_AND_SAVING = SavedDocument("trends and saving", _Memory)
+TRENDS_AND_SAVING = SavedDocument("trends and saving", TrendsAndSaving)
 
 
 class Panel:
     def __init__(self, host: Host, actions: OperatorActions) -> None:
         self._host, self._actions = host, actions
-        text = host.audit.saved(TRENDS_AND_SAVING.name)
-        self._memory = TRENDS_AND_SAVING.read(text, host.audit.path) if text else _Memory()
+        self._memory = host.saved_state(TRENDS_AND_SAVING) or TrendsAndSaving()
         self._saved_at = time.monotonic()
         self._display = Display(host.snapshot.site_model)
         self._followed = views.ExplainedPlan()
@@ -95,7 +94,12 @@ class Panel:
         return self.display.sensors(self._host.snapshot, limit)
 
     def history(self, limit: int, before: int | None) -> views.History:
-        entries = self._host.audit.entries(("plan", "action", "alarm", "event"), last=limit, before=before)
+        entries = self._host.audit.entries(
+            ("plan", "action", "alarm", "event"),
+            last=limit,
+            before=before,
+            without=self._host.foreign_records,
+        )
         return views.History(entries=[history_entry(entry) for entry in entries][::-1])
 
     async def add_sample(self, snapshot: Snapshot, assessment: Assessment) -> None:
@@ -106,7 +110,7 @@ class Panel:
     async def save(self) -> None:
         self._saved_at = time.monotonic()
         with suppress(AuditError):
-            await self._host.save_state(TRENDS_AND_SAVING.name, TRENDS_AND_SAVING.write(self._memory))
+            await self._host.save_state(TRENDS_AND_SAVING, self._memory)
 
     def _sample(self, display: Display, snapshot: Snapshot, assessment: Assessment) -> None:
         saving = self._memory.saving or RunningSaving.begun(display.site_model, assessment.state)
@@ -118,6 +122,6 @@ class Panel:
         trends = self.trends.with_sample(
             assessment, priced, saving.amount if saving else None, self._actions.watch.usual_demand
         )
-        self._memory = _Memory(trends=trends, saving=saving)
+        self._memory = TrendsAndSaving(trends=trends, saving=saving)
         self.pressures = display.pressures(assessment.time, np.array(assessment.pressure_m))
         self._samples += 1

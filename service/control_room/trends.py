@@ -1,6 +1,6 @@
 """The last day of what the page draws."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Self
 
@@ -65,6 +65,17 @@ class Trends(Record):
             old = getattr(self, name)
             series = {key: extended(old.get(key), values.get(key)) for key in {**old, **values}}
             update[name] = {key: row for key, row in series.items() if any(v is not None for v in row)}
+        return self.model_copy(update=update)
+
+    def only(self, rows: Sequence[int]) -> Self:
+        """With these samples alone, and without the tanks and equipment that have no value in them."""
+        update: dict[str, object] = {}
+        for name, values in self:
+            if isinstance(values, dict):
+                series = {key: [row[n] for n in rows] for key, row in values.items()}
+                update[name] = {key: row for key, row in series.items() if any(v is not None for v in row)}
+            else:
+                update[name] = [values[n] for n in rows]
         return self.model_copy(update=update)
 
 

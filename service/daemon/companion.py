@@ -19,6 +19,7 @@ from ...models.records.reading import Reading
 from ...models.records.setpoints import Setpoints
 from ...models.records.state import Override
 from ...models.site import Site
+from ..cycle.saved_state import Content, SavedDocument
 from .clock import Clock
 
 
@@ -61,11 +62,17 @@ class Host(Protocol):
     @property
     def audit(self) -> AuditLog: ...
 
+    @property
+    def foreign_records(self) -> Sequence[range]:
+        """The numbers of the audit records that other sites wrote."""
+
     async def record(self, kind: str, subject: str, body: Mapping[str, Any]) -> Entry:
         """Appends to the audit log, or raises `AuditError`."""
 
-    async def save_state(self, name: str, text: str) -> None:
-        """Saves state for `audit.saved(name)`, or raises `AuditError`."""
+    async def save_state(self, document: SavedDocument[Content], content: Content) -> None:
+        """Saves it for this site alone, or raises `AuditError`."""
+
+    def saved_state(self, document: SavedDocument[Content]) -> Content | None: ...
 
     def publish_alarm(self, alarm_id: str, payload: str) -> None: ...
 

@@ -13,7 +13,7 @@ from prometheus_client import CollectorRegistry
 
 from ...adapters.audit.chain import Entry
 from ...adapters.audit.database import AuditError
-from ...adapters.audit.log import AuditLog
+from ...adapters.audit.log import AuditLog, state_name
 from ...adapters.connections.reconnect import Health
 from ...adapters.monitoring.metrics import Metrics
 from ...adapters.monitoring.systemd import Notifier
@@ -21,6 +21,7 @@ from ...models.errors import InputError
 from ...models.records.plan import Plan
 from ...models.records.reading import Reading
 from ...models.records.state import Override
+from ..cycle.saved_state import Content, SavedDocument
 from .clock import Clock
 from .companion import Companion, Snapshot
 from .cycles import START_WAIT_S, Cycles
@@ -65,6 +66,10 @@ class Daemon:
         return self.feed.audit
 
     @property
+    def foreign_records(self) -> Sequence[range]:
+        return self.feed.foreign_records
+
+    @property
     def snapshot(self) -> Snapshot:
         site_model, advice = self.cycles.loaded.planner.site_model, self.feed.recommendation
         return Snapshot(
@@ -84,8 +89,14 @@ class Daemon:
     async def record(self, kind: str, subject: str, body: Mapping[str, Any]) -> Entry:
         return await self.feed.record(kind, subject, body)
 
-    async def save_state(self, name: str, text: str) -> None:
-        await self.feed.save({name: text})
+    async def save_state(self, document: SavedDocument[Content], content: Content) -> None:
+        await self.feed.save(
+            {state_name(document.name, self.cycles.loaded.site.name): document.write(content)}
+        )
+
+    def saved_state(self, document: SavedDocument[Content]) -> Content | None:
+        text = self.audit.saved(state_name(document.name, self.cycles.loaded.site.name))
+        return document.read(text, self.audit.path) if text else None
 
     def publish_alarm(self, alarm_id: str, payload: str) -> None:
         self.feed.publisher.alarm(alarm_id, payload)

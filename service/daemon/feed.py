@@ -32,7 +32,10 @@ class Feed:
         also_to: Sequence[Callable[[Setpoints], None]],
         metrics: Metrics,
         clock: Clock,
+        foreign_records: Sequence[range],
     ) -> None:
+        """`foreign_records` are the numbers of those that other sites wrote to the same log."""
+        self.foreign_records = foreign_records
         self.audit, self.publisher = audit, publisher
         self._outlets, self._metrics, self._clock = [publisher.setpoints, *also_to], metrics, clock
         self.recommendation: Recommendation | None = None
@@ -95,7 +98,7 @@ class Feed:
         oldest = await asyncio.to_thread(self.audit.oldest_time)
         # Each removal leaves a record of its own, so they are made in batches.
         if oldest and oldest < cutoff - timedelta(seconds=min(retention_s / 10, DAY_S)):
-            await self._write(lambda audit: audit.remove_before(cutoff))
+            await self._write(lambda audit: audit.remove_before(cutoff, self.foreign_records))
 
     async def _record_setpoints(self, recommendation: Recommendation, memory: Mapping[str, str]) -> Setpoints:
         def write(audit: Transaction) -> Setpoints:

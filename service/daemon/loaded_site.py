@@ -8,7 +8,7 @@ from datetime import datetime
 from importlib.metadata import version
 from typing import ParamSpec, TypeVar
 
-from ...adapters.audit.log import AuditLog
+from ...adapters.audit.log import AuditLog, state_name
 from ...adapters.audit.plans import PlanRecord
 from ...adapters.config.site_file import SiteFile
 from ...adapters.epanet.model_file import ModelFile
@@ -49,8 +49,9 @@ class LoadedSite:
         self.interval_s = self.site.service.interval_s / speed
         self.budget_s = min(self.site.planning.budget_s, _PLANNING_SHARE * self.interval_s)
         self.price_fault: str | None = None
-        # By site, since site files that stand in one folder share a data directory by default.
-        self._memory_name, self._history_name = (f"{kind}/{self.site.name}" for kind in ("memory", "history"))
+        self._memory_name, self._history_name = (
+            state_name(kind, self.site.name) for kind in ("memory", "history")
+        )
         self._saved_revision: int | None = None
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="cycle")
         self._is_open = True

@@ -11,6 +11,7 @@ import structlog
 
 from ...adapters.audit.data_dir import claimed
 from ...adapters.audit.database import FILE_NAME
+from ...adapters.audit.runs import Runs
 from ...adapters.audit.writer import AuditWriter
 from ...adapters.config.site_file import SiteFile, read_site_file
 from ...adapters.connections.reconnect import Health
@@ -20,6 +21,7 @@ from ...adapters.mqtt.broker import Broker, open_broker
 from ...adapters.mqtt.publisher import Publisher
 from ...models.site import Site
 from ..control_room.companion import ControlRoomCompanion
+from ..control_room.unnamed_state import assign_to_sites
 from . import http
 from .clock import Clock
 from .companion import Companion
@@ -92,6 +94,7 @@ async def _assemble(
     loaded = await asyncio.to_thread(LoadedSite, site_file, model, worker, clock.speed)
     stack.push_async_callback(loaded.close)
     loaded.restore(audit)
+    assign_to_sites(audit, site.name, clock.now())
     broker = await stack.enter_async_context(open_broker(site))
     inputs, timer = Inputs(broker, metrics, clock), CycleTimer(clock)
     inputs.observe, sources = loaded.cycle.observe, inputs.sources_for(site)
@@ -113,7 +116,7 @@ async def _assemble(
     )
     stack.callback(timer.stop)
     stack.callback(daemon.what_ifs.stop)
-    await feed.note("started", version=VERSION)
+    await feed.note("started", version=VERSION, site=site.name)
     for companion in companions:
         await companion.start(daemon)
         stack.push_async_callback(companion.stop)
@@ -135,7 +138,10 @@ async def _open_feed(
             await stack.enter_async_context(EdgeNode(broker, site.name, site.mqtt.sparkplug, clock.now))
         )
     publisher = await stack.enter_async_context(Publisher(broker, site.name, clock.now))
-    feed = Feed(audit, publisher, [node.setpoints for node in nodes], metrics, clock)
+    foreign_records = Runs(audit).of_others(site.name)
+    if foreign_records and site.service.retention_s:
+        log.warning("retention stops at another site's records; give each site its own service.data_dir")
+    feed = Feed(audit, publisher, [node.setpoints for node in nodes], metrics, clock, foreign_records)
     return feed, [publisher.health, *(node.health for node in nodes)]
 
 

@@ -40,11 +40,16 @@ def write_days(path, days):
     return log
 
 
-def write_schema_1(path):
-    """The log of one cycle on the village, as release 0.1.0 wrote it. It must never be regenerated."""
+def write_schema_1(path, dump="audit_schema_1.sql"):
+    """A log as release 0.1.0 wrote it. The dumps must never be regenerated.
+
+    audit_schema_1.sql: one cycle on the village.
+    release_one_site.sql: the village from 06:00 on MONDAY, with A forced on and an alarm acknowledged.
+    release_two_sites.sql: the same, and then "hamlet" from 07:00, with B taken out of service.
+    """
     path.parent.mkdir(exist_ok=True)
     with closing(sqlite3.connect(path)) as database:
-        database.executescript(Path(__file__).with_name("audit_schema_1.sql").read_text())
+        database.executescript(Path(__file__).with_name(dump).read_text())
 
 
 def tamper(path, script):
