@@ -58,8 +58,6 @@ class Feed:
     async def save(self, texts: Mapping[str, str]) -> None:
         await self._write(lambda audit: _save(audit, texts))
 
-    keep = save
-
     async def record_plan(self, record: PlanRecord) -> None:
         await self._write(lambda audit: audit.append("plan", record.plan.id, record.body(), record.parts()))
 
