@@ -1,4 +1,11 @@
-"""How a step's cost and its excess pressure are made into the one figure that a search lowers."""
+"""How a step's cost and its excess pressure are made into the one figure that a search lowers.
+
+    for least cost:      score = C + λ · e
+    for a compromise:    score = w_C · max(C − C*, 0) + w_e · max(e − e*, 0)
+
+C is the step's cost (money), e its excess pressure (m), and λ the price of a metre. (C*, e*) is the member of
+the step's front nearest Grierson's PEG point, and each w is the step's usual cost over the front's span.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +19,8 @@ from ..problem import Problem
 
 # A front is taken to span at least this share of its step's cost, and this much pressure.
 _LEAST_SPAN, _LEAST_SPAN_M = 0.01, 0.1
+# Among choices that reach the target, the cheapest wins. More would pull the choice off the target.
+_TIE_BREAK = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +38,7 @@ class Aim:
         if self.target is None or self.weights is None:
             return priced
         beyond = np.maximum(np.column_stack([cost, excess_m]) - self.target[step], 0)
-        return np.asarray(beyond @ self.weights[step] + 1e-6 * priced)
+        return np.asarray(beyond @ self.weights[step] + _TIE_BREAK * priced)
 
 
 def priced(problem: Problem) -> Aim:

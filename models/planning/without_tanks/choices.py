@@ -14,6 +14,7 @@ _SPEED_PER_M = 0.01
 FINEST_M = 1e-3
 # A valve that passes less than this is shut.
 NO_FLOW_M3S = 1e-5
+# With no more choices than this in a step, all are tried. More is surer, and each costs a full solve.
 _FEW = 48
 
 
@@ -35,7 +36,7 @@ class Choices:
         unused = site_model.existing.flow_m3s[:, site_model.network.pump_links].max(axis=0) <= 0
         self.groups = [sorted(kind.members, key=unused.__getitem__) for kind in self.types]
         self.groups += [[gate] for gate in gates]
-        # A sketch shows nothing of what opening or closing these does.
+        # A reduced network shows nothing of what opening or closing these does.
         self.has_gates = bool(gates or allowed.bypasses)
         self.in_group = np.zeros((len(context.actuators), len(self.groups)), dtype=np.int64)
         for group, members in enumerate(self.groups):

@@ -14,14 +14,18 @@ from ..reports import front_of
 from ..search import Search
 from ..starts import like_existing
 from .aims import at_compromise, priced
-from .sequence import Lineup, Sequencer
+from .sequence import Lineup, Sequencer, weighed_breach
 from .step_evaluator import StepEvaluator
 from .trials import TrialLog
 
 # Runs of the same counts on other pumps of each type differ by no more than this share of their cost.
 _SOLVER_NOISE = 1e-5
-# Annealing starts this hot, as a share of a step's cost. The right heat depends on the site, so it is drawn.
+# Annealing starts this hot, as a share of a step's cost. What is best depends on the site, so it is drawn.
 _GENTLE, _WARM, _HOT = 0.002, 0.03, 0.3
+# The share of the usual moves for a day assembled while its steps are still being searched.
+QUICK_ASSEMBLY = 0.2
+# A round counts as progress if it leaves less than this share of a violation. Nearer 1 persists for longer.
+BREACH_PROGRESS = 0.9
 
 
 class Day:
@@ -45,8 +49,8 @@ class Day:
         return int(self.search.random.integers(2**30))
 
     def each(self, steps: Sequence[int], work_for: Callable[[int], Callable[[], None]]) -> Iterator[None]:
-        """A unit is a step on each lane. `work_for` runs first, on one thread: only it may draw lots or
-        read other steps."""
+        """A unit is a step on each lane. `work_for` runs first, on one thread: only it may draw at random
+        or read other steps."""
         for first in range(0, len(steps), LANES):
             self.search.in_parallel(
                 lambda work: work(), [work_for(step) for step in steps[first : first + LANES]]
@@ -70,7 +74,7 @@ class Day:
     @property
     def is_tied(self) -> bool:
         """Whether a limit or a charge keeps steps from each taking its own best."""
-        breaches = sum(trial.violation > 0 and 2 + np.log1p(trial.violation) for trial in self.unbound.trials)
+        breaches = sum(weighed_breach(np.array([trial.violation for trial in self.unbound.trials])))
         costs = self.problem.costs
         peak_kw = np.array([trial.peak_kw for trial in self.unbound.trials])
         charged = costs.price_per_kw and (peak_kw > costs.paid_peak_kw[costs.billing_period]).any()
@@ -83,16 +87,16 @@ class Day:
         self.unbound = sequencer.assign(leaders, seed)
         if self.is_tied:
             hottest, coolest = np.log([_HOT, _WARM if self.best.violation else _GENTLE])
-            heat = float(np.exp(self.search.random.uniform(coolest, hottest)))
-            runs = [(start, _GENTLE, self.held), (self.unbound, heat, None)]
+            temperature = float(np.exp(self.search.random.uniform(coolest, hottest)))
+            runs = [(start, _GENTLE, self.held), (self.unbound, temperature, None)]
             lineups = self.search.in_parallel(
                 lambda run: sequencer.arrange(run[0], run[1], seed, run[2], share), runs
             )
         elif self.held:
-            kept = sequencer.assign(self.unbound, seed, self.held)
-            if kept.violation > self.unbound.violation:
-                kept = sequencer.arrange(kept, _GENTLE, seed, self.held, share)
-            lineups = [kept, self.unbound]
+            holding = sequencer.assign(self.unbound, seed, self.held)
+            if holding.violation > self.unbound.violation:
+                holding = sequencer.arrange(holding, _GENTLE, seed, self.held, share)
+            lineups = [holding, self.unbound]
         else:
             lineups = [self.unbound]
         self.verify(*lineups)
@@ -143,7 +147,7 @@ class Day:
         return Report(fronts=tuple(front_of(*step) for step in steps))
 
     def _learn(self, lineup: Lineup, evaluation: Evaluation) -> None:
-        """Where the whole run breaks a limit that the step's trial kept, the whole run is believed."""
+        """Where the whole run breaks a limit that the step's trial met, the whole run is believed."""
         outside: Floats = np.zeros(len(lineup.trials))
         sound = np.array([not trial.violation for trial in lineup.trials])
         idle = np.zeros_like(lineup.on)

@@ -1,4 +1,4 @@
-"""Looks for better choices in one step: on a sketch first, and then in the full model."""
+"""Looks for better choices in one step: on a reduced network first, and then in the full model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,22 +7,34 @@ import numpy as np
 
 from ...limits.pressure import MIN_PRESSURE
 from ...numerics.arrays import Floats, Ints
-from .reduced_network import ReducedNetwork, Tilt, curves, reduced
-from .reduced_search import UNSOLVED, Finds, SearchSpace, Walk, anneal
+from .reduced_network import ReducedNetwork, ShadowPrices, pump_curves, reduced
+from .reduced_search import SearchSpace, Shortlist, anneal
+from .reduced_solver import UNSOLVED, Candidate, workspace
 from .trials import Choice, Trial, TrialLog
 from .tuning import tune
 
-_FINDS, _WATCHED = 24, 48
-_HEAT = 0.02
-# A find is tried only where the sketch puts it within this share of the best one's cost.
-_PROMISING = 0.015
-# Moves are fewer in a sketch of more elements than this, since each takes longer.
-_USUAL_ELEMENTS = 16
+# Rows of the annealer's shortlist. More offer more to try, and each move looks through them all.
+_SHORTLISTED = 24
+# The annealer's first temperature, as a share of a step's cost. Hotter roams further, and settles later.
+_TEMPERATURE = 0.02
+# A choice is tried only if its merit is within this of the best one's, or within the second while the step
+# breaks a limit. Wider allows for more error in the reduced network, and costs full solves.
+_PROMISING, _PROMISING_IN_BREACH = 0.015, 1.0
+# Counts that have been tried are tried again only for a promised gain of this share of the step's cost.
+_WORTH_RETRYING = 1e-3
+# Each move takes longer with more elements than this, so there are fewer, but always the second figure.
+_USUAL_ELEMENTS, _FEWEST_MOVES = 16, 20
+# The elements' whole flow weighs as this head, so that errors of flow and of head are solved alike.
+_WHOLE_FLOW_M = 100
+# In choosing what to tune, ln(1 + violation) weighs this share of a step's cost. Less tunes more near misses.
+_BREACH_WEIGHT = 0.02
+# Rounds of tuning for a step's best trial, and for a rival. Each costs a solve for every setting.
+_ROUNDS_FOR_BEST, _ROUNDS_FOR_RIVAL = 10, 6
 
 
 @dataclass(frozen=True)
-class Depth:
-    """How many moves to make on the sketch, finds to try in the full model, and trials to tune."""
+class SearchDepth:
+    """How many moves to make on the reduced network, choices to try in the full model, and trials to tune."""
 
     moves: int
     tries: int
@@ -30,7 +42,7 @@ class Depth:
 
 
 @dataclass(frozen=True, eq=False)
-class Fence:
+class StepBounds:
     """Narrower bounds on a step's counts and settings."""
 
     fewest: Ints
@@ -41,8 +53,8 @@ class Fence:
 
 class Explorer:
     def __init__(self, trials: TrialLog) -> None:
-        self.trials, self.choices, self._curves = trials, trials.choices, curves(trials)
-        self._floors = sum(
+        self.trials, self.choices, self._curves = trials, trials.choices, pump_curves(trials)
+        self._min_pressure_rows = sum(
             len(limit.elements) for limit in trials.problem.limits if limit.name == MIN_PRESSURE
         )
         database = self.choices.database
@@ -53,30 +65,39 @@ class Explorer:
                 slice(*self._first_rows[station : station + 2]), self.choices.station_of == station
             ] = rows
 
-    def untilted(self, step: int) -> Tilt:
-        return Tilt(float(self.trials.aim.per_m[step]), 0.0, np.zeros(len(self.trials.evaluator.quotas)))
+    def plain_prices(self, step: int) -> ShadowPrices:
+        return ShadowPrices(
+            float(self.trials.aim.per_m[step]), 0.0, np.zeros(len(self.trials.evaluator.quotas))
+        )
 
-    def unfenced(self, step: int) -> Fence:
+    def widest_bounds(self, step: int) -> StepBounds:
         choices = self.choices
-        return Fence(choices.fewest[step], choices.most[step], choices.lowest, choices.highest)
+        return StepBounds(choices.fewest[step], choices.most[step], choices.lowest, choices.highest)
 
-    def improve(self, step: int, depth: Depth, seed: int) -> None:
+    def improve(self, step: int, depth: SearchDepth, seed: int) -> None:
         tried = self.around(
-            step, self.trials.best(step), [self.unfenced(step)], self.untilted(step), depth, seed
+            step, self.trials.best(step), [self.widest_bounds(step)], self.plain_prices(step), depth, seed
         )
         self.tune_best(step, tried, depth.tunes)
 
     def tune_best(self, step: int, tried: Sequence[Trial], count: int) -> None:
         """The step's best, and those of the others that are cheapest after a charge for each breach."""
         trials, scale = self.trials, self.trials.scale(step)
-        hopeful = sorted(tried, key=lambda trial: trial.score / scale + 0.02 * np.log1p(trial.violation))
+        hopeful = sorted(
+            tried, key=lambda trial: trial.score / scale + _BREACH_WEIGHT * np.log1p(trial.violation)
+        )
         for trial in [trials.best(step), *[trial for trial in hopeful if not trial.tuned][:count]]:
             if not trial.tuned:
                 best = trials.best(step)
-                tune(trials, step, trial, *((10, None) if trial is best else (6, best)))
+                tune(
+                    trials,
+                    step,
+                    trial,
+                    *((_ROUNDS_FOR_BEST, None) if trial is best else (_ROUNDS_FOR_RIVAL, best)),
+                )
 
     def nearby(self, step: int, about: Trial, tunes: int) -> None:
-        """Every choice that is one move away, in the full model. It finds what a sketch cannot show."""
+        """Tries every choice one move away in the full model, for what a reduced network cannot show."""
         counts = [
             c for c in self.choices.neighbours(step, about.counts) if not self.trials.best_with(step, c)
         ]
@@ -84,41 +105,49 @@ class Explorer:
         self.tune_best(step, self.trials.attempt(step, [(c, s) for c in counts for s in settings]), tunes)
 
     def around(
-        self, step: int, about: Trial, fences: Sequence[Fence], tilt: Tilt, depth: Depth, seed: int
+        self,
+        step: int,
+        about: Trial,
+        all_bounds: Sequence[StepBounds],
+        prices: ShadowPrices,
+        depth: SearchDepth,
+        seed: int,
     ) -> list[Trial]:
-        """Trials of what the sketch about this trial finds within each fence."""
-        if (drawn := reduced(self.trials, step, about, tilt)) is None:
+        """Trials of the best choices within each of the bounds, by the network reduced about this trial."""
+        if (network := reduced(self.trials, step, about, prices)) is None:
             return []
         chosen = []
-        for n, fence in enumerate(fences):
-            finds = self._finds(step, about, *drawn, fence, tilt, depth.moves, seed + n)
-            chosen += [choice for choice, score in finds if self._is_news(step, choice, score)][: depth.tries]
+        for n, bounds in enumerate(all_bounds):
+            shortlist = self._annealed(step, about, *network, bounds, prices, depth.moves, seed + n)
+            chosen += [choice for choice, score in shortlist if self._is_worth_trying(step, choice, score)][
+                : depth.tries
+            ]
         return self.trials.attempt(step, chosen)
 
-    def _is_news(self, step: int, choice: Choice, score: float) -> bool:
+    def _is_worth_trying(self, step: int, choice: Choice, score: float) -> bool:
         known = self.trials.best_with(step, choice[0])
         if known is None:
             return True
         if not self.choices.adjustable(choice[0]).any():
             return False
-        return bool(known.violation) or score < known.score - 1e-3 * self.trials.scale(step)
+        return bool(known.violation) or score < known.score - _WORTH_RETRYING * self.trials.scale(step)
 
-    def _finds(
+    def _annealed(
         self,
         step: int,
         about: Trial,
-        drawn: ReducedNetwork,
+        network: ReducedNetwork,
         held_m: Floats,
-        fence: Fence,
-        tilt: Tilt,
+        bounds: StepBounds,
+        prices: ShadowPrices,
         moves: int,
         seed: int,
     ) -> list[tuple[Choice, float]]:
-        """The best first, each with its likely score; minus infinity where a tilt hides that."""
-        type_count, size = len(self.choices.types), drawn.flow_m3s.shape[1]
-        lowest, highest = np.append(fence.lowest, held_m), np.append(fence.highest, held_m)
+        """The best first, each with its likely score; minus infinity where prices or bounds hide that."""
+        type_count, size = len(self.choices.types), network.flow_m3s.shape[1]
+        lowest, highest = np.append(bounds.lowest, held_m), np.append(bounds.highest, held_m)
         per_m = np.append(self.choices.per_m, np.ones(len(held_m)))
-        fewest, most = fence.fewest[:type_count].copy(), fence.most[:type_count].copy()
+        fewest, most = bounds.fewest[:type_count].copy(), bounds.most[:type_count].copy()
         space = SearchSpace(
             fewest,
             most,
@@ -128,39 +157,58 @@ class Explorer:
             self._database,
             self._first_rows,
             np.flatnonzero(highest > lowest),
-            self._floors,
+            self._min_pressure_rows,
         )
-        counts = np.clip(about.counts, fence.fewest, fence.most)
-        walk = Walk(
-            np.tile(self._trimmed(counts[:type_count], fewest), (2, 1)),
-            np.tile(np.clip(np.append(about.settings, held_m), lowest, highest), (2, 1)),
-            np.stack([drawn.flow_m3s] * 2),
-            np.empty((size, size + 1)),
-            np.full(size, -1.0),
-            np.empty(len(self.choices.max_running)),
-            np.zeros(_WATCHED + 1, dtype=np.int64),
+        counts = np.clip(about.counts, bounds.fewest, bounds.most)
+        current = Candidate(
+            self._trimmed(counts[:type_count], fewest),
+            np.clip(np.append(about.settings, held_m), lowest, highest),
+            network.flow_m3s.copy(),
         )
-        finds = Finds(
-            np.zeros((_FINDS, type_count), np.int64), np.zeros((_FINDS, size)), np.full(_FINDS, UNSOLVED)
+        candidate = Candidate(current.counts.copy(), current.settings.copy(), current.flow_m3s.copy())
+        work = workspace(size, len(self.choices.max_running))
+        shortlist = Shortlist(
+            np.zeros((_SHORTLISTED, type_count), np.int64),
+            np.zeros((_SHORTLISTED, size)),
+            np.full(_SHORTLISTED, UNSOLVED),
         )
-        scale = self.trials.scale(step) + tilt.power * about.peak_kw + float(tilt.sources @ about.drawn_m3)
-        m_per_m3s = 100 / max(float(np.abs(drawn.flow_m3s).sum(axis=1).max()), 1e-3)
-        moves = int(moves * min(_USUAL_ELEMENTS / size, 1) ** 2) + 20
-        anneal(self._curves, drawn, space, walk, finds, scale, m_per_m3s, _HEAT, moves, seed)
-        near = (finds.merit < UNSOLVED) & (
-            finds.merit < finds.merit.min() + (1.0 if about.violation else _PROMISING)
+        scale = (
+            self.trials.scale(step) + prices.per_kw * about.peak_kw + float(prices.per_m3 @ about.drawn_m3)
+        )
+        m_per_m3s = _WHOLE_FLOW_M / max(float(np.abs(network.flow_m3s).sum(axis=1).max()), 1e-3)
+        moves = int(moves * min(_USUAL_ELEMENTS / size, 1) ** 2) + _FEWEST_MOVES
+        anneal(
+            self._curves,
+            network,
+            space,
+            current,
+            candidate,
+            work,
+            shortlist,
+            scale,
+            m_per_m3s,
+            _TEMPERATURE,
+            moves,
+            seed,
+        )
+        near = (shortlist.merit < UNSOLVED) & (
+            shortlist.merit
+            < shortlist.merit.min() + (_PROMISING_IN_BREACH if about.violation else _PROMISING)
         )
         plain = (
-            not tilt.power
-            and not tilt.sources.any()
-            and (fence.highest - fence.lowest == self.choices.highest - self.choices.lowest).all()
+            not prices.per_kw
+            and not prices.per_m3.any()
+            and (bounds.highest - bounds.lowest == self.choices.highest - self.choices.lowest).all()
         )
         return [
             (
-                (np.append(finds.counts[n], counts[type_count:]), finds.settings[n, : len(about.settings)]),
-                float(finds.merit[n]) * scale if plain else -np.inf,
+                (
+                    np.append(shortlist.counts[n], counts[type_count:]),
+                    shortlist.settings[n, : len(about.settings)],
+                ),
+                float(shortlist.merit[n]) * scale if plain else -np.inf,
             )
-            for n in np.argsort(finds.merit, kind="stable")[: near.sum()]
+            for n in np.argsort(shortlist.merit, kind="stable")[: near.sum()]
         ]
 
     def _trimmed(self, counts: Ints, fewest: Ints) -> Ints:

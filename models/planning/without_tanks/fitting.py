@@ -7,28 +7,36 @@ import numpy as np
 
 from ...numerics.arrays import Bools
 from .choices import FINEST_M
-from .day import Day
-from .explore import Depth, Explorer, Fence
+from .day import BREACH_PROGRESS, Day
+from .explore import Explorer, SearchDepth, StepBounds
 from .links import tune_together
-from .reduced_network import Tilt
+from .reduced_network import ShadowPrices
 from .trials import Trial
 from .tuning import tune
 
-_DEPTH = Depth(1_000, 3, 1)
+# Shallower than a step's first search, since it is repeated within several bounds in every round.
+_DEPTH = SearchDepth(moves=1_000, tries=3, tunes=1)
 # The day has converged after this many rounds that gain less than this share of its cost.
 _PATIENCE, _WORTH, _MOST_ROUNDS = 3, 2e-4, 30
 # With no more groups than this, a step's neighbouring choices are few enough to try in every round.
 _FEW_GROUPS = 7
 # Steps within this share of the day's peak power are steered away from it.
 _NEAR_PEAK = 0.85
+# A step also borrows from one drawn up to this many steps away. Further ones differ more in demand.
+_BORROWING_REACH = 3
+# Rounds of tuning for a borrowed choice that breaks a limit. More rescue more, at a solve for each setting.
+_TUNING_ROUNDS = 4
+# A quota's price is drawn between these powers of ten, times the step's cost of a m³. A wider range covers
+# more sites, and hits the right price less often.
+_QUOTA_PRICE_DECADES = (-2, 1)
 
 
 def settle_day(day: Day, explorer: Explorer, warm: bool) -> Iterator[None]:
     """A re-plan has the last plan's fit to go on, so it stops as soon as it keeps the limits."""
-    lives = _PATIENCE
+    rounds_left = _PATIENCE
     for _ in range(_MOST_ROUNDS):
         violation, score = day.rank(day.best, day.lineup)
-        if not lives or not (violation or day.is_tied):
+        if not rounds_left or not (violation or day.is_tied):
             return
         if violation or not warm:
             strained = day.sequencer.strained(day.unbound) | day.sequencer.strained(day.lineup)
@@ -38,7 +46,9 @@ def settle_day(day: Day, explorer: Explorer, warm: bool) -> Iterator[None]:
         violation_after, score_after = day.rank(day.best, day.lineup)
         if warm and not violation_after:
             return
-        lives -= not (violation_after < 0.9 * violation or score_after < score - _WORTH * abs(score))
+        rounds_left -= not (
+            violation_after < BREACH_PROGRESS * violation or score_after < score - _WORTH * abs(score)
+        )
 
 
 def _tied_steps(day: Day) -> list[int]:
@@ -51,41 +61,63 @@ def _tied_steps(day: Day) -> list[int]:
 
 
 def _fitter(day: Day, explorer: Explorer, strained: Bools, step: int) -> Callable[[], None]:
-    trials, lineup, seed, tilt = day.trials, day.lineup.trials, day.seed(), _tilt(day, explorer, step)
+    trials, lineup, seed, prices = (
+        day.trials,
+        day.lineup.trials,
+        day.seed(),
+        _shadow_prices(day, explorer, step),
+    )
     own, beside = lineup[step], [lineup[step - 1], lineup[(step + 1) % len(lineup)]]
-    others = [*beside, lineup[(step + int(day.search.random.integers(-3, 4))) % len(lineup)]]
+    others = [
+        *beside,
+        lineup[
+            (step + int(day.search.random.integers(-_BORROWING_REACH, _BORROWING_REACH + 1))) % len(lineup)
+        ],
+    ]
     alike = {trial.counts[strained].tobytes(): trial for trial in (own, *others)}
-    fences = [_fence(day, explorer.unfenced(step), strained, like, beside) for like in alike.values()]
+    all_bounds = [
+        _bounds_like(day, explorer.widest_bounds(step), strained, like, beside) for like in alike.values()
+    ]
 
     def work() -> None:
         tried = trials.attempt(
             step, [(other.counts, each.settings) for other in others for each in (own, other)]
         )
-        for trial in [*tried, *explorer.around(step, own, fences, tilt, _DEPTH, seed)]:
+        for trial in [*tried, *explorer.around(step, own, all_bounds, prices, _DEPTH, seed)]:
             trial.linked = True
             if trial.violation and not trial.tuned and trial is trials.best_with(step, trial.counts):
-                tune(trials, step, trial, 4).linked = True
+                tune(trials, step, trial, _TUNING_ROUNDS).linked = True
         if day.best.violation or len(strained) <= _FEW_GROUPS:
             explorer.nearby(step, own, 1)
 
     return work
 
 
-def _tilt(day: Day, explorer: Explorer, step: int) -> Tilt:
-    """Prices drawn by lot stand in for what a kW at the peak, or a m³ of a quota, is worth to the day."""
-    trials, lineup, random, tilt = day.trials, day.lineup.trials, day.search.random, explorer.untilted(step)
+def _shadow_prices(day: Day, explorer: Explorer, step: int) -> ShadowPrices:
+    """Prices drawn at random stand in for what a kW at the peak, or a m³ of a quota, is worth to the day."""
+    trials, lineup, random, prices = (
+        day.trials,
+        day.lineup.trials,
+        day.search.random,
+        explorer.plain_prices(step),
+    )
     if lineup[step].peak_kw > _NEAR_PEAK * max(trial.peak_kw for trial in lineup):
-        tilt = tilt._replace(power=day.problem.costs.price_per_kw * random.random())
+        prices = prices._replace(per_kw=day.problem.costs.price_per_kw * random.random())
     volume_m3 = max(
         float(trials.evaluator.demand_m3s[step].max() * day.problem.horizon.durations_s[step]), 1e-9
     )
     counted = np.array([quota.steps[step] for quota in trials.evaluator.quotas], dtype=bool)
-    return tilt._replace(
-        sources=counted * trials.scale(step) / volume_m3 * 10 ** random.uniform(-2, 1, len(counted))
+    return prices._replace(
+        per_m3=counted
+        * trials.scale(step)
+        / volume_m3
+        * 10 ** random.uniform(*_QUOTA_PRICE_DECADES, len(counted))
     )
 
 
-def _fence(day: Day, widest: Fence, strained: Bools, like: Trial, beside: Sequence[Trial]) -> Fence:
+def _bounds_like(
+    day: Day, widest: StepBounds, strained: Bools, like: Trial, beside: Sequence[Trial]
+) -> StepBounds:
     """Strained groups run as in `like`; each PRV is within its largest change of the steps beside."""
     counts, chained = np.clip(like.counts, widest.fewest, widest.most), day.sequencer.chained
     lowest, highest = widest.lowest.copy(), widest.highest.copy()
@@ -93,6 +125,6 @@ def _fence(day: Day, widest: Fence, strained: Bools, like: Trial, beside: Sequen
     reach_m = day.sequencer.largest_change_m - FINEST_M
     highest[chained] = np.clip(beside_m.min(axis=0) + reach_m, lowest[chained], highest[chained])
     lowest[chained] = np.clip(beside_m.max(axis=0) - reach_m, lowest[chained], highest[chained])
-    return Fence(
+    return StepBounds(
         np.where(strained, counts, widest.fewest), np.where(strained, counts, widest.most), lowest, highest
     )

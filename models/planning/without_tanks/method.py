@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 from ...site.planning import Objective
 from ..search import Search
-from .day import Day
+from .day import QUICK_ASSEMBLY, Day
 from .explore import Explorer
 from .fitting import settle_day
 from .steps import StepSearch
 
+# Each round searches every step at one more price on pressure. More fill the fronts in, and take longer.
 _FRONT_ROUNDS = 5
 
 
@@ -24,5 +25,5 @@ def plan_intervals(search: Search, objective: Objective) -> Iterator[None]:
         for round_ in range(_FRONT_ROUNDS):
             yield from steps.widen_fronts(to_the_end=round_ == 0)
             day.aim_for(objective)
-            yield from day.assemble(0.2)
+            yield from day.assemble(QUICK_ASSEMBLY)
         yield from settle_day(day, explorer, warm)

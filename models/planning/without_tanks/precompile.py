@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from .reduced_network import Curves, ReducedNetwork
-from .reduced_search import Finds, SearchSpace, Walk, anneal
-from .sequence_search import Fleet, Line, Menu, sequence
+from .reduced_network import PumpCurves, ReducedNetwork
+from .reduced_search import SearchSpace, Shortlist, anneal
+from .reduced_solver import Candidate, workspace
+from .sequence_search import PumpSet, StepOptions, assignment, sequence
 
 
 def load_annealers() -> None:
     f1, f2, f3 = (np.zeros((0,) * axes) for axes in (1, 2, 3))
     i1, i2, b2 = np.zeros(0, np.int64), np.zeros((0, 0), np.int64), np.zeros((0, 0), bool)
-    curves, space = Curves(f2, f2, f1, f1, f1, i1, i1, f1), SearchSpace(i1, i1, f1, f1, f1, i2, i1, i1, 0)
-    walk, finds = Walk(i2, f2, f3, f2, f1, f1, i1), Finds(i2, f2, f1)
-    anneal(curves, ReducedNetwork(f2, f3, f3, f3, f2, f2), space, walk, finds, 1.0, 1.0, 1.0, 0, 0)
-    menu, fleet = (
-        Menu(i1, i2, i1, f1, f1, f1, i1, f2, f1, f2, f1, f1, True),
-        Fleet(i1, i1, i1, b2, b2, f1, i1, i2, i1, i2),
+    curves, space = PumpCurves(f2, f2, f1, f1, f1, i1, i1, f1), SearchSpace(i1, i1, f1, f1, f1, i2, i1, i1, 0)
+    network, choice = ReducedNetwork(f2, f3, f3, f3, f2, f2), Candidate(i1, f1, f2)
+    anneal(
+        curves, network, space, choice, choice, workspace(0, 0), Shortlist(i2, f2, f1), 1.0, 1.0, 1.0, 0, 0
     )
-    line = Line(np.zeros((3, 0), np.int64), np.zeros((3, 0, 0), np.int8), f2, f2, np.zeros(0, bool))
-    sequence(menu, fleet, line, 1.0, 0, True, 0)
+    options = StepOptions(i1, i2, i1, f1, f1, f1, i1, f2, f1, f2, f1, f1, True)
+    pump_set, day = PumpSet(i1, i1, i1, b2, b2, f1, i1, i2, i1, i2), assignment(i1, np.zeros((0, 0), np.int8))
+    sequence(options, pump_set, day, day, day, 1.0, 0, True, 0)

@@ -1,7 +1,21 @@
 """A network cut down to its pumps and valves, quick enough to search thousands of combinations on.
 
-Pumps follow the combination database, and valves regulate, open and shut. All else is linear in the
-flows through them, about one solution of the full model.
+The pumps and valves are its elements, with flows Q (m³/s). Every other link's loss r·q^1.852 is replaced by
+its tangent at one solution q₀ of the full model, so that continuity at the junctions reads
+
+    (Aᵀ G A + ε I) · Δh = −Aᵀ S · ΔQ,    G = diag(1 / (1.852 · r · |q₀|^0.852))
+    Δq = G A · Δh + S · ΔQ
+
+h are the junctions' heads (m), q the links' flows (m³/s), and A the incidence of links on junctions. G is the
+conductance (m²/s), and zero for elements and shut links. S shares an element's flow among its links, and ε
+is a slight leak. Aᵀ G A is the matrix of the gradient method (Todini and Pilati, 1988). Each r comes from the
+link's own solved loss and flow, so it includes minor losses, and stands in for other laws of friction.
+
+One factorisation gives every head and flow, and from them each limit's slack and the cost, as a linear figure
+
+    f(Q) = f[CONSTANT] + f[SLOPES:] · Q
+
+`reduced_solver.py` adds the elements' own laws, and solves for Q.
 """
 
 from dataclasses import replace
@@ -23,13 +37,30 @@ from .trials import Trial, TrialLog
 
 # Hazen and Williams, in SI. The roughness is assumed only where a pipe's flow is too small to show it.
 _EXPONENT, _FRICTION = 1.852, 10.67 / 120**1.852
+# A pipe's tangent is taken at no less than this speed. A lower one is truer for small changes, but lets a
+# still pipe carry a large flow for nothing.
 _SLOWEST_MPS = 0.15
-# A zone fed only by pumps and valves has no head of its own, so a metre leaks this share of the flow.
+# A slower pipe still shows its own resistance if it loses this much. Less would trust the solver's noise.
+_TELLING_LOSS_M = 0.05
+# A link with no flow and this much head across it is shut.
+_SHUT_LOSS_M = 1e-3
+# No link loses less than this, in m for each m³/s. Less is truer for open valves, and worse conditioned.
+_LEAST_SLOPE = 1e-3
+# ε: a zone fed only by pumps and valves has no head of its own, so a metre leaks this share of the flow.
+# More blurs every slope, and less leaves such a zone's matrix nearly singular.
 _LEAK = 1e-5
-_NUDGE_M = 0.01
+# Limits and costs are differenced over a flow that moves no head by more than the first, and is no more than
+# the second. Larger nudges cross their kinks; smaller ones drown in rounding.
+_NUDGE_M, _NUDGE_M3S = 0.01, 1e-4
+# Beyond its rows a pump's curve runs on at these multiples of its mean slope, above and below, for this many
+# rows. Steeper leads Newton's method back sooner, but makes a sharper corner for it to circle.
+_SLOPE_ABOVE, _SLOPE_BELOW, _ROWS_BEYOND = 3, 0.3, 3
+
+# The last axis of a linear figure: its constant, and from `SLOPES` on a slope for each element's flow.
+CONSTANT, SLOPES = 0, 1
 
 
-class Curves(NamedTuple):
+class PumpCurves(NamedTuple):
     """A row for each type: one pump's flow and power at top speed, every `HEAD_STEP_M` from no head."""
 
     flow_m3s: Floats
@@ -45,27 +76,29 @@ class Curves(NamedTuple):
 
 class ReducedNetwork(NamedTuple):
     """Elements are the pump types, the planned PRVs, and then valves that the plan does not set. Each
-    array has a row for each moment. A linear figure is a constant, then a slope on each element's flow."""
+    array has a row for each moment. `inlet_m`, `outlet_m`, `slack` and `cost` are linear figures."""
 
+    # Q₀.
     flow_m3s: Floats
     # Heads at each element's ends, above its outlet.
     inlet_m: Floats
     outlet_m: Floats
+    # Of each limit on the network, the least pressures first.
     slack: Floats
     # Over the step: what is paid for apart from energy, and the price of a kW at each type.
     cost: Floats
     price_per_kw: Floats
 
 
-class Tilt(NamedTuple):
+class ShadowPrices(NamedTuple):
     """Prices that steer a search: of a metre's excess pressure, a kW, and a m³ against each quota."""
 
-    pressure: float
-    power: float
-    sources: Floats
+    per_m: float
+    per_kw: float
+    per_m3: Floats
 
 
-def curves(trials: TrialLog) -> Curves:
+def pump_curves(trials: TrialLog) -> PumpCurves:
     site_model, choices = trials.problem.site_model, trials.choices
     alone = [
         next((mix for mix in mixes if sum(mix.counts) == mix.counts[n] == 1 and len(mix.head_m) > 1), None)
@@ -73,7 +106,7 @@ def curves(trials: TrialLog) -> Curves:
         for n in range(len(station.types))
     ]
     head_m = np.arange(
-        0, max((mix.head_m[-1] for mix in alone if mix), default=0) + 3 * HEAD_STEP_M, HEAD_STEP_M
+        0, max((mix.head_m[-1] for mix in alone if mix), default=0) + _ROWS_BEYOND * HEAD_STEP_M, HEAD_STEP_M
     )
     flow_m3s, power_kw = np.zeros((2, len(alone), len(head_m)))
     for n, mix in enumerate(alone):
@@ -82,14 +115,14 @@ def curves(trials: TrialLog) -> Curves:
             slope = -mix.flow_m3s[0] / mix.head_m[-1]
             beyond_m = head_m - np.clip(head_m, mix.head_m[0], mix.head_m[-1])
             flow_m3s[n] = np.interp(head_m, mix.head_m, mix.flow_m3s) + slope * beyond_m * np.where(
-                beyond_m > 0, 3, 0.3
+                beyond_m > 0, _SLOPE_ABOVE, _SLOPE_BELOW
             )
             power_kw[n] = np.interp(head_m, mix.head_m, mix.power_kw)
     rules = [station.rules for station in site_model.stations]
     heads_m = np.array(
         [rules[s].head_m or (-CUT_OFF_M, CUT_OFF_M) for s in choices.station_of], dtype=float
     ).reshape(-1, 2)
-    return Curves(
+    return PumpCurves(
         flow_m3s,
         power_kw,
         choices.highest[: len(alone)].copy(),
@@ -101,7 +134,9 @@ def curves(trials: TrialLog) -> Curves:
     )
 
 
-def reduced(trials: TrialLog, step: int, about: Trial, tilt: Tilt) -> tuple[ReducedNetwork, Floats] | None:
+def reduced(
+    trials: TrialLog, step: int, about: Trial, prices: ShadowPrices
+) -> tuple[ReducedNetwork, Floats] | None:
     """At the step's lowest and highest demand, with the settings of the valves that the plan does not set.
     None where the full model gives no sound solution to start from."""
     evaluator, network, choices = trials.evaluator, trials.evaluator.network, trials.choices
@@ -124,7 +159,7 @@ def reduced(trials: TrialLog, step: int, about: Trial, tilt: Tilt) -> tuple[Redu
     elements += [[actuators[column].link] for column in choices.prvs] + [[link] for link in others]
     if not elements:
         return None
-    parts = [_moment(trials, Run(trace, row, np.array([step])), elements, tilt) for trace in traces]
+    parts = [_linearised(trials, Run(trace, row, np.array([step])), elements, prices) for trace in traces]
     regulating = [network.link_kinds[link] == "PRV" for link in others]
     outlet_m = solved.pressure_m[-1, network.link_ends[others, 1]]
     held_m = np.where(
@@ -138,7 +173,9 @@ def reduced(trials: TrialLog, step: int, about: Trial, tilt: Tilt) -> tuple[Redu
     return whole, np.where(regulating, held_m, CUT_OFF_M)
 
 
-def _moment(trials: TrialLog, run: Run, elements: list[list[int]], tilt: Tilt) -> ReducedNetwork:
+def _linearised(
+    trials: TrialLog, run: Run, elements: list[list[int]], prices: ShadowPrices
+) -> ReducedNetwork:
     evaluator, network, trace = trials.evaluator, trials.evaluator.network, run.trace
     share = np.zeros((len(network.link_ids), len(elements)))
     for n, links in enumerate(elements):
@@ -146,7 +183,7 @@ def _moment(trials: TrialLog, run: Run, elements: list[list[int]], tilt: Tilt) -
     flow_m3s = trace.flow_m3s[0] @ (share > 0)
     head_slopes, flow_slopes = _slopes(network, evaluator.reservoirs, trace, share)
     # The limits and costs themselves are asked what a nudge to each element's flow does to them.
-    nudge_m3s = np.minimum(_NUDGE_M / np.maximum(np.abs(head_slopes).max(axis=0), 1e-9), 1e-4)
+    nudge_m3s = np.minimum(_NUDGE_M / np.maximum(np.abs(head_slopes).max(axis=0), 1e-9), _NUDGE_M3S)
     count = len(elements) + 1
     nudged = replace(
         Trace.joined([trace] * count),
@@ -164,24 +201,24 @@ def _moment(trials: TrialLog, run: Run, elements: list[list[int]], tilt: Tilt) -
     slacks = [limit.slack(nudged_run) for limit in trials.problem.limits if limit.name in NETWORK_LIMITS]
     duration_s = float(trace.duration_s[0])
     cost = evaluator.money.rates(nudged) * duration_s
-    cost += tilt.pressure * excess_pressure_m(network, evaluator.money.site, nudged.pressure_m)
-    if tilt.sources.any():
+    cost += prices.per_m * excess_pressure_m(network, evaluator.money.site, nudged.pressure_m)
+    if prices.per_m3.any():
         cost += (
             duration_s
             * network.drawn_m3s([q.source for q in evaluator.quotas], nudged.flow_m3s)
-            @ tilt.sources
+            @ prices.per_m3
         )
     used = np.flatnonzero(share.any(axis=1))
     inlets, outlets = network.link_ends[used].T
     inlet_m = nudged.pressure_m[:, inlets] + network.elevation_m[inlets] - network.elevation_m[outlets]
-    prices = evaluator.money.prices.mean(trace.offset_s, trace.duration_s)[0]
+    tariff = evaluator.money.prices.mean(trace.offset_s, trace.duration_s)[0]
     return ReducedNetwork(
         flow_m3s,
         linear(inlet_m @ share[used]),
         linear(nudged.pressure_m[:, outlets] @ share[used]),
         linear(np.hstack([np.zeros((count, 0)), *slacks])),
         linear(cost),
-        prices[[kind.members[0] for kind in trials.choices.types]] * duration_s / HOUR_S + tilt.power,
+        tariff[[kind.members[0] for kind in trials.choices.types]] * duration_s / HOUR_S + prices.per_kw,
     )
 
 
@@ -209,10 +246,10 @@ def _conductance(network: Network, flow_m3s: Floats, loss_m: Floats) -> Floats:
     flow_m3s, loss_m, diameter_m = np.abs(flow_m3s), np.abs(loss_m), np.maximum(network.diameter_m, 1e-3)
     slowest_m3s = _SLOWEST_MPS * np.pi / 4 * diameter_m**2
     resistance = np.where(
-        (flow_m3s > slowest_m3s) | (loss_m > 0.05),
+        (flow_m3s > slowest_m3s) | (loss_m > _TELLING_LOSS_M),
         loss_m / np.maximum(flow_m3s, 1e-9) ** _EXPONENT,
         _FRICTION * network.length_m / diameter_m**4.871,
     )
     slope = _EXPONENT * resistance * np.maximum(flow_m3s, slowest_m3s) ** (_EXPONENT - 1)
-    shut = (flow_m3s == 0) & ((loss_m > 1e-3) | network.starts_closed)
-    return np.where(shut, 0.0, 1 / np.maximum(slope, 1e-3))
+    shut = (flow_m3s == 0) & ((loss_m > _SHUT_LOSS_M) | network.starts_closed)
+    return np.where(shut, 0.0, 1 / np.maximum(slope, _LEAST_SLOPE))

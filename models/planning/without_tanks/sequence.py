@@ -8,12 +8,25 @@ import numpy as np
 from ...limits.switching import switching_faults, switching_rules
 from ...numerics.arrays import Bools, Floats, Ints
 from ...units import DAY_S, HOUR_S
-from .sequence_search import Fleet, Line, Menu, sequence
+from .sequence_search import PumpSet, StepOptions, assignment, sequence
 from .trials import Trial, TrialLog
 
+# Each step offers this many of its best trials, and as many made to suit the day. More dilute the moves.
 _LEADERS = 120
+# Moves in sharing out duties and in choosing trials. More find better days, in proportionately more time.
+_EXCHANGES_PER_PUMP, _MOVES_PER_STEP = 150, 2_000
+# Caps moves × steps × days, so that one run on a long horizon cannot overrun the budget.
+_MOST_WORK = 4_000_000
+# For sharing out duties: a fifth of a start's weight, so that an extra start is seldom accepted.
+_EXCHANGE_TEMPERATURE = 2e-6
+# A step in breach weighs at least this many switching faults: customers' water outweighs a start too many.
+_ANY_BREACH = 2
 _NO_MARKS = np.empty((0, 0), dtype=np.int64)
-_EXCHANGES_PER_PUMP, _MOVES_PER_STEP, _MOST_WORK = 150, 2_000, 4_000_000
+
+
+def weighed_breach(violation: Floats) -> Floats:
+    """Trials' violations as the annealer weighs them, where a switching fault weighs 1."""
+    return np.where(violation > 0, _ANY_BREACH + np.log1p(violation), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,15 +91,17 @@ class Sequencer:
     def assign(self, lineup: Lineup, seed: int, held: Lineup | None = None) -> Lineup:
         """The same trials, with each type's duty shared among its pumps."""
         moves = _EXCHANGES_PER_PUMP * self._pump_count
-        return self._run([[trial] for trial in lineup.trials], lineup, held, 2e-6, moves, True, seed)
+        return self._run(
+            [[trial] for trial in lineup.trials], lineup, held, _EXCHANGE_TEMPERATURE, moves, True, seed
+        )
 
     def arrange(
-        self, start: Lineup, heat: float, seed: int, held: Lineup | None = None, share: float = 1.0
+        self, start: Lineup, temperature: float, seed: int, held: Lineup | None = None, share: float = 1.0
     ) -> Lineup:
         """The best day found among all trials. The near-term steps are those of `held`, if it is given."""
         offered = [self._shortlist(step, trial) for step, trial in enumerate(start.trials)]
         moves = int(share * _MOVES_PER_STEP * len(offered))
-        return self.assign(self._run(offered, start, held, heat, moves, False, seed), seed, held)
+        return self.assign(self._run(offered, start, held, temperature, moves, False, seed), seed, held)
 
     def _shortlist(self, step: int, current: Trial) -> list[Trial]:
         linked = [trial for trial in self._trials.all(step) if trial.linked][-_LEADERS:]
@@ -98,7 +113,7 @@ class Sequencer:
         offered: list[list[Trial]],
         start: Lineup,
         held: Lineup | None,
-        heat: float,
+        temperature: float,
         moves: int,
         exchanges_only: bool,
         seed: int,
@@ -110,24 +125,30 @@ class Sequencer:
             offered[step], chosen[step] = [held.trials[step]], held.trials[step]
             must[step] = may[step] = held.on[step]
         listed = [trial for trials in offered for trial in trials]
-        menu = self._menu(offered, listed)
-        picks = menu.first_rows[:-1] + [
-            trials.index(trial) for trials, trial in zip(offered, chosen, strict=True)
-        ]
+        options = self._options(offered, listed)
+        places = [trials.index(trial) for trials, trial in zip(offered, chosen, strict=True)]
+        picks = options.first_rows[:-1] + np.array(places, dtype=np.int64)
         on = np.ascontiguousarray(((start.on | must) & (may | must)).T, dtype=np.int8)
-        faults, wear = np.zeros((2, 3, self._pump_count))
-        line = Line(
-            np.stack([picks] * 3), np.stack([on] * 3), faults, wear, np.ones(self._pump_count, dtype=bool)
-        )
+        current, candidate, best = (assignment(picks, on) for _ in range(3))
         # A move takes longer in a longer horizon, the more so where starts are counted day by day.
         days = max(self._problem.horizon.length_s // DAY_S, 1)
         moves = min(moves, _MOST_WORK // (len(offered) * days))
-        violation, score = sequence(menu, self._fleet(must, may), line, heat, moves, exchanges_only, seed)
-        return Lineup([listed[row] for row in line.picks[2]], line.on[2].T > 0, violation, score)
+        violation, score = sequence(
+            options,
+            self._pump_set(must, may),
+            current,
+            candidate,
+            best,
+            temperature,
+            moves,
+            exchanges_only,
+            seed,
+        )
+        return Lineup([listed[row] for row in best.picks], best.on.T > 0, violation, score)
 
-    def _fleet(self, must: Bools, may: Bools) -> Fleet:
+    def _pump_set(self, must: Bools, may: Bools) -> PumpSet:
         groups = self._choices.groups[: len(self._choices.types)]
-        return Fleet(
+        return PumpSet(
             np.cumsum([0, *map(len, groups)]),
             np.array([member for members in groups for member in members], dtype=np.int64),
             np.nonzero(self._choices.in_group[: self._pump_count])[1].copy(),
@@ -140,7 +161,7 @@ class Sequencer:
             _NO_MARKS,
         )
 
-    def _menu(self, offered: Sequence[Sequence[Trial]], listed: Sequence[Trial]) -> Menu:
+    def _options(self, offered: Sequence[Sequence[Trial]], listed: Sequence[Trial]) -> StepOptions:
         costs, quotas = self._problem.costs, self._trials.evaluator.quotas
         step = np.repeat(np.arange(len(offered)), [len(trials) for trials in offered])
         scale = float(np.mean([self._trials.scale(n) for n in self._trials.steps]))
@@ -149,13 +170,12 @@ class Sequencer:
         weights = np.array([quota.steps / quota.scale_m3 for quota in quotas]).reshape(
             len(quotas), len(offered)
         )
-        return Menu(
+        return StepOptions(
             first_rows=np.searchsorted(step, np.arange(len(offered) + 1)),
             counts=counts,
             keys=counts @ self._key_weights,
             score=np.array([trial.score for trial in listed]) / scale,
-            # Customers short of water outweigh a start too many.
-            violation=np.where(violation > 0, 2 + np.log1p(violation), 0.0),
+            violation=weighed_breach(violation),
             charge=costs.price_per_kw * np.maximum(unpaid_kw, 0) / scale,
             billing_period=costs.billing_period,
             drawn=np.ascontiguousarray(np.array([t.drawn_m3 for t in listed]) * weights.T[step]),

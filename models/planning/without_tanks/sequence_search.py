@@ -1,4 +1,20 @@
-"""Compiled: anneals over which trial each step takes, and which of the identical pumps run."""
+"""Compiled: anneals over which trial each step takes, and which of the identical pumps run.
+
+With r(t) the trial that step t picks, the best day has the least violation, and then the least score:
+
+    violation = Σₜ violation[r(t)] + Σ excess changes + Σ excess draws + Σ_pumps switching faults
+    score     = Σₜ score[r(t)] + Σ_billing periods maxₜ charge[r(t)] + Σ_pumps wear
+    wear      = `_START` · starts + `_UNEVEN` · ((starts + past starts)² + 4 · (past use + use)²)
+
+Scores are shares of a step's cost, and use is a share of the horizon. An excess change is a PRV's move beyond
+its largest (m), and an excess draw is beyond a quota, in units of its scale; each adds `_ANY_EXCESS` too.
+At the share p of the run, a move is accepted (Metropolis's rule) if
+
+    Δscore + w · Δviolation < −T · ln U,    T = T₀ · 0.01^p,    w = 3 · T₀ · 1000^(p³)
+
+with U uniform on (0, 1). A new term on the picks goes in `_weigh_picks`, which is summed afresh at each move.
+One on a pump's own switching goes in `_wear`, which is worked out only for the pumps that the move touched.
+"""
 
 from typing import NamedTuple
 
@@ -8,13 +24,37 @@ from numpy.typing import NDArray
 from ...limits.switching import REPEATS, RUNNING, switching_faults
 from ...numerics.arrays import Bools, Floats, Ints
 from ...numerics.compiled import compiled_bare, compiled_part
+from ...numerics.draws import log_uniform, one_in, random_below
 
 # Wear only parts equals: a start weighs this share of a step's cost, and evenness far less again.
 _START, _UNEVEN = 1e-5, 1e-8
-_LONGEST_BLOCK = 12
+# In evenness, the weight of run time against that of starts.
+_RUN_TIME_WEIGHT = 4
+# A change or a quota that is exceeded at all adds this, so that no saving pays for a slight excess.
+_ANY_EXCESS = 0.1
+# Differences smaller than these are rounding: of a setting, and of a violation.
+_ROUNDING_M, _SAME_VIOLATION = 1e-6, 1e-9
+# The last temperature, as a share of the first. Colder polishes more, and explores for less of the run.
+_COOLING = 0.01
+# A violation first weighs this many first temperatures, and grows by the factor, as this power of the
+# progress. Cheap breaches let the search pass through them; dear ones make it end outside none.
+_FIRST_WEIGHT, _WEIGHT_GROWTH, _WEIGHT_POWER = 3, 1000, 3
+# A move changes up to this many steps, and the power favours few. Long blocks shift a whole run of a pump,
+# but are seldom accepted.
+_LONGEST_BLOCK, _SHORT_BLOCK_POWER = 12, 3
+# Favours a step's better trials. Higher wastes fewer moves, and is slower to find one that only fits.
+_BETTER_TRIAL_POWER = 2
+# One move in the first exchanges pumps, not trials. One of the others in the second changes a further step.
+_EXCHANGE_ODDS, _SECOND_STEP_ODDS = 3, 3
+# In choosing a pump to switch, agreeing with the step after counts 1, with the step before this much, and
+# chance up to the second. More chance tries more patterns, most with more starts.
+_LIKE_STEP_BEFORE, _CHANCE = 1.2, 1.1
+# Kinds of move, drawn alike. The block takes the counts of a step beside it; or those of a trial drawn for
+# its first step, which is twice as likely; or each step makes the change of counts that the first one does.
+_COPY_NEIGHBOUR, _SAME_CHANGE, _MOVE_KINDS = 0, 3, 4
 
 
-class Menu(NamedTuple):
+class StepOptions(NamedTuple):
     """Every step's trials end to end, the best first within each step. Money is a share of a step's cost."""
 
     first_rows: Ints
@@ -36,7 +76,7 @@ class Menu(NamedTuple):
     repeats: bool
 
 
-class Fleet(NamedTuple):
+class PumpSet(NamedTuple):
     """The members of each type end to end, and arrays with a row for each pump."""
 
     first_members: Ints
@@ -47,194 +87,218 @@ class Fleet(NamedTuple):
     # How much more each has run than its type's least used, from 0 to 1.
     used: Floats
     past_starts: Ints
+    # The arguments of `switching_faults`.
     rules: Ints
     edges_s: Ints
     no_marks: Ints
 
 
-class Line(NamedTuple):
-    """Row 0 is where the search stands, row 1 what it is trying, and row 2 the best it has met."""
+class Assignment(NamedTuple):
+    """A day: the row of `StepOptions` that each step picks, and for each pump and step whether it runs."""
 
     picks: Ints
     on: NDArray[np.int8]
+    # For each pump, worked out again only when it is marked as touched.
     faults: Floats
     wear: Floats
     touched: Bools
 
 
-@compiled_part
-def _below(count: int) -> int:
-    return int(np.random.random() * count)
+def assignment(picks: Ints, on: NDArray[np.int8]) -> Assignment:
+    """With arrays of its own, and every pump still to be weighed."""
+    pumps = len(on)
+    return Assignment(picks.copy(), on.copy(), np.zeros(pumps), np.zeros(pumps), np.ones(pumps, dtype=bool))
 
 
 @compiled_part
-def _fill(menu: Menu, fleet: Fleet, line: Line, step: int) -> None:
+def _match_counts(options: StepOptions, pump_set: PumpSet, candidate: Assignment, step: int) -> None:
     """Starts and stops pumps until the step runs its trial's counts, following the steps beside it."""
-    on, steps = line.on[1], line.on.shape[2]
-    for kind in range(len(fleet.first_members) - 1):
-        members = fleet.members[fleet.first_members[kind] : fleet.first_members[kind + 1]]
-        extra = -menu.counts[line.picks[1, step], kind]
+    on, steps = candidate.on, len(candidate.picks)
+    for kind in range(len(pump_set.first_members) - 1):
+        members = pump_set.members[pump_set.first_members[kind] : pump_set.first_members[kind + 1]]
+        extra = -options.counts[candidate.picks[step], kind]
         for pump in members:
             extra += on[pump, step]
         for _ in range(abs(extra)):
-            state, chosen, liking = extra < 0, -1, -1.0
+            state, chosen, best_fit = extra < 0, -1, -1.0
             for pump in members:
                 if on[pump, step] != state and (
-                    fleet.may[pump, step] if state else not fleet.must[pump, step]
+                    pump_set.may[pump, step] if state else not pump_set.must[pump, step]
                 ):
-                    like = 1.2 * (on[pump, step - 1] == state) + (on[pump, (step + 1) % steps] == state)
-                    like += 1.1 * np.random.random()
-                    if like > liking:
-                        chosen, liking = pump, like
+                    fit = _LIKE_STEP_BEFORE * (on[pump, step - 1] == state) + (
+                        on[pump, (step + 1) % steps] == state
+                    )
+                    fit += _CHANCE * np.random.random()
+                    if fit > best_fit:
+                        chosen, best_fit = pump, fit
             if chosen >= 0:
-                on[chosen, step], line.touched[chosen] = state, True
+                on[chosen, step], candidate.touched[chosen] = state, True
 
 
 @compiled_part
-def _pick(menu: Menu, line: Line, step: int, key: int) -> None:
-    for row in range(menu.first_rows[step], menu.first_rows[step + 1]):
-        if menu.keys[row] == key:
-            line.picks[1, step] = row
+def _pick(options: StepOptions, candidate: Assignment, step: int, key: int) -> None:
+    for row in range(options.first_rows[step], options.first_rows[step + 1]):
+        if options.keys[row] == key:
+            candidate.picks[step] = row
             return
 
 
 @compiled_part
-def _move_trials(menu: Menu, fleet: Fleet, line: Line, first: int, length: int) -> None:
+def _move_trials(
+    options: StepOptions, pump_set: PumpSet, candidate: Assignment, first: int, length: int
+) -> None:
     """One step takes another trial. The steps after it may take the same counts, or the same change."""
-    steps, how = line.picks.shape[1], _below(4)
-    before = menu.keys[line.picks[1, first]]
-    if how == 0:
+    steps, how = len(candidate.picks), random_below(_MOVE_KINDS)
+    before = options.keys[candidate.picks[first]]
+    if how == _COPY_NEIGHBOUR:
         _pick(
-            menu,
-            line,
+            options,
+            candidate,
             first,
-            menu.keys[line.picks[1, (first + steps - 1 + (length + 1) * _below(2)) % steps]],
+            options.keys[candidate.picks[(first + steps - 1 + (length + 1) * random_below(2)) % steps]],
         )
     else:
-        offered = menu.first_rows[first + 1] - menu.first_rows[first]
-        line.picks[1, first] = menu.first_rows[first] + int(offered * np.random.random() ** 2)
-    key = menu.keys[line.picks[1, first]]
+        offered = options.first_rows[first + 1] - options.first_rows[first]
+        candidate.picks[first] = options.first_rows[first] + int(
+            offered * np.random.random() ** _BETTER_TRIAL_POWER
+        )
+    key = options.keys[candidate.picks[first]]
     for n in range(first, first + length):
         if n > first:
             _pick(
-                menu, line, n % steps, key if how < 3 else menu.keys[line.picks[1, n % steps]] + key - before
+                options,
+                candidate,
+                n % steps,
+                key if how != _SAME_CHANGE else options.keys[candidate.picks[n % steps]] + key - before,
             )
-        _fill(menu, fleet, line, n % steps)
+        _match_counts(options, pump_set, candidate, n % steps)
 
 
 @compiled_part
-def _exchange(fleet: Fleet, line: Line, first: int, length: int) -> None:
+def _exchange(pump_set: PumpSet, candidate: Assignment, first: int, length: int) -> None:
     """Two identical pumps exchange duties, in the steps where both are free to."""
-    on, steps, one = line.on[1], line.on.shape[2], _below(line.on.shape[1])
-    begin, end = fleet.first_members[fleet.type_of[one]], fleet.first_members[fleet.type_of[one] + 1]
-    other = fleet.members[begin + _below(end - begin)]
+    on, steps, one = candidate.on, len(candidate.picks), random_below(len(candidate.on))
+    begin, end = (
+        pump_set.first_members[pump_set.type_of[one]],
+        pump_set.first_members[pump_set.type_of[one] + 1],
+    )
+    other = pump_set.members[begin + random_below(end - begin)]
     for n in range(first, first + length):
         step = n % steps
         stops, starts = (one, other) if on[one, step] else (other, one)
-        if on[one, step] != on[other, step] and fleet.may[starts, step] and not fleet.must[stops, step]:
+        if on[one, step] != on[other, step] and pump_set.may[starts, step] and not pump_set.must[stops, step]:
             on[stops, step], on[starts, step] = 0, 1
-            line.touched[one] = line.touched[other] = True
+            candidate.touched[one] = candidate.touched[other] = True
 
 
 @compiled_part
-def _wear(fleet: Fleet, pump: int, on: NDArray[np.int8]) -> float:
-    rules, edges_s = fleet.rules[pump], fleet.edges_s
+def _wear(pump_set: PumpSet, pump: int, on: NDArray[np.int8]) -> float:
+    rules, edges_s = pump_set.rules[pump], pump_set.edges_s
     before = on[-1] if rules[REPEATS] else on[0] if rules[RUNNING] < 0 else rules[RUNNING]
     starts, run_s = 0, 0
     for step in range(len(on)):
         starts += on[step] > before
         run_s += on[step] * (edges_s[step + 1] - edges_s[step])
         before = on[step]
-    uneven = (starts + fleet.past_starts[pump]) ** 2 + 4 * (fleet.used[pump] + run_s / edges_s[-1]) ** 2
+    uneven = (starts + pump_set.past_starts[pump]) ** 2 + _RUN_TIME_WEIGHT * (
+        pump_set.used[pump] + run_s / edges_s[-1]
+    ) ** 2
     return float(_START * starts + _UNEVEN * uneven)
 
 
 @compiled_part
-def _day(menu: Menu, picks: Ints) -> tuple[float, float]:
+def _weigh_picks(options: StepOptions, picks: Ints) -> tuple[float, float]:
     """The violation and the score of these trials together."""
     violation = score = this_period = next_period = 0.0
     for step, row in enumerate(picks):
-        violation += menu.violation[row]
-        score += menu.score[row]
-        if menu.billing_period[step]:
-            next_period = max(next_period, menu.charge[row])
+        violation += options.violation[row]
+        score += options.score[row]
+        if options.billing_period[step]:
+            next_period = max(next_period, options.charge[row])
         else:
-            this_period = max(this_period, menu.charge[row])
-        for n in range(len(menu.largest_change_m)):
-            before_m = menu.settings_m[picks[step - 1], n] if step or menu.repeats else menu.setting_now_m[n]
-            over_m = abs(menu.settings_m[row, n] - before_m) - menu.largest_change_m[n]
-            if over_m > 1e-6:
-                violation += 0.1 + over_m
-    for n in range(len(menu.quota)):
-        over = -menu.quota[n]
+            this_period = max(this_period, options.charge[row])
+        for n in range(len(options.largest_change_m)):
+            before_m = (
+                options.settings_m[picks[step - 1], n]
+                if step or options.repeats
+                else options.setting_now_m[n]
+            )
+            over_m = abs(options.settings_m[row, n] - before_m) - options.largest_change_m[n]
+            if over_m > _ROUNDING_M:
+                violation += _ANY_EXCESS + over_m
+    for n in range(len(options.quota)):
+        over = -options.quota[n]
         for row in picks:
-            over += menu.drawn[row, n]
+            over += options.drawn[row, n]
         if over > 0:
-            violation += 0.1 + over
+            violation += _ANY_EXCESS + over
     return violation, score + this_period + next_period
 
 
 @compiled_part
-def _copy(line: Line, source: int, target: int, everything: bool) -> None:
-    for step in range(line.picks.shape[1]):
-        line.picks[target, step] = line.picks[source, step]
-    for pump in range(len(line.touched)):
-        if everything or line.touched[pump]:
-            line.faults[target, pump], line.wear[target, pump] = (
-                line.faults[source, pump],
-                line.wear[source, pump],
-            )
-            for step in range(line.picks.shape[1]):
-                line.on[target, pump, step] = line.on[source, pump, step]
-            line.touched[pump] = False
+def _copy_pump(source: Assignment, target: Assignment, pump: int) -> None:
+    target.faults[pump], target.wear[pump] = source.faults[pump], source.wear[pump]
+    for step in range(len(source.picks)):
+        target.on[pump, step] = source.on[pump, step]
+
+
+@compiled_part
+def _copy(source: Assignment, target: Assignment, touched: Bools, everything: bool) -> None:
+    """The picks, and the touched pumps or all of them. None is then marked as touched."""
+    for step in range(len(source.picks)):
+        target.picks[step] = source.picks[step]
+    for pump in range(len(touched)):
+        if everything or touched[pump]:
+            _copy_pump(source, target, pump)
+            touched[pump] = False
 
 
 @compiled_bare
 def sequence(
-    menu: Menu, fleet: Fleet, line: Line, heat: float, moves: int, exchanges_only: bool, seed: int
-) -> tuple[float, float]:
-    """From row 1, with every pump marked as touched. Returns the best row's violation and score."""
+    options: StepOptions, pump_set: PumpSet, current: Assignment, candidate: Assignment, best: Assignment,
+    first_temperature: float, moves: int, exchanges_only: bool, seed: int,
+) -> tuple[float, float]:  # fmt: skip
+    """From three equal, new assignments. Leaves the best in `best`, and returns its violation and score."""
     np.random.seed(seed)
-    steps, pumps = line.picks.shape[1], len(line.touched)
+    steps, pumps, touched = len(candidate.picks), len(candidate.on), candidate.touched
     for step in range(steps):
-        _fill(menu, fleet, line, step)
+        _match_counts(options, pump_set, candidate, step)
     violation = score = least_violation = least_score = np.inf
     for move in range(moves + 1):
-        if move and pumps and (exchanges_only or _below(3) == 0):
-            _exchange(fleet, line, _below(steps), 1 + _below(steps))
+        if move and pumps and (exchanges_only or one_in(_EXCHANGE_ODDS)):
+            _exchange(pump_set, candidate, random_below(steps), 1 + random_below(steps))
         elif move and not exchanges_only:
-            _move_trials(
-                menu,
-                fleet,
-                line,
-                _below(steps),
-                1 + int(min(steps, _LONGEST_BLOCK) * np.random.random() ** 3),
-            )
-            if _below(3) == 0:
+            first = random_below(steps)
+            length = 1 + int(min(steps, _LONGEST_BLOCK) * np.random.random() ** _SHORT_BLOCK_POWER)
+            _move_trials(options, pump_set, candidate, first, length)
+            if one_in(_SECOND_STEP_ODDS):
                 # What one step gives up of a quota or a peak, another can take.
-                _move_trials(menu, fleet, line, _below(steps), 1)
-        tried_violation, tried_score = _day(menu, line.picks[1])
+                _move_trials(options, pump_set, candidate, random_below(steps), 1)
+        tried_violation, tried_score = _weigh_picks(options, candidate.picks)
         for pump in range(pumps):
-            if line.touched[pump]:
-                line.faults[1, pump] = switching_faults(
-                    line.on[1, pump], fleet.rules[pump], fleet.edges_s, fleet.no_marks
+            if touched[pump]:
+                candidate.faults[pump] = switching_faults(
+                    candidate.on[pump], pump_set.rules[pump], pump_set.edges_s, pump_set.no_marks
                 )
-                line.wear[1, pump] = _wear(fleet, pump, line.on[1, pump])
-            tried_violation += line.faults[1, pump]
-            tried_score += line.wear[1, pump]
-        # Breaches are cheap at first, so that the search can pass through them, and dear by the end.
+                candidate.wear[pump] = _wear(pump_set, pump, candidate.on[pump])
+            tried_violation += candidate.faults[pump]
+            tried_score += candidate.wear[pump]
         progress = move / max(moves, 1)
-        temperature, weight = heat * 0.01**progress, 3 * heat * 1000 ** (progress**3) + exchanges_only
-        rise = tried_score - score + weight * (tried_violation - violation)
-        better = tried_violation < least_violation - 1e-9 or (
-            tried_violation <= least_violation + 1e-9 and tried_score < least_score
+        temperature = first_temperature * _COOLING**progress
+        # Exchanges change only wear, which never pays for a fault.
+        weight = (
+            _FIRST_WEIGHT * first_temperature * _WEIGHT_GROWTH ** (progress**_WEIGHT_POWER) + exchanges_only
         )
-        if better or rise < -temperature * np.log(np.random.random() + 1e-300):
+        rise = tried_score - score + weight * (tried_violation - violation)
+        better = tried_violation < least_violation - _SAME_VIOLATION or (
+            tried_violation <= least_violation + _SAME_VIOLATION and tried_score < least_score
+        )
+        if better or rise < -temperature * log_uniform():
             violation, score = tried_violation, tried_score
-            _copy(line, 1, 0, False)
+            _copy(candidate, current, touched, False)
         else:
-            _copy(line, 0, 1, False)
+            _copy(current, candidate, touched, False)
         if better:
             least_violation, least_score = violation, score
-            _copy(line, 0, 2, True)
+            _copy(current, best, touched, True)
     return least_violation, least_score

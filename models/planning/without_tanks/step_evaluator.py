@@ -12,6 +12,9 @@ from ...numerics.arrays import Floats, Ints
 from ...units import HOUR_S
 from ..problem import Evaluation, Problem, bounded
 
+# Of a limit's allowance for the solver's noise. The rest lets a setting stand exactly at its bound.
+_NOISE_UNSPENT = 0.99
+
 
 @dataclass(frozen=True, eq=False)
 class Figures:
@@ -44,7 +47,7 @@ class StepEvaluator:
         context = problem.context
         strict = not context.no_worse and context.site.limits.min_pressure_m is not None
         self._limits = [
-            (each, 0.99 * each.noise * strict) for each in problem.limits if each.scope == "instant"
+            (each, _NOISE_UNSPENT * each.noise * strict) for each in problem.limits if each.scope == "instant"
         ]
         self.reservoirs = self.network.nodes_of("reservoir")
         self.prvs, self.check_valves = self.network.links_of("PRV"), self.network.links_of("check valve")

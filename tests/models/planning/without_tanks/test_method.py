@@ -50,10 +50,10 @@ def cheapest_by_enumeration(site, pump_keeps=lambda on: True, price_per_kw=0.0, 
     def over_days(figures, join=np.add):
         return reduce(join.outer, [figures[sound[:, step], step] for step in range(6)])
 
-    kept = np.array([pump_keeps(list(on)) for on in product((False, True), repeat=6)])
+    permitted = np.array([pump_keeps(list(on)) for on in product((False, True), repeat=6)])
     allowed = over_days(drawn_m3) <= well_m3
     for pump in sets.T:
-        allowed &= kept[over_days(np.outer(pump, 2 ** np.arange(5, -1, -1)).astype(np.uint8))]
+        allowed &= permitted[over_days(np.outer(pump, 2 ** np.arange(5, -1, -1)).astype(np.uint8))]
     return (over_days(cost) + price_per_kw * over_days(power_kw, np.maximum))[allowed].min()
 
 
