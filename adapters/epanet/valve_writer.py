@@ -9,7 +9,7 @@ import numpy as np
 
 from ...models.errors import InputError
 from ...models.network.network import Network
-from ...models.studies.valves.hydraulics import Place, Valve
+from ...models.studies.valves.hydraulics import Valve, ValvePlace
 from ...models.studies.valves.kinds import fcv_loss, fcv_stub_beta, tcv_loss
 from ...models.units import DAY_S, HOUR_S
 from . import codes as en
@@ -64,7 +64,7 @@ class ValveWriter:
     def text(self, valves: Sequence[Valve]) -> str:
         return self._text(valves, self._pressure_unit_m(valves[0].place) if valves[0].kind == "prv" else 1.0)
 
-    def _pressure_unit_m(self, place: Place) -> float:
+    def _pressure_unit_m(self, place: ValvePlace) -> float:
         """EPANET itself says what a setting of 1 means, whatever the model's units and specific gravity."""
         trial = Valve("prv", place, (1.0,))
         with closing(Project(replace(self._model, text=self._text([trial], 1.0)))) as project:

@@ -9,7 +9,10 @@ from ..without_tanks.links import tune_together
 
 # A day is put together after each of this many generations, and from then on once in this many.
 _EARLY, _LATER = 10, 5
+# The steps around it whose combinations each is tried with. More save more starts, at a full solve each.
 _REACH = (-2, -1, 1, 2)
+# The share of the usual moves in joining the steps. More fit the day better, and leave less time to breed.
+_JOINING_EFFORT = 0.5
 
 
 class Breeder(Protocol):
@@ -34,10 +37,10 @@ def breed_steps(day: Day, breeders: Sequence[Breeder], objective: Objective) -> 
 def _join(day: Day, objective: Objective) -> Iterator[None]:
     if objective == "compromise":
         day.aim_for(objective)
-    yield from day.assemble(0.5)
+    yield from day.assemble(_JOINING_EFFORT)
     if day.is_tied:
         yield from _carry_over(day)
-        yield from day.assemble(0.5)
+        yield from day.assemble(_JOINING_EFFORT)
         if day.best.violation or len(day.sequencer.chained):
             yield from tune_together(day)
 

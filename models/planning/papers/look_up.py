@@ -1,4 +1,11 @@
-"""The second level of Jin and Wu's method: from a station's head and flow to a combination."""
+"""The second level of Jin and Wu's method: from a station's head and flow to a combination.
+
+At the head H (m) and flow Q (m³/s) that the first level found, it takes the combination c with
+
+    least P_c(H),    among those with |Q_c(H) − Q| / Q ≤ θ
+
+where Q_c and P_c are the database's flow and power (kW). If there is none, it takes the nearest in flow.
+"""
 
 from dataclasses import dataclass
 
@@ -24,7 +31,7 @@ class Match:
     found: Bools
 
 
-class Table:
+class CombinationTable:
     """A station's database on its grid of heads. The first head and combination are a stop."""
 
     def __init__(self, station: Station, combinations: tuple[Combination, ...]) -> None:

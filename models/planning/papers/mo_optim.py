@@ -1,4 +1,13 @@
-"""MO-OPTIM (El-Ghandour, Zidan, Elansary and El-Gamal): energy cost against excess pressure."""
+"""MO-OPTIM (El-Ghandour, Zidan, Elansary and El-Gamal): energy cost against excess pressure.
+
+In each step, a genetic algorithm over pump states, speeds and PRV settings minimises both
+
+    f₁ = Σ_pumps price · power · duration        (money)
+    f₂ = √(mean over customers of (p − p_min)²)  (m)
+
+with p a customer's pressure. A member that breaks limits by v in all has (1 + ln(1 + v)) times a penalty
+added to each. That form of penalty is ours.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -13,11 +22,13 @@ from ..without_tanks.day import Day
 from ..without_tanks.trials import TrialLog
 from .generations import breed_steps
 
+# The paper's settings.
 BREEDING = Breeding(population=100, generations=300, crossover=0.6, mutation=0.05)
 # A run settles on one way of sharing the flow among stations and seldom leaves it, so there are several.
 RUNS = 3
 # A breach costs this many of the step's usual cost, and this much pressure: more than any sound member has.
 _PENALTY, _PENALTY_M = 100.0, 1_000.0
+# Recorded from each generation beside its front. More give the day more to choose from, and fill the log.
 _RUNNERS_UP = 5
 
 
@@ -26,11 +37,11 @@ def plan_mo_optim(search: Search, objective: Objective) -> Iterator[None]:
     yield
     if day.trials.choices.groups or day.trials.choices.prvs:
         yield from breed_steps(
-            day, [_Step(day.trials, step, day.seed()) for step in day.trials.steps], objective
+            day, [_MoOptimStep(day.trials, step, day.seed()) for step in day.trials.steps], objective
         )
 
 
-class _Step:
+class _MoOptimStep:
     """The genes are the state of each pump and valve, then each speed and PRV setting."""
 
     def __init__(self, trials: TrialLog, step: int, seed: int) -> None:
@@ -67,5 +78,5 @@ class _Step:
         # Beside the front, a few runners-up give the day something to choose from where starts are limited.
         sound = np.flatnonzero(violation == 0)
         front = sound[non_dominated(np.column_stack([figures.cost, figures.excess_m])[sound])]
-        kept = np.union1d(front, np.lexsort((figures.cost, violation))[:_RUNNERS_UP])
-        trials.record(step, [(counts[n].copy(), settings[n].copy()) for n in kept], figures, kept)
+        recorded = np.union1d(front, np.lexsort((figures.cost, violation))[:_RUNNERS_UP])
+        trials.record(step, [(counts[n].copy(), settings[n].copy()) for n in recorded], figures, recorded)

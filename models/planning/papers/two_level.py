@@ -1,4 +1,14 @@
-"""Jin and Wu's merged two-level method, extended with PRV settings and open-or-closed valves."""
+"""Jin and Wu's merged two-level method, extended with PRV settings and open-or-closed valves.
+
+The first level solves the network with each station giving a fixed head H (m), which yields its flow Q
+(m³/s). The second (`look_up.py`) finds a combination for each (H, Q). NSGA-II varies the heads to minimise
+
+    f₁ = the step's cost, with the combinations' power (money)
+    f₂ = the number of nodes and pipes outside a limit
+    f₃ = the number of stations with no match + Σ_stations (|Q_c − Q| / Q) / (stations + 1)
+
+where Q_c is the flow of the combination that was looked up.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -17,13 +27,18 @@ from ..without_tanks.choices import NO_FLOW_M3S
 from ..without_tanks.day import Day
 from ..without_tanks.trials import Trial, TrialLog
 from .generations import breed_steps
-from .look_up import Table
+from .look_up import CombinationTable
 
+# The paper's settings.
 BREEDING = Breeding(population=100, generations=100, crossover=0.6, mutation=0.1)
 # A look-up is believed where each station's flow in the unmodified model is within this share of it.
 LARGEST_FLOW_ERROR = 0.05
+# The grid of PRV settings. A finer one comes closer to the limits, and takes more generations to search.
 _SETTING_STEP_M = 0.25
+# Members run in the unmodified model. More give the day more to choose from, at a full solve each.
 _CHECKS_PER_GENERATION = 8
+# The paper's "very large number", in steps' costs: it keeps a station with no match from looking cheap.
+_NO_MATCH_PENALTY = 100
 
 
 def plan_two_level(search: Search, objective: Objective) -> Iterator[None]:
@@ -32,8 +47,10 @@ def plan_two_level(search: Search, objective: Objective) -> Iterator[None]:
     site_model = search.problem.site_model
     if not day.trials.choices.groups and not day.trials.choices.prvs:
         return
-    tables = [Table(*pair) for pair in zip(site_model.stations, site_model.combinations, strict=True)]
-    steps = [_Step(day.trials, step, tables, day.seed()) for step in day.trials.steps]
+    tables = [
+        CombinationTable(*pair) for pair in zip(site_model.stations, site_model.combinations, strict=True)
+    ]
+    steps = [_TwoLevelStep(day.trials, step, tables, day.seed()) for step in day.trials.steps]
 
     def report() -> Report:
         errors = [step.flow_errors.get(trial) for step, trial in zip(steps, day.lineup.trials, strict=True)]
@@ -48,11 +65,11 @@ def plan_two_level(search: Search, objective: Objective) -> Iterator[None]:
     yield from breed_steps(day, steps, objective)
 
 
-class _Step:
+class _TwoLevelStep:
     """The genes are whole numbers: each station's head, each open-or-closed valve, and each PRV's setting.
     They are judged at the step's highest demand."""
 
-    def __init__(self, trials: TrialLog, step: int, tables: Sequence[Table], seed: int) -> None:
+    def __init__(self, trials: TrialLog, step: int, tables: Sequence[CombinationTable], seed: int) -> None:
         self._trials, self._step, self._tables, choices = trials, step, tables, trials.choices
         self._ideal = trials.problem.site_model.hydraulics.with_ideal_pumps()
         self._moment_s = int(trials.evaluator.moments_s[step][trials.evaluator.demand_m3s[step].argmax()])
@@ -105,9 +122,8 @@ class _Step:
         # As in the paper, the whole part counts stations with no match, and the rest is the mismatch.
         unmatched = sum((~match.found for match in matches), np.zeros(count))
         mismatch = unmatched + sum(match.error for match in matches) / (len(matches) + 1)
-        # The paper's "very large number" for a station with no match keeps such a member from looking cheap.
         objectives = np.column_stack(
-            [cost + 100 * trials.scale(step) * mismatch * (unmatched > 0), low, mismatch]
+            [cost + _NO_MATCH_PENALTY * trials.scale(step) * mismatch * (unmatched > 0), low, mismatch]
         )
         self._evolution.tell(objectives)
         counts = np.hstack([*(match.counts for match in matches), gates])
@@ -147,8 +163,8 @@ class _Step:
         flow_m3s = self._station_flows(trace)[at_moment]
         apart_m3s = np.abs(flow_m3s - looked_up_m3s)
         errors = np.where(apart_m3s > NO_FLOW_M3S, apart_m3s / np.maximum(flow_m3s, NO_FLOW_M3S), 0.0)
-        kept = np.flatnonzero((errors <= LARGEST_FLOW_ERROR).all(axis=1))
+        confirmed = np.flatnonzero((errors <= LARGEST_FLOW_ERROR).all(axis=1))
         for n, trial in zip(
-            kept, trials.record(step, [choices[n] for n in kept], figures, kept), strict=True
+            confirmed, trials.record(step, [choices[n] for n in confirmed], figures, confirmed), strict=True
         ):
             self.flow_errors[trial] = min(self.flow_errors.get(trial, errors[n]), errors[n], key=np.sum)

@@ -1,4 +1,12 @@
-"""The power that each type of pump draws at each flow, lifting through its own pipe."""
+"""The power that each type of pump draws at each flow, lifting through its own pipe.
+
+    H(Q) = H_static + 8 f L Q² / (g π² D⁵)        (m; Darcy and Weisbach)
+    η(Q) = a x² + b x + c,    x = Q / Q_max       (in one or more pieces)
+    P(Q) = g · Q · H(Q) / η(Q)                    (kW, for water of 1,000 kg/m³)
+
+Q is the flow (m³/s), f the friction factor, and L and D the pipe's length and diameter (m). The model is
+Moradi-Jalal and Karney's.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +19,7 @@ from ...numerics.arrays import Floats
 from ...units import GRAVITY_MPS2
 from .brief import Brief, Offer, Quadratic
 
+# Flows at which each piece is examined. More place the ends of its stretches more finely.
 _SAMPLES = 2_001
 # A curve is not used where it gives less than this: near its root, power has no bound.
 _LEAST_EFFICIENCY = 0.01
@@ -19,7 +28,7 @@ _GAP = 1e-9
 
 
 @dataclass(frozen=True)
-class Stretch:
+class CurveStretch:
     """A range of flows over which power bends only one way."""
 
     low_m3s: float
@@ -70,7 +79,7 @@ class PumpCurve:
         return np.asarray(GRAVITY_MPS2 * flow_m3s * self.head_m(flow_m3s) / efficiency)
 
     @cached_property
-    def stretches(self) -> tuple[Stretch, ...]:
+    def stretches(self) -> tuple[CurveStretch, ...]:
         """Every flow that the pump may run at, rising. None, if the head limits rule it out."""
         found = []
         for flows in self._sampled_pieces():
@@ -80,7 +89,9 @@ class PumpCurve:
             for begin, end in pairwise([0, *(np.flatnonzero(np.diff(kind)) + 1), len(flows)]):
                 if kind[begin]:
                     last = end if end < len(flows) and kind[end] else end - 1
-                    found.append(Stretch(float(flows[begin]), float(flows[last]), bool(kind[begin] == 2)))
+                    found.append(
+                        CurveStretch(float(flows[begin]), float(flows[last]), bool(kind[begin] == 2))
+                    )
         return tuple(found)
 
     @property

@@ -1,5 +1,8 @@
 """The split of a flow among running pumps that draws the least power.
 
+    minimise Σ Pᵢ(Qᵢ) subject to Σ Qᵢ = demand,    so that    dPᵢ/dQᵢ = λ
+
+with Q in m³/s, P in kW and the multiplier λ in kW for each m³/s (Moradi-Jalal and Karney's ODIPS).
 Lagrange's condition is that every pump not at an end of its range adds power at the same rate. That
 marks a minimum only where power is convex in flow, and at most one pump can be where it is not. So pumps
 are assigned to the stretches of their curves by branch and bound, and the condition is solved in each case.
@@ -14,11 +17,16 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from ...numerics.arrays import Bools, Floats, Ints
-from .curves import PumpCurve, Stretch
+from .curves import CurveStretch, PumpCurve
 from .problem import ROUNDING_M3S
 
+# Power is taken as linear between this many flows on each stretch. More are truer, and make larger tables.
 _SAMPLES = 1_025
+# A concave stretch is scanned at this many flows, this many times, each 16 times finer. Fewer points are
+# quicker, but may miss a narrow minimum.
 _SCAN_POINTS, _SCAN_ROUNDS = 33, 4
+# A branch is dropped unless its bound saves this share of the power. Less would follow rounding errors.
+_WORTH_BRANCHING = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +71,7 @@ class Splitter:
         for kind in range(len(self._curves) + 1):
             hopeful = counts @ self._flow_m3s[-1] >= demand_m3s[case] - ROUNDING_M3S
             least_kw = self._equal_rates(counts[hopeful], demand_m3s[case[hopeful]])[1]
-            hopeful[hopeful] = least_kw < to_beat_kw[case[hopeful]] * (1 - 1e-7)
+            hopeful[hopeful] = least_kw < to_beat_kw[case[hopeful]] * (1 - _WORTH_BRANCHING)
             case, counts = case[hopeful], counts[hopeful]
             if kind < len(self._curves):
                 rows, counts = self._assigned(counts, kind)
@@ -126,14 +134,14 @@ class Splitter:
         return flow_m3s[each * _SCAN_POINTS + best], power_kw[each * _SCAN_POINTS + best]
 
 
-def _modes(stretches: Sequence[Stretch]) -> list[Stretch]:
+def _modes(stretches: Sequence[CurveStretch]) -> list[CurveStretch]:
     """Any number of pumps can stand at an end of a concave stretch, so such an end is a mode of its own."""
     convex_ends = {end for s in stretches if s.convex for end in (s.low_m3s, s.high_m3s)}
     ends = {end for s in stretches for end in (s.low_m3s, s.high_m3s)} - convex_ends - {0.0}
-    return [*stretches, *(Stretch(end, end, convex=True) for end in sorted(ends))]
+    return [*stretches, *(CurveStretch(end, end, convex=True) for end in sorted(ends))]
 
 
-def _sampled(stretches: Sequence[Stretch]) -> Floats:
+def _sampled(stretches: Sequence[CurveStretch]) -> Floats:
     flows = [np.linspace(s.low_m3s, s.high_m3s, _SAMPLES) for s in stretches]
     return np.unique(np.concatenate(flows or [np.zeros(1)]))
 

@@ -1,4 +1,11 @@
-"""ODIPS: every set, with each period's flow split over the set's best running subset."""
+"""ODIPS (Moradi-Jalal and Karney): every set, with each period's flow split over its best running subset.
+
+With P(n, d) the least power (kW) at which the pumps n, all running, lift the demand d (m³/s; `lagrange.py`),
+
+    best(n, d) = min(P(n, d), min over types k of best(n less one pump of type k, d))
+
+which gives every set's cost in `problem.py` from one split for each set and demand.
+"""
 
 from functools import partial
 
@@ -10,6 +17,7 @@ from ..jobs import Jobs
 from .lagrange import Splits, Splitter
 from .problem import RANKED, Design, Problem, ranked
 
+# Time and memory grow with the number of sets. Beyond this the genetic search is the better tool.
 MOST_SETS = 500_000
 # Subsets times demands in one job, which bounds its memory.
 _CASES_PER_JOB = 40_000

@@ -1,4 +1,11 @@
-"""One station design problem, and what a set of pumps costs in it. A set is a count for each type."""
+"""One station design problem, and what a set of pumps costs in it. A set is a count for each type.
+
+    minimise    share · Σ_types n · price + Σ_periods hours · tariff · Σ_pumps P(Q)        (money a year)
+    subject to  Σ_pumps Q = the period's demand, with each Q zero or within its pump's range
+
+n is the number bought, `share` the part of the investment charged each year, Q a pump's flow (m³/s), and P
+its power (kW; `curves.py`). The problem is Moradi-Jalal and Karney's; standby pumps are our addition.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +16,7 @@ from ...numerics.arrays import Bools, Floats, Ints
 from .brief import Brief, Period
 from .curves import PumpCurve
 
+# Designs that are reported. Each has its operating rule worked out.
 RANKED = 10
 # Sums of flows may miss the demand by this much through rounding alone.
 ROUNDING_M3S = 1e-9

@@ -1,4 +1,8 @@
-"""WAPIRRA: a genetic search over sets, and for each set a genetic search over its flows.
+"""WAPIRRA (Moradi-Jalal and Karney): a genetic search over sets, and for each set another over its flows.
+
+Both lower the annual cost in `problem.py`. Running pumps of one type share a load x from 0 to 1, giving
+
+    Q = Q_least + x · (Q_most − Q_least)        (m³/s)
 
 The periods do not affect one another once the set is chosen, so each has a population of its own.
 """
@@ -12,12 +16,17 @@ from ...numerics.genetic import Breeding, Evolution, Genes
 from ..jobs import Jobs
 from .problem import ROUNDING_M3S, Design, Problem, ranked
 
+# Our settings for the two searches, and the generations without change that end the outer one. Larger
+# populations and more generations come closer to the optimum, in proportionately more time.
 _SETS = Breeding(population=40, generations=60, crossover=0.7, mutation=0.2)
 _STILL_GENERATIONS = 15
 _FLOWS = Breeding(population=30, generations=80, crossover=0.7, mutation=0.15)
 # Worse than any set or rule that meets the demand. The shortfall is added, which leads the search to one.
 _UNMET = 1e12
+# The spread of a mutation in load. More explores further, and settles less finely.
 _LOAD_CREEP = 0.04
+# The last axis of the genes: how many of a type run, and at what share of their range.
+_RUNNING, _LOAD = 0, 1
 
 
 def best_designs(problem: Problem, jobs: Jobs, seed: int) -> list[Design]:
@@ -52,19 +61,23 @@ def bred_rule(problem: Problem, seed: int, counts: Ints) -> Design | None:
     demand_m3s, of_period = np.unique(problem.demand_m3s, return_inverse=True)
     shape = (_FLOWS.population, len(demand_m3s), len(counts))
     genes = np.stack([random.integers(usable + 1, size=shape), random.random(shape)], axis=-1)
-    genes[0, ..., 0] = usable
+    genes[0, ..., _RUNNING] = usable
     flow_m3s, power_kw = _expressed(problem, genes, demand_m3s)
     for _ in range(_FLOWS.generations):
         children = _children(genes, power_kw, usable, random)
         child_m3s, child_kw = _expressed(problem, children, demand_m3s)
         # A child takes only its own parent's place, so that unlike subsets live side by side.
-        kept = child_kw <= power_kw
-        genes[kept], flow_m3s[kept], power_kw[kept] = children[kept], child_m3s[kept], child_kw[kept]
+        no_worse = child_kw <= power_kw
+        genes[no_worse], flow_m3s[no_worse], power_kw[no_worse] = (
+            children[no_worse],
+            child_m3s[no_worse],
+            child_kw[no_worse],
+        )
     best = power_kw.argmin(axis=0)[of_period], of_period
     if (power_kw[best] >= _UNMET).any():
         return None
     kind = np.repeat(np.arange(len(counts)), counts)
-    runs = np.arange(len(kind)) - np.searchsorted(kind, kind) < genes[best][:, kind, 0]
+    runs = np.arange(len(kind)) - np.searchsorted(kind, kind) < genes[best][:, kind, _RUNNING]
     return problem.design(counts, flow_m3s[best][:, kind] * runs)
 
 
@@ -76,9 +89,11 @@ def _children(genes: Floats, power_kw: Floats, counts: Ints, random: np.random.G
     crossed = (random.random((*power_kw.shape, 1)) < _FLOWS.crossover) & (random.random(shape) < 0.5)
     children = np.where(crossed[..., None], mates, genes)
     redrawn = random.random(shape) < _FLOWS.mutation
-    children[..., 0] = np.where(redrawn, random.integers(counts + 1, size=shape), children[..., 0])
+    children[..., _RUNNING] = np.where(
+        redrawn, random.integers(counts + 1, size=shape), children[..., _RUNNING]
+    )
     creep = random.normal(0, _LOAD_CREEP, shape) * random.random((*power_kw.shape, 1)) ** 2
-    children[..., 1] = np.clip(children[..., 1] + creep, 0, 1)
+    children[..., _LOAD] = np.clip(children[..., _LOAD] + creep, 0, 1)
     return children
 
 
@@ -86,12 +101,12 @@ def _expressed(problem: Problem, genes: Floats, demand_m3s: Floats) -> tuple[Flo
     """Flows and power. Loads are moved alike towards an end of their range, until they meet the demand."""
     low_m3s = np.array([curve.stretches[0].low_m3s if curve.stretches else 0.0 for curve in problem.curves])
     span_m3s = np.array([curve.capacity_m3s for curve in problem.curves]) - low_m3s
-    running, load = genes[..., 0], genes[..., 1]
+    running, load = genes[..., _RUNNING], genes[..., _LOAD]
     short_m3s = demand_m3s - (running * (low_m3s + load * span_m3s)).sum(axis=-1)
-    room = (short_m3s > 0)[..., None] - load
-    room_m3s = np.abs((running * room * span_m3s).sum(axis=-1))
-    load += room * np.minimum(np.abs(short_m3s) / np.maximum(room_m3s, 1e-300), 1)[..., None]
+    to_end = (short_m3s > 0)[..., None] - load
+    to_end_m3s = np.abs((running * to_end * span_m3s).sum(axis=-1))
+    load += to_end * np.minimum(np.abs(short_m3s) / np.maximum(to_end_m3s, 1e-300), 1)[..., None]
     flow_m3s = low_m3s + load * span_m3s
     power_kw = sum(running[..., n] * c.power_kw(flow_m3s[..., n]) for n, c in enumerate(problem.curves))
-    unmet_m3s = np.abs(short_m3s) - room_m3s
+    unmet_m3s = np.abs(short_m3s) - to_end_m3s
     return flow_m3s, np.where(unmet_m3s > ROUNDING_M3S, _UNMET * (1 + unmet_m3s), power_kw)

@@ -10,10 +10,12 @@ from ...numerics.arrays import Floats
 from ..jobs import Jobs
 from .hydraulics import Layout
 from .screening import forecasts, places_to_screen, unlike_best
-from .steady_state import States, SteadyState
+from .steady_state import SteadyState, ValveStates
 from .study import OpenStudy, Study
 from .tuning import tuned
 
+# Layouts grown at each size, new places tuned for each, and rounds of moving single valves. Time grows with
+# each, and so does the chance of the best layout.
 _WIDTH, _SHORTLIST, _MOVING_ROUNDS = 5, 12, 3
 # Two layouts whose pressures differ by less than this, as a root mean square, are one idea.
 _ALIKE_M = 0.02
@@ -28,7 +30,7 @@ class Proposal:
     pressure_m: Floats
 
     @staticmethod
-    def of(layout: Layout, states: list[States]) -> "Proposal":
+    def of(layout: Layout, states: list[ValveStates]) -> "Proposal":
         order = sorted(range(len(layout)), key=layout.__getitem__)
         return Proposal(
             tuple(layout[n] for n in order),
@@ -109,9 +111,9 @@ def _shrunk(open_study: OpenStudy, parent: Proposal) -> list[Proposal]:
 
 
 def _retuned(study: Study, starts: list[tuple[Layout, Floats]]) -> list[Proposal]:
-    states: list[list[States]] = [[] for _ in starts]
+    states: list[list[ValveStates]] = [[] for _ in starts]
     for key, period in enumerate(study.key_periods):
-        moment = SteadyState(study, period)
+        steady = SteadyState(study, period)
         for found, (layout, losses) in zip(states, starts, strict=True):
-            found.append(tuned(moment, layout, losses[key]))
+            found.append(tuned(steady, layout, losses[key]))
     return [Proposal.of(layout, found) for (layout, _), found in zip(starts, states, strict=True)]

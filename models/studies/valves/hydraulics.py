@@ -10,20 +10,20 @@ from ...numerics.arrays import Floats, Ints
 from .kinds import Kind
 
 
-class Place(NamedTuple):
+class ValvePlace(NamedTuple):
     """A pipe, and the end that its valve stands at: a PRV's outlet is that end's junction."""
 
     pipe: int
     end: int
 
 
-Layout = tuple[Place, ...]
+Layout = tuple[ValvePlace, ...]
 
 
 @dataclass(frozen=True)
 class Valve:
     kind: Kind
-    place: Place
+    place: ValvePlace
     # One for each period: β, per cent open or metres.
     settings: tuple[float, ...]
 

@@ -1,4 +1,12 @@
-"""The three kinds of new valve. In one steady state, each is a loss coefficient added to its pipe."""
+"""The three kinds of new valve. In one steady state, each is a loss coefficient K added to its pipe.
+
+    head taken:    Δh = K v² / 2g                     (m, at the pipe's speed v in m/s)
+    TCV:           K = a · 10^(−b θ)                  (θ per cent open; a and b in three pieces)
+    FCV:           Δh = h_f · (β^−1.852 − 1)          (β multiplies the pipe's Hazen-Williams coefficient)
+    PRV:           whichever K gives its setting at its outlet
+
+h_f is the pipe's own friction (m). The TCV (Eq. 5) and the FCV are those of El-Ghandour (2020).
+"""
 
 from typing import Literal
 

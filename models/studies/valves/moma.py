@@ -1,6 +1,8 @@
-"""El-Ghandour's multi-objective memetic algorithm.
+"""El-Ghandour's (2020) multi-objective memetic algorithm: least leakage against the number of valves.
 
-A chromosome has a meme for each candidate pipe, which says whether it has a valve and how far that is open.
+A chromosome has a meme m for each candidate pipe. The pipe has a valve if m < 1, which is then θ = 100 m² per
+cent open, with the loss coefficient of a TCV at θ (`kinds.py`). The objectives are the number of valves and
+the mean over the key periods of the score in `steady_state.py`. The encoding is ours.
 """
 
 from functools import partial
@@ -11,17 +13,21 @@ from ...numerics.arrays import Floats, Ints
 from ...numerics.genetic import Breeding, Evolution, Genes
 from ..jobs import Jobs
 from .beam import Proposal
-from .hydraulics import Place
+from .hydraulics import ValvePlace
 from .kinds import loss_range, tcv_loss
-from .steady_state import States, SteadyState
+from .steady_state import SteadyState, ValveStates
 from .study import OpenStudy, Study
 
 PAPER = Breeding(population=300, generations=2_000, crossover=0.7, mutation=0.08)
+# Swaps tried on each child, as in the paper; and generations without change that end the search, which is
+# our rule. More of either is surer, and slower.
 _SWAPS, _STILL_GENERATIONS = 10, 300
 # Fixed, so that a seed gives the same front whatever the number of workers.
 _CHILDREN_PER_JOB = 75
 # Valves that can close do so below this opening.
 _CLOSED_PERCENT = 1.0
+# Added to the score of PRVs that EPANET would refuse: more than any shortfall.
+_MISPLACED = 1e3
 
 
 def proposals(open_study: OpenStudy, jobs: Jobs, breeding: Breeding, seed: int) -> list[list[Proposal]]:
@@ -46,7 +52,7 @@ def proposals(open_study: OpenStudy, jobs: Jobs, breeding: Breeding, seed: int) 
 
 
 def _swapped(open_study: OpenStudy, job: tuple[Floats, np.random.Generator]) -> tuple[Floats, Floats]:
-    """The local search: a valve's meme changes places with another, and the swap is kept if it helps."""
+    """The local search: a valve's meme changes places with another, and the swap stays if it helps."""
     study, (memes, random) = open_study(), job
     steady = SteadyState(study, 0) if study.steady else None
     scores, rows = _scores(study, steady, memes), np.flatnonzero((memes < 1).any(axis=1))
@@ -57,8 +63,8 @@ def _swapped(open_study: OpenStudy, job: tuple[Floats, np.random.Generator]) -> 
         other = random.integers(tried.shape[1], size=len(rows))
         tried[each, one], tried[each, other] = tried[each, other], tried[each, one]
         tried_scores = _scores(study, steady, tried)
-        kept = tried_scores < scores[rows]
-        memes[rows[kept]], scores[rows[kept]] = tried[kept], tried_scores[kept]
+        improved = tried_scores < scores[rows]
+        memes[rows[improved]], scores[rows[improved]] = tried[improved], tried_scores[improved]
     return memes, scores
 
 
@@ -81,11 +87,11 @@ def _scores(study: Study, steady: SteadyState | None, memes: Floats) -> Floats:
         ends = _ends(states[0])
         outlets = np.where(losses > 0, study.network.link_ends[pipes, ends], -1 - np.arange(pipes.shape[1]))
         shared = (np.diff(np.sort(outlets, axis=1), axis=1) == 0).any(axis=1)
-        scores += 1e3 * (shared | ((losses > 0) & ~study.may_stand[pipes, ends]).any(axis=1))
+        scores += _MISPLACED * (shared | ((losses > 0) & ~study.may_stand[pipes, ends]).any(axis=1))
     return np.asarray(scores)
 
 
-def _ends(states: States) -> Ints:
+def _ends(states: ValveStates) -> Ints:
     return (states.loss_m > 0).astype(np.int64)
 
 
@@ -94,4 +100,4 @@ def _proposal(study: Study, memes: Floats) -> Proposal:
     pipes, losses = pipes[:, losses[0] > 0], losses[:, losses[0] > 0]
     states = [SteadyState(study, period).states(pipes, losses)[0] for period in study.key_periods]
     ends = np.where(study.may_stand[pipes[0], _ends(states[0])], _ends(states[0]), 1 - _ends(states[0]))
-    return Proposal.of(tuple(map(Place, pipes[0].tolist(), ends.tolist())), states)
+    return Proposal.of(tuple(map(ValvePlace, pipes[0].tolist(), ends.tolist())), states)

@@ -11,7 +11,7 @@ from ..jobs import Jobs
 from .beam import Proposal
 from .hydraulics import Layout, Valve
 from .kinds import TCV_RANGES, fcv_beta, tcv_percent
-from .steady_state import AIM_M, States, SteadyState, pipes_of
+from .steady_state import AIM_M, WORST_M, SteadyState, ValveStates, pipes_of
 from .study import OpenStudy, Study, as_run, slacks
 from .tuning import full_ranges, tuned
 
@@ -21,6 +21,13 @@ _CORRECTIONS, _EASINGS = 5, 3
 _SHUT_BELOW_M = 5.0
 # A further valve must cut this share of the leakage to earn a place on the front.
 _WORTH_A_VALVE = 1e-6
+# Layouts of each size that are proven at once. The rest are tried only if these fail.
+_PROVEN_FIRST = 2
+# Each correction aims this many times further inside, and each easing divides the losses by the second.
+# Larger factors need fewer rounds, and give up more of the saving.
+_AIM_GROWTH, _EASING = 4, 5
+# Breaches that are named for each limit.
+_NOTES = 3
 
 
 @dataclass(frozen=True)
@@ -40,10 +47,12 @@ def front(
     state's losses are kept as proposed if they hold."""
     jobs.stage("Proving them", 2)
     prove, study = partial(_proven, open_study, retune), open_study()
-    held = [o for o in jobs.map(prove, [p for some in proposals for p in some[:2]]) if not o.breaches]
+    held = [
+        o for o in jobs.map(prove, [p for some in proposals for p in some[:_PROVEN_FIRST]]) if not o.breaches
+    ]
     jobs.advance()
     sizes = {len(outcome.valves) for outcome in held}
-    reserves = [p for some in proposals for p in some[2:] if len(p.layout) not in sizes]
+    reserves = [p for some in proposals for p in some[_PROVEN_FIRST:] if len(p.layout) not in sizes]
     held += [outcome for outcome in jobs.map(prove, reserves) if not outcome.breaches]
     jobs.advance()
     chosen, to_beat_lps = [], np.inf if judged(study, ())[0].breaches else study.leakage_lps
@@ -63,15 +72,15 @@ def _proven(open_study: OpenStudy, retune: bool, proposal: Proposal) -> Outcome:
     extra_aim, stale = np.zeros_like(expected), np.arange(len(losses))
     for attempt in range(_CORRECTIONS + _EASINGS):
         for period in stale.tolist():
-            moment = SteadyState(study, period, extra_aim[period])
+            steady = SteadyState(study, period, extra_aim[period])
             if attempt >= _CORRECTIONS:
-                state = moment.state(layout, np.minimum(losses[period], TCV_RANGES.max()) / 5)
+                state = steady.state(layout, np.minimum(losses[period], TCV_RANGES.max()) / _EASING)
             elif retune or attempt or not study.steady:
-                state = _tuned_to_real_openings(moment, layout, losses[period])
+                state = _tuned_to_real_openings(steady, layout, losses[period])
             else:
-                state = moment.state(layout, losses[period])
+                state = steady.state(layout, losses[period])
             losses[period], settings[period] = state.losses, _settings(study, layout, state)
-            expected[period] = state.slack + moment.aim
+            expected[period] = state.slack + steady.aim
         valves = tuple(
             Valve(study.kind, place, tuple(settings[:, n].tolist())) for n, place in enumerate(layout)
         )
@@ -80,7 +89,7 @@ def _proven(open_study: OpenStudy, retune: bool, proposal: Proposal) -> Outcome:
             break
         limits, tanks = np.split(extra_aim, [slack.shape[1]], axis=1)
         overstated = np.clip(expected[:, : slack.shape[1]] - slack, 0, None)
-        limits[:] = np.maximum(limits, overstated) + (slack < 0) * AIM_M * 4**attempt
+        limits[:] = np.maximum(limits, overstated) + (slack < 0) * AIM_M * _AIM_GROWTH**attempt
         # A period can fail through what earlier ones did to the tanks, so later rounds spare them more.
         spared = (tank_slack < 0).any(axis=0) | (attempt > 1)
         tanks[:, spared] = (1 + tanks[:, spared]) / 2
@@ -88,12 +97,12 @@ def _proven(open_study: OpenStudy, retune: bool, proposal: Proposal) -> Outcome:
     return outcome
 
 
-def _tuned_to_real_openings(moment: SteadyState, layout: Layout, losses: Floats) -> States:
+def _tuned_to_real_openings(steady: SteadyState, layout: Layout, losses: Floats) -> ValveStates:
     """A TCV whose best loss lies between two pieces of its curve is tried on each."""
-    state, ranges = tuned(moment, layout, losses), full_ranges(moment, len(layout))
+    state, ranges = tuned(steady, layout, losses), full_ranges(steady, len(layout))
     if state.shortfall:
-        state = min(state, tuned(moment, layout, ranges[:, 0]), key=lambda each: float(each.score))
-    for _ in layout if moment.study.kind == "tcv" else ():
+        state = min(state, tuned(steady, layout, ranges[:, 0]), key=lambda each: float(each.score))
+    for _ in layout if steady.study.kind == "tcv" else ():
         between = (state.losses[:, None] < TCV_RANGES[:-1, 0]) & (state.losses[:, None] > TCV_RANGES[1:, 1])
         if not between.any():
             break
@@ -101,12 +110,12 @@ def _tuned_to_real_openings(moment: SteadyState, layout: Layout, losses: Floats)
         sides = [
             np.where(np.arange(len(layout))[:, None] == valve, TCV_RANGES[piece + n], ranges) for n in (0, 1)
         ]
-        tried = [(tuned(moment, layout, state.losses, side), side) for side in sides]
+        tried = [(tuned(steady, layout, state.losses, side), side) for side in sides]
         state, ranges = min(tried, key=lambda pair: float(pair[0].score))
     return state
 
 
-def _settings(study: Study, layout: Layout, state: States) -> Floats:
+def _settings(study: Study, layout: Layout, state: ValveStates) -> Floats:
     """Rounded towards open, as they will be reported."""
     network, pipes = study.network, pipes_of(layout)
     if study.kind == "prv":
@@ -130,7 +139,7 @@ def judged(study: Study, valves: tuple[Valve, ...]) -> tuple[Outcome, Floats, Fl
         slack.append(_slack_to_prove(study, step_s, trace))
         tank_slack.append(tank_limit.slack(as_run(trace)))
         for limit in (*limits, tank_limit):
-            breaches += [note.text for note in limit.notes(as_run(trace), study.horizon)][:3]
+            breaches += [note.text for note in limit.notes(as_run(trace), study.horizon)][:_NOTES]
         if not breaches and not (slack[-1] >= 0).all():
             breaches.append("a limit is kept only within the solver's accuracy")
         solved = (fitted, full) if study.kind == "prv" else (study.network, trace)
@@ -144,4 +153,4 @@ def _slack_to_prove(study: Study, step_s: int, trace: Trace) -> Floats:
     limits = study.limits_at[step_s]
     noise = np.concatenate([np.full(len(limit.elements), limit.noise) for limit in limits])
     at_limit = slacks(limits, study.existing_at[step_s], with_margin=False).min(axis=0) < noise
-    return np.asarray(np.fmax(slacks(limits, trace, with_margin=False), -100) + noise * at_limit)
+    return np.asarray(np.fmax(slacks(limits, trace, with_margin=False), -WORST_M) + noise * at_limit)

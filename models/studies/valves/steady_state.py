@@ -1,4 +1,12 @@
-"""The network stopped at one moment, and what new valves do to it there."""
+"""The network stopped at one moment, and what new valves do to it there.
+
+    leakage = Σ_pipes c · L · p̄^n, as a share of the same with no new valves
+    score   = leakage, plus 10 + the worst shortfall if any limit is missed
+
+c and n are the site's coefficient and exponent, L is a pipe's length (m), and p̄ the mean of its end pressures
+(m). This is Eq. 1 of El-Ghandour (2020), which misprints the mean. A pipe with a PRV that takes the head Δh
+at its end leaks at p̄ + Δh / 2.
+"""
 
 from dataclasses import dataclass, fields
 
@@ -16,12 +24,16 @@ from .study import TANK_SLACK, Study, slacks
 AIM_M, NEAR_M = 1e-3, 3e-4
 # A tank that is filling may fill this much more slowly, since its controls make up for that.
 _SLOWER_FILLING = 0.2
-_WORST_M = 100.0
+# No breach counts as worse than this, so that customers who are cut off do not swamp every other figure.
+WORST_M = 100.0
+# Slower water is taken to be still. Less would divide by the solver's noise.
 STILL_MPS = 1e-4
+# Added to the score of a state that breaks a limit: more than any share of leakage.
+_ANY_SHORTFALL = 10
 
 
 @dataclass(frozen=True, eq=False)
-class States:
+class ValveStates:
     """Steady states, one a row, or a single one. Speeds and losses count from a pipe's first end."""
 
     losses: Floats
@@ -34,8 +46,8 @@ class States:
     pressure_m: Floats
     flow_m3s: Floats
 
-    def __getitem__(self, rows: int | Ints | slice | None) -> "States":
-        return States(*(getattr(self, column.name)[rows] for column in fields(self)))
+    def __getitem__(self, rows: int | Ints | slice | None) -> "ValveStates":
+        return ValveStates(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     @property
     def shortfall(self) -> Floats:
@@ -44,7 +56,7 @@ class States:
     @property
     def score(self) -> Floats:
         """Lower is better, and any state that keeps the limits beats any that does not."""
-        return np.asarray(np.where(self.shortfall > 0, 10 + self.shortfall, 0) + self.leakage)
+        return np.asarray(np.where(self.shortfall > 0, _ANY_SHORTFALL + self.shortfall, 0) + self.leakage)
 
 
 class SteadyState:
@@ -73,9 +85,9 @@ class SteadyState:
         if network.tanks:
             gain_m3s = network.inflow_m3s(network.tank_nodes, trace.flow_m3s) - self._inflow_m3s
             slack = np.hstack([slack, 1 + gain_m3s / self._spare_m3s])
-        return np.fmax(slack, -_WORST_M)
+        return np.fmax(slack, -WORST_M)
 
-    def states(self, pipes: Ints, losses: Floats) -> States:
+    def states(self, pipes: Ints, losses: Floats) -> ValveStates:
         """Each valve stands at the end that its water flows to."""
         network, law = self.study.network, self.study.site.leakage
         trace = self.study.trials.solve(pipes, losses)
@@ -92,9 +104,9 @@ class SteadyState:
             more = (mean_m + np.abs(loss_m) / 2) ** law.exponent - mean_m**law.exponent
             leak_m3s = leak_m3s + LITRE_M3 * law.coefficient * (more * network.length_m[pipes]).sum(axis=1)
         leakage, slack = np.nan_to_num(leak_m3s / self._bare_m3s, nan=1.0), self._slack(trace) - self.aim
-        return States(losses, loss_m, speed_mps, leakage, slack, trace.pressure_m, trace.flow_m3s)
+        return ValveStates(losses, loss_m, speed_mps, leakage, slack, trace.pressure_m, trace.flow_m3s)
 
-    def state(self, layout: Layout, losses: Floats) -> States:
+    def state(self, layout: Layout, losses: Floats) -> ValveStates:
         """A PRV shuts against water that would flow back through it."""
         pipes = pipes_of(layout)[None]
         state = self.states(pipes, losses[None])[0]

@@ -26,7 +26,12 @@ from .kinds import Kind
 TANK_SLACK = 0.05
 # The search judges a day by this many of its periods.
 _KEY_PERIODS = 3
+# A day in which no pressure swings by more than this is studied as one steady state, which is far quicker.
 _SAME_STATE_M = 0.01
+# A junction without demand that has less than this today may lose this much. Any other must stay above zero.
+_SUCTION_ALLOWANCE_M = 1
+# A tank that is below its reserve today may fall this much further, for the solver's noise.
+_LEVEL_NOISE_M = 0.01
 
 
 @dataclass(frozen=True)
@@ -145,13 +150,15 @@ class Study:
             "suction",
             tuple(network.node_ids[node] for node in others),
             lambda run: run.lowest(run.trace.pressure_m[:, others]),
-            np.where(lowest_m[others] > 1, 0.0, lowest_m[others] - 1),
+            np.where(lowest_m[others] > _SUCTION_ALLOWANCE_M, 0.0, lowest_m[others] - _SUCTION_ALLOWANCE_M),
             "junction {element} has {value:.2f} m, against at least {bound:.2f} m",
         )
 
     def tank_limit(self, existing: Trace) -> Limit:
         tanks, lowest_m = self.network.tanks, existing.level_after_m.min(axis=0)
-        reserve_m = np.minimum(level_bounds_m(self.site, self.network, existing)[0], lowest_m - 0.01)
+        reserve_m = np.minimum(
+            level_bounds_m(self.site, self.network, existing)[0], lowest_m - _LEVEL_NOISE_M
+        )
         return Limit(
             "tank level",
             tuple(tank.id for tank in tanks),

@@ -17,7 +17,7 @@ from ...numerics.arrays import Floats
 from ...numerics.elastic import ElasticProgram
 from .hydraulics import Layout
 from .kinds import TWO_G_MPS2, loss_range
-from .steady_state import STILL_MPS, States, SteadyState, directions, pipes_of
+from .steady_state import STILL_MPS, SteadyState, ValveStates, directions, pipes_of
 
 # The first trust radius: the most that a step may move any pressure. Wider is quicker, but overshoots.
 FIRST_REACH_M = 30.0
@@ -42,7 +42,7 @@ _SHORTFALL_PRICE = 1e4
 _ROWS_AT_A_TIME = 24
 
 
-def tuned(steady: SteadyState, layout: Layout, losses: Floats, ranges: Floats | None = None) -> States:
+def tuned(steady: SteadyState, layout: Layout, losses: Floats, ranges: Floats | None = None) -> ValveStates:
     """The best state met on the way from these losses. `ranges` holds each one's lowest and highest."""
     ranges = full_ranges(steady, len(layout)) if ranges is None else ranges
     best = state = steady.state(layout, np.clip(losses, *ranges.T))
@@ -70,7 +70,7 @@ def full_ranges(steady: SteadyState, count: int) -> Floats:
     return np.tile(loss_range(steady.study.kind), (count, 1))
 
 
-def probes(steady: SteadyState, layout: Layout, state: States) -> States:
+def probes(steady: SteadyState, layout: Layout, state: ValveStates) -> ValveStates:
     """Each valve in turn a little more open; or a little more shut, if it takes next to no head."""
     loss_m, speed_mps = np.abs(state.loss_m), np.abs(state.speed_mps)
     opened = loss_m / (_PROBE_FACTOR * speed_mps + _PROBE_MPS) ** 2
@@ -81,7 +81,12 @@ def probes(steady: SteadyState, layout: Layout, state: States) -> States:
 
 
 def next_losses(
-    steady: SteadyState, layout: Layout, state: States, probed: States, ranges: Floats, reach_m: float
+    steady: SteadyState,
+    layout: Layout,
+    state: ValveStates,
+    probed: ValveStates,
+    ranges: Floats,
+    reach_m: float,
 ) -> tuple[Floats, float]:
     """The losses of the best mix of the probes, none moving any pressure more than `reach_m`; and the
     leakage expected there."""

@@ -6,7 +6,7 @@ import pytest
 from pumphouse.models.errors import InputError
 from pumphouse.models.network.hydraulics import IDEAL_HEAD_M, Conditions
 from pumphouse.models.numerics.fronts import peg_compromise
-from pumphouse.models.planning.papers.look_up import Table
+from pumphouse.models.planning.papers.look_up import CombinationTable
 from pumphouse.service.cycle.planner import SitePlanner
 from tests.support.flatland import (
     BY_GRAVITY,
@@ -67,7 +67,7 @@ def test_an_ideal_station_holds_its_head_at_any_demand_and_lets_nothing_back(tmp
 
 def test_a_look_up_matches_only_within_the_tolerance(tmp_path):
     with SitePlanner.open(write_flatland(tmp_path)) as planner:
-        table = Table(planner.site_model.stations[0], planner.site_model.combinations[0])
+        table = CombinationTable(planner.site_model.stations[0], planner.site_model.combinations[0])
     at_rated_head = np.full(4, table.head_m.tolist().index(48))
     match = table.look_up(
         at_rated_head, np.array([0.074, 0.102, 0.060, 0.0]), np.ones(len(table.counts), bool)
