@@ -1,4 +1,13 @@
-"""Limits on how often each pump starts, and how briefly it runs and rests."""
+"""Limits on how often each pump starts, and how briefly it runs and rests.
+
+A pump that switches at time t (s from the horizon's start), and last switched at t₀, has a fault for each of
+
+    t - t₀ < MIN_RUN_S                       if it stops
+    t - t₀ < MIN_REST_S                      if it starts
+    starts in (t - 24 h, t] > MAX_STARTS     if it starts
+
+A repeatable day is joined end to start. A live one counts the starts made before the horizon too.
+"""
 
 from collections.abc import Iterator
 
@@ -12,14 +21,19 @@ from ..units import DAY_S
 from .limit import Context, Limit, Run
 
 START_COUNT = "max_starts_per_day"
-UNLIMITED = 10**6
-LONG_AGO_S = -(10**9)
-STARTS, SHORT_RUN, SHORT_REST = range(3)
+# These stand for no limit on starts, for a time before any that matters, and for a state not known.
+UNLIMITED, LONG_AGO_S, UNKNOWN = 10**6, -(10**9), -1
+# The kinds of fault, which are the rows of `marks`.
+FAULT_KINDS = STARTS, SHORT_RUN, SHORT_REST = range(3)
 
-
-# The columns of a pump's rules. It is `RUNNING` (1, 0 or -1 for unknown) `SINCE_S`; from `STARTED_S` on stand
-# the offsets of its last day's starts, padded with LONG_AGO_S.
-REPEATS, MAX_STARTS, MIN_RUN_S, MIN_REST_S, RUNNING, SINCE_S, STARTED_S = range(7)
+# The columns of a pump's rules.
+REPEATS = 0  # 1 if the horizon is a repeatable day
+MAX_STARTS = 1  # in any 24 hours
+MIN_RUN_S = 2
+MIN_REST_S = 3
+RUNNING = 4  # before the horizon: 1, 0 or UNKNOWN
+SINCE_S = 5  # when it last switched
+STARTED_S = 6  # from here on: the times of its last day's starts, padded with LONG_AGO_S
 
 
 @compiled_bare
@@ -73,7 +87,7 @@ def switching_rules(context: Context) -> Ints:
         )
         min_run_s = limits.min_run_s if own.min_run_s is None else own.min_run_s
         min_rest_s = limits.min_rest_s if own.min_rest_s is None else own.min_rest_s
-        running, since_s, past_s = -1, LONG_AGO_S, []
+        running, since_s, past_s = UNKNOWN, LONG_AGO_S, []
         if history := context.state and context.state.pumps.get(pump.id):
             running = int(history.running)
             # What a pump is ordered to do outranks what it has just done.
@@ -100,7 +114,7 @@ def switching_limits(context: Context) -> Iterator[Limit]:
 
     def limit(name: str, rule: int, bound: Ints, wording: str) -> Limit:
         def measure(run: Run) -> Floats:
-            marks = np.zeros((len(names), 3, len(run.steps)), dtype=np.int64)
+            marks = np.zeros((len(names), len(FAULT_KINDS), len(run.steps)), dtype=np.int64)
             for pump, on in enumerate(np.ascontiguousarray(run.running(len(names)).T, dtype=np.int8)):
                 switching_faults(on, rules[pump], context.horizon.edges_s, marks[pump])
             return marks[:, rule].T.astype(float)

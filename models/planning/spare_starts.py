@@ -26,7 +26,7 @@ def with_spare_starts(problem: Problem) -> Problem:
         in_service = [pump for pump in station.members if context.availability.may[:, pump].all()]
         if _FEWEST_STARTS <= most[in_service].sum() < UNLIMITED:
             spare[max(in_service, key=lambda pump: (most[pump], pump))] = 1
-    return _keeping(problem, spare) if spare.any() else problem
+    return _with_margin(problem, spare) if spare.any() else problem
 
 
 def spare_starts(problem: Problem) -> Ints:
@@ -43,11 +43,11 @@ def spending_spare_starts(problem: Problem, evaluation: Evaluation) -> Problem:
         for limit in limits:
             broken = ~(limit.slack(run, with_margin=limit.name == START_COUNT) >= 0)
             if (broken & ~inherited(problem, limit, run, broken, with_margin=False)).any():
-                return _keeping(problem, 0.0)
+                return _with_margin(problem, 0.0)
     return problem
 
 
-def _keeping(problem: Problem, spare: Floats | float) -> Problem:
+def _with_margin(problem: Problem, spare: Floats | float) -> Problem:
     limits_at = {
         step_s: tuple(
             replace(limit, margin=spare) if limit.name == START_COUNT else limit for limit in limits

@@ -1,7 +1,23 @@
-"""Simulated annealing on the surrogate, compiled.
+"""Simulated annealing on the surrogate, compiled (Kirkpatrick, Gelatt and Vecchi, 1983).
 
-Limits are penalties whose weights rise while they are broken and ease while they are kept, so the search
-stays near their edge. Starts, run times and rest times are never traded for cost.
+Over schedules x it lowers, in the tariff's currency,
+
+    E(x) = Σ_t cost_t + demand charge + P(x)                       (prediction.py and penalties.py)
+         + Σ_r _START_COST · c_r · starts_r
+         + change_cost · [a held step differs from the last plan]
+         + distance_price · Σ_g c_g · (steps in which group g's option is not the anchor's)
+
+where c is what a step of a row's running usually costs, and P the penalty for broken limits. Move m of M
+(moves.py) is accepted by Metropolis's rule, if
+
+    ΔE ≤ -T · c · ln(1 - u),    T = T_first · (T_last / T_first)^(m / M)
+
+with u uniform on [0, 1) and c the least among the rows touched. Faults (too many starts, too short a run or
+rest, a value above `highest`) are never traded for cost: a move to more of them is refused, and a move to
+fewer is accepted at any cost.
+
+A cost or a hard rule that depends on one row alone belongs in `_tally_rows`, and one that depends on the
+hydraulics of the whole horizon in `penalties.horizon_terms`.
 """
 
 import numpy as np
@@ -10,171 +26,200 @@ from ...limits.switching import REPEATS, RUNNING, switching_faults
 from ...numerics.arrays import Ints
 from ...numerics.compiled import compiled_bare, compiled_part
 from ...units import HOUR_S
-from .layout import ANCHOR, BEST, DIAL, HELD, MOST, NOW, PUMP, TRIAL, UNSPILT, Records, Rows, Singles
-from .moves import chance, propose
-from .penalties import reweigh, simulate, whole_day
+from .layout import (
+    PUMP,
+    SPEED,
+    AnchoredModel,
+    Groups,
+    HorizonTerms,
+    Options,
+    Records,
+    Rows,
+    Schedules,
+    SearchArrays,
+    Stage,
+    Weights,
+)
+from .moves import propose, uniform
+from .penalties import horizon_terms, reweigh
+from .prediction import adopt_trial, predict_trial
 
-# A start costs this share of a step's running, so that none is made for nothing.
+# A start costs this share of a step's running, so that none is made for nothing. More gives up real savings.
 _START_COST = 0.002
+# Wear is hours² + this · starts². More evens out like pumps' starts ahead of their hours.
+_WEAR_PER_START_SQUARED = 4.0
+# Changed levels are taken to win back at most this share of a move's direct cost and a step's. Less gives up
+# on bad moves sooner, and on some good ones.
+_INDIRECT_SAVING = 0.3
 
 
 @compiled_part
-def _appraise_rows(
-    schedules: Rows, rows: Records, rules: Ints, edges_s: Ints
+def _tally_rows(
+    schedules: Schedules, rows: Records, rules: Ints, edges_s: Ints
 ) -> tuple[int, int, float, float, float]:
-    """For the rows touched: the change in switching faults, near-term changes, the starts' cost and wear;
+    """Over the rows touched: the change in faults, in held steps changed, in the starts' cost and in wear;
     and their least step cost."""
-    faults = held = 0
+    faults = held_changes = 0
     start_cost, wear, step_cost = 0.0, 0.0, np.inf
     for n in range(len(rows)):
-        row, on = rows[n], schedules[TRIAL, n]
+        row = rows[n]
         if not row.touched:
             continue
+        on, held, highest = schedules.trial[n], schedules.held[n], schedules.highest[n]
         before = on[-1] if rules[0, REPEATS] else rules[n, RUNNING] if rules[n, RUNNING] >= 0 else on[0]
-        starts, run_s, changes = int(on[0] > before), on[0] * edges_s[1], 0
+        starts, run_s = int(on[0] > before), on[0] * edges_s[1]
         for step in range(1, len(on)):
             starts += on[step] > on[step - 1]
             run_s += on[step] * (edges_s[step + 1] - edges_s[step])
-        row.faults[TRIAL] = switching_faults(on, rules[n], edges_s, rules[:0]) if row.kind == PUMP else 0
-        banned = 0
+        no_marks = rules[:0]
+        row.trial_faults = switching_faults(on, rules[n], edges_s, no_marks) if row.kind == PUMP else 0
+        changes = too_high = 0
         for step in range(len(on)):
-            changes += (schedules[HELD, n, step] >= 0) & (on[step] != schedules[HELD, n, step])
-            banned += on[step] > schedules[MOST, n, step]
-        row.faults[TRIAL] += banned
-        row.starts[TRIAL], row.held_changes[TRIAL] = starts if row.kind != DIAL else 0, changes
-        row.wear[TRIAL] = (row.past_hours + run_s / HOUR_S) ** 2 + 4.0 * starts * starts
-        faults += row.faults[TRIAL] - row.faults[NOW]
-        held += changes - row.held_changes[NOW]
-        start_cost += _START_COST * row.step_cost * (row.starts[TRIAL] - row.starts[NOW])
-        wear += row.wear[TRIAL] - row.wear[NOW]
+            changes += (held[step] >= 0) & (on[step] != held[step])
+            too_high += on[step] > highest[step]
+        row.trial_faults += too_high
+        row.trial_starts = starts if row.kind != SPEED else 0
+        row.trial_held_changes = changes
+        row.trial_wear = (row.past_hours + run_s / HOUR_S) ** 2 + _WEAR_PER_START_SQUARED * starts * starts
+        faults += row.trial_faults - row.faults
+        held_changes += changes - row.held_changes
+        start_cost += _START_COST * row.step_cost * (row.trial_starts - row.starts)
+        wear += row.trial_wear - row.wear
         step_cost = min(step_cost, row.step_cost)
-    return faults, held, start_cost, wear, step_cost
+    return faults, held_changes, start_cost, wear, step_cost
 
 
 @compiled_part
-def _choose_options(
-    schedules: Rows, rows: Records, groups: Records, lookup: Ints, options: Ints
-) -> tuple[int, int, float]:
-    """Lists the groups touched. Returns their count, or -1 for a mix that is no option; the first step that
-    changes; and how much further they are from the anchor, in step costs."""
-    steps = first = schedules.shape[2]
-    listed, distance = 0, 0.0
+def _choose_options(trial: Rows, rows: Records, groups: Groups, options: Options) -> tuple[int, int, float]:
+    """Lists the groups touched, and finds their options. Returns their count, or -1 for a mix that is no
+    option; the first step that changes; and how much further they are from the anchor, in step costs."""
+    steps = first = trial.shape[1]
+    touched, distance = 0, 0.0
     for row in range(len(rows)):
         number, done = rows[row].group, not rows[row].touched
-        for n in range(listed):
-            done |= groups[n].listed == number
+        for n in range(touched):
+            done |= options.touched_groups[n] == number
         if done:
             continue
-        groups[listed].listed, group, codes = number, groups[number], options[TRIAL, number]
-        listed += 1
+        options.touched_groups[touched] = number
+        touched += 1
+        # Each step's code is summed in the place that its option then takes.
+        group, chosen = groups.records[number], options.trial[number]
         for step in range(steps):
-            codes[step] = group.codes
+            chosen[step] = group.first_code
         for n in range(group.size):
-            stride, on = rows[lookup[group.rows + n]].stride, schedules[TRIAL, lookup[group.rows + n]]
+            member = groups.members[group.first_member + n]
+            stride, on = rows[member].stride, trial[member]
             for step in range(steps):
-                codes[step] += stride * on[step]
+                chosen[step] += stride * on[step]
         for step in range(steps):
-            option, old, anchor = (
-                lookup[codes[step]],
-                options[NOW, number, step],
-                options[ANCHOR, number, step],
-            )
-            codes[step] = option
+            option = chosen[step] = groups.option_of_code[chosen[step]]
             if option < 0:
                 return -1, steps, 0.0
+            old, anchor = options.current[number, step], options.anchor[number, step]
             if option != old:
                 first = min(first, step)
                 distance += rows[row].step_cost * (int(option != anchor) - int(old != anchor))
-    return listed, first, distance
+    return touched, first, distance
 
 
 @compiled_part
-def _settle_rows(schedules: Rows, rows: Records, source: int) -> None:
-    """Makes the touched rows agree with plane `source` in both NOW and TRIAL."""
+def _end_move(current: Rows, trial: Rows, rows: Records, accepted: bool) -> None:
+    """Makes the two schedules agree again, on the trial if it was accepted."""
+    source, target = (trial, current) if accepted else (current, trial)
     for n in range(len(rows)):
         row = rows[n]
         if row.touched:
             row.touched = 0
-            row.faults[NOW], row.starts[NOW] = row.faults[source], row.starts[source]
-            row.held_changes[NOW], row.wear[NOW] = row.held_changes[source], row.wear[source]
-            for step in range(schedules.shape[2]):
-                schedules[1 - source, n, step] = schedules[source, n, step]
-
-
-@compiled_part
-def _adopt(figures: Singles, steps: Records, options: Ints, groups: Records, listed: int, first: int) -> None:
-    for step in range(first, len(steps)):
-        steps[step].penalty[NOW] = steps[step].penalty[TRIAL]
-        for n in range(listed):
-            options[NOW, groups[n].listed, step] = options[TRIAL, groups[n].listed, step]
-        for plane in (0, UNSPILT):
-            for w in range(figures.shape[2]):
-                figures[plane + NOW, step, w] = figures[plane + TRIAL, step, w]
+            if accepted:
+                row.faults, row.starts = row.trial_faults, row.trial_starts
+                row.held_changes, row.wear = row.trial_held_changes, row.trial_wear
+            for step in range(source.shape[1]):
+                target[n, step] = source[n, step]
 
 
 @compiled_bare
 def anneal(
-    schedules: Rows, rows: Records, groups: Records, lookup: Ints, rules: Ints, edges_s: Ints, options: Ints,
-    figures: Singles, responses: Singles, columns: Singles, steps: Records, heats: Records,
-) -> None:  # fmt: skip
-    """Goes on from plane NOW, and may be called again to go on further. Rows must come in touched."""
-    heat, count = heats[0], len(steps)
-    np.random.seed(heat.seed)
+    search: SearchArrays,
+    options: Options,
+    model: AnchoredModel,
+    terms: HorizonTerms,
+    weights: Weights,
+    stage: Stage,
+    costs: Records,
+) -> None:
+    """Goes on from the current schedule, and may be called again to go on further.
+
+    Rows must come in touched, with no faults or held changes tallied.
+    """
+    schedules, rows, groups, rules, edges_s = search
+    steps, by_option, cost = model.steps, model.slopes.by_option, costs[0]
+    current, trial, count = schedules.current, schedules.trial, len(steps)
+    np.random.seed(stage.seed)
     faults = held = 0
-    charge = penalty = day_penalty = temperature = 0.0
-    every = heat.reweigh_every
-    for move in range(heat.moves):
-        # Now and then the state itself is appraised, as a move that changes nothing and must be accepted.
-        recount = move % every < 2
+    charge = penalty = horizon_penalty = temperature = 0.0
+    for move in range(stage.moves):
+        # Before and after each change of weights the current schedule is priced afresh, as a move that
+        # changes nothing and must be accepted.
+        recount = move % stage.reweigh_every < 2
         if recount:
-            if move % every:
-                reweigh(figures, columns)
-            temperature = heat.first * (heat.last / heat.first) ** (move / heat.moves)
+            if move % stage.reweigh_every:
+                reweigh(model.current.outputs, model.bounds, weights)
+            cooled = (stage.last_temperature / stage.first_temperature) ** (move / stage.moves)
+            temperature = stage.first_temperature * cooled
         else:
-            propose(schedules, rows, groups, lookup, rules[0, REPEATS] > 0)
-        more_faults, more_held, extra, wear, step_cost = _appraise_rows(schedules, rows, rules, edges_s)
-        extra += heat.change_cost * (int(held + more_held > 0) - int(held > 0))
-        listed, first, distance = -1, count, 0.0
+            propose(schedules, rows, groups, rules[0, REPEATS] > 0)
+
+        # `rise` gathers ΔE but for the penalties, from the terms that are quickest to find.
+        more_faults, more_held, rise, more_wear, step_cost = _tally_rows(schedules, rows, rules, edges_s)
+        rise += stage.change_cost * (int(held + more_held > 0) - int(held > 0))
+        touched, first, distance = -1, count, 0.0
         if more_faults <= 0 or recount:
-            listed, first, distance = _choose_options(schedules, rows, groups, lookup, options)
-        extra += heat.reluctance * distance
-        allowance = np.inf if more_faults < 0 or recount else -temperature * step_cost * np.log(1 - chance())
-        # Where other pumps give the same mixes: once cold, only for fewer starts or more even wear.
+            touched, first, distance = _choose_options(trial, rows, groups, options)
+        rise += stage.distance_price * distance
+        forced = more_faults < 0 or recount
+        allowance = np.inf if forced else -temperature * step_cost * np.log(1 - uniform())
+        # This decides a move that gives the same mixes with other pumps. Where distance has a price, such a
+        # move must bring fewer starts or more even wear.
         accepted = (
-            listed >= 0
-            and extra <= allowance
-            and (allowance == np.inf or not heat.reluctance or extra < 0 or (extra == 0 and wear < 0))
+            touched >= 0
+            and rise <= allowance
+            and (allowance == np.inf or not stage.distance_price or rise < 0 or (rise == 0 and more_wear < 0))
         )
         first = 0 if recount else first
-        if listed >= 0 and first < count:
-            direct = extra
-            for n in range(listed):
+        if touched >= 0 and first < count:
+            direct = rise
+            for n in range(touched):
+                group = options.touched_groups[n]
                 for step in range(first, count):
-                    new, old = options[TRIAL, groups[n].listed, step], options[NOW, groups[n].listed, step]
+                    new, old = options.trial[group, step], options.current[group, step]
                     if new != old:
-                        direct += responses[steps[step].period, 2 * heat.tanks + new, heat.tanks]
-                        direct -= responses[steps[step].period, 2 * heat.tanks + old, heat.tanks]
-            most = allowance - direct + 0.3 * (abs(direct) + step_cost) + penalty + day_penalty + charge
-            dearer, penalised = simulate(
-                figures, responses, columns, steps, options, groups, listed, heat.tanks, first, most
+                        direct += by_option[steps[step].period, new, model.cost_output]
+                        direct -= by_option[steps[step].period, old, model.cost_output]
+            indirect = _INDIRECT_SAVING * (abs(direct) + step_cost)
+            most_penalty = allowance - direct + indirect + penalty + horizon_penalty + charge
+            more_cost, more_penalty = predict_trial(
+                model, weights.bounds, options, touched, first, most_penalty
             )
             accepted = False
-            if dearer < np.inf:
-                new_charge, new_day_penalty = whole_day(figures, columns, steps, heats, first)
-                extra += dearer + new_charge - charge
-                accepted = extra + penalised + new_day_penalty - day_penalty <= allowance
+            if more_cost < np.inf:
+                new_charge, new_horizon_penalty = horizon_terms(
+                    model.current.outputs, model.trial.outputs, first, steps, terms, weights.horizon
+                )
+                rise += more_cost + new_charge - charge
+                accepted = rise + more_penalty + new_horizon_penalty - horizon_penalty <= allowance
                 if accepted:
-                    _adopt(figures, steps, options, groups, listed, first)
-                    charge, day_penalty, penalty = new_charge, new_day_penalty, 0.0
+                    adopt_trial(model.current, model.trial, steps, options, touched, first)
+                    charge, horizon_penalty, penalty = new_charge, new_horizon_penalty, 0.0
                     for step in range(count):
-                        penalty += steps[step].penalty[NOW]
-        _settle_rows(schedules, rows, int(accepted))
+                        penalty += steps[step].penalty
+        _end_move(current, trial, rows, accepted)
         if not accepted:
             continue
         faults, held = faults + more_faults, held + more_held
-        heat.cost += 0.0 if recount else extra
-        if faults == 0 and penalty + day_penalty == 0 and heat.cost <= heat.best_cost:
-            heat.best_cost = heat.cost
+        cost.current += 0.0 if recount else rise
+        if faults == 0 and penalty + horizon_penalty == 0 and cost.current <= cost.best:
+            cost.best = cost.current
             for row in range(len(rows)):
                 for step in range(count):
-                    schedules[BEST, row, step] = schedules[NOW, row, step]
+                    schedules.best[row, step] = current[row, step]

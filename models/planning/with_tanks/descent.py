@@ -1,4 +1,9 @@
-"""One lane's search: cool on the surrogate, and re-anchor it in the full model on the way down."""
+"""One annealing search: cool on the surrogate, and re-anchor it in the full model on the way down.
+
+Temperatures fall geometrically from `Cooling.hot` to `Cooling.cold`, in stages. After each, the schedule is
+run in EPANET and becomes the anchor. If the last one breaks a limit, repairs follow, each with a higher price
+on distance from the anchor, which does the work of a shrinking trust region.
+"""
 
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -10,44 +15,74 @@ from ...limits.pressure import run_failed
 from ..problem import Evaluation
 from .annealing import anneal
 from .layout import (
-    BEST,
+    COSTS,
     DURING,
     GROUP,
-    HEAT,
-    LEAST,
-    LEAST_WEIGHT,
-    MOST,
-    NOW,
+    HORIZON_LIMIT,
+    QUOTA,
     ROW,
     STEP,
-    TRIAL,
-    WEIGHT,
-    WHOLE,
-    WHOLE_DAY,
-    Singles,
+    TANK,
+    AnchoredModel,
+    Bounds,
+    Groups,
+    HorizonTerms,
+    Options,
+    Prediction,
+    Schedules,
+    SearchArrays,
+    Slopes,
+    Stage,
+    Weights,
 )
 from .outputs import Outputs
 from .responses import Responses
-from .search_arrays import lay_out
-from .surrogate import Surrogate
+from .search_arrays import lay_out, pumping_cost_per_m
+from .surrogate import AT_TOP_M, Surrogate
 from .switches import Switches
 
 # Each unit of work yields the schedule that it verified, if any.
 Units = Generator[Evaluation | None, None, Evaluation]
-_CELLS_PER_UNIT = 3e8
-_REPAIRS, _LEAST_REPAIR_SWEEPS, _FIRST_RELUCTANCE = 10, 5, 0.03
+# The arithmetic in a unit of work. More looks at the budget less often.
+_OPERATIONS_PER_UNIT = 3e8
+# A move's arithmetic, roughly: for each output of each step, for each tank on top of that, and fixed.
+_OPERATIONS_PER_OUTPUT, _OPERATIONS_PER_TANK, _OPERATIONS_PER_MOVE = 8, 0.5, 4000
+# Even a tiny schedule gets this many moves in a stage, which cost next to nothing.
+_FEWEST_MOVES = 400
+# The changes of weights in a stage, and the fewest moves between two. Each prices the whole schedule twice.
+_REWEIGHINGS, _FEWEST_MOVES_PER_WEIGHING = 100, 20
+# The floor of a weight, over what the water behind the breach costs to pump. More keeps the search inside the
+# limits, and away from the short cuts through a breach.
 _LEAST_WEIGHT = 8
+# A level out of bounds all through the horizon weighs this many times the same breach at its end.
+_LASTING_BREACH = 6
+
+# More repairs mend more schedules, at a run of the full model each.
+_REPAIRS = 10
+# A repair makes this many times fewer sweeps than the descent, and at least so many. More find cheaper mends.
+_REPAIR_SHORTENING, _LEAST_REPAIR_SWEEPS = 20, 5
+# A repair starts at this multiple of the last temperature. Hotter undoes more of the descent.
+_REHEAT = 3
+# The first repair's price on distance, and its factor for each further one. Higher trusts the surrogate less.
+_FIRST_DISTANCE_PRICE, _DISTANCE_PRICE_GROWTH = 0.03, 1.8
+# Each further repair adds this much caution, up to a ceiling. More mends sooner, at a higher cost.
+_CAUTION_PER_REPAIR, _MOST_CAUTION = 0.1, 0.5
+# A repair is built on unless its violation passes this factor and this much more. More follows worse detours.
+_SETBACK_FACTOR, _SETBACK = 2, 0.05
+# A temperature that accepts no rise in cost, and a price on distance that allows no change of mix.
+_FROZEN, _PROHIBITIVE = 1e-9, 1e9
 
 
 @dataclass(frozen=True)
 class Cooling:
-    # As shares of what a step of a pump's running costs.
+    # Temperatures, as shares of what a step of a pump's running costs.
     hot: float
     cold: float
     # Moves for each row and step, and how often the full model is consulted during them.
     sweeps: float
     stages: int
-    reluctance: float = 0.0
+    # As in `Stage`.
+    distance_price: float = 0.0
 
 
 class Descent:
@@ -56,112 +91,139 @@ class Descent:
     ) -> None:
         self._problem, self._outputs, self._switches = outputs.problem, outputs, switches
         self._surrogate = Surrogate(outputs, switches, responses)
-        self._arrays = lay_out(outputs, switches, responses)
+        self.arrays = lay_out(outputs, switches, responses)
         self._must_not_fill = responses.must_not_fill[responses.period_of_step]
         self._random = random
-        self._weights = np.zeros((3, 0), dtype=np.float32)
+        self._cost_per_m = pumping_cost_per_m(outputs, switches, responses)
+        self._weights = self._least_weights()
 
     def descend(self, start: Evaluation, cooling: Cooling) -> Units:
-        heats = np.geomspace(cooling.hot, cooling.cold, cooling.stages + 1)
-        self._anchor(start)
+        temperatures = np.geomspace(cooling.hot, cooling.cold, cooling.stages + 1)
+        self.anchor_at(start)
         for stage in range(cooling.stages):
-            yield from self._anneal(
-                cooling.sweeps / cooling.stages, heats[stage], heats[stage + 1], cooling.reluctance
+            yield from self.cool(
+                cooling.sweeps / cooling.stages,
+                temperatures[stage],
+                temperatures[stage + 1],
+                cooling.distance_price,
             )
             found = self._verified(start, last=stage == cooling.stages - 1)
             yield found
             # The figures of a run that failed mean nothing, so the old anchor serves another stage.
             if found.rank <= start.rank or not run_failed(self._outputs.network, found.run.trace):
-                self._anchor(start := found)
-        return (yield from self._repair(start, max(cooling.sweeps / 20, _LEAST_REPAIR_SWEEPS), cooling.cold))
+                self.anchor_at(start := found)
+        return (
+            yield from self._repair(
+                start, max(cooling.sweeps / _REPAIR_SHORTENING, _LEAST_REPAIR_SWEEPS), cooling.cold
+            )
+        )
 
     def share_duty(self, start: Evaluation) -> Units:
         """The same mixes, given to like pumps so that they start less and wear evenly."""
-        self._anchor(start)
-        yield from self._anneal(_LEAST_REPAIR_SWEEPS, 1e-9, 1e-9, reluctance=1e9)
+        self.anchor_at(start)
+        yield from self.cool(_LEAST_REPAIR_SWEEPS, _FROZEN, _FROZEN, distance_price=_PROHIBITIVE)
         return self._verified(start, last=False)
 
     def _repair(self, start: Evaluation, sweeps: float, cold: float) -> Units:
-        """Ever smaller and more careful changes, until the full model agrees that the limits are kept."""
+        """Ever smaller and more careful changes, until the full model agrees that the limits hold."""
         for attempt in range(_REPAIRS):
             if not start.violation:
                 break
-            self._anchor(start, caution=min(0.1 * attempt, 0.5))
-            yield from self._anneal(sweeps, 3 * cold, cold, reluctance=_FIRST_RELUCTANCE * 1.8**attempt)
+            self.anchor_at(start, caution=min(_CAUTION_PER_REPAIR * attempt, _MOST_CAUTION))
+            distance_price = _FIRST_DISTANCE_PRICE * _DISTANCE_PRICE_GROWTH**attempt
+            yield from self.cool(sweeps, _REHEAT * cold, cold, distance_price)
             found = self._verified(start, last=True)
             yield found
-            if found.violation < 2 * start.violation + 0.05:
+            if found.violation < _SETBACK_FACTOR * start.violation + _SETBACK:
                 start = found
             else:
                 self._surrogate.watch(found)
         return start
 
     def _verified(self, anchor: Evaluation, *, last: bool) -> Evaluation:
-        rows = self._arrays.schedules[BEST if last and np.isfinite(self._heat["best_cost"][0]) else NOW]
+        schedules = self.arrays.schedules
+        rows = schedules.best if last and np.isfinite(self.costs["best"][0]) else schedules.current
         values = self._switches.values_of(rows, anchor.values)
         return anchor if np.array_equal(values, anchor.values) else self._problem.evaluate(values)
 
-    def _anchor(self, evaluation: Evaluation, caution: float = 0.0) -> None:
-        outputs, schedules = self._outputs, self._arrays.schedules
-        self._figures, self._columns = self._surrogate.anchored(evaluation, caution)
-        schedules[NOW] = schedules[TRIAL] = self._switches.rows_of(evaluation.values)
-        self._options = np.array([self._switches.options_of(schedules[NOW])] * 3)
+    def anchor_at(self, evaluation: Evaluation, caution: float = 0.0) -> None:
+        """Makes this the current schedule, and the one at which the surrogate is exact."""
+        outputs, schedules = self._outputs, self.arrays.schedules
+        self.model, self._terms = self._surrogate.anchored(evaluation, caution)
+        schedules.current[:] = schedules.trial[:] = self._switches.rows_of(evaluation.values)
+        chosen = self._switches.options_of(schedules.current)
+        self._options = Options(chosen.copy(), chosen.copy(), chosen.copy(), np.zeros(len(chosen), np.int64))
+        self.costs = np.zeros(1, COSTS)
+        self.costs["best"] = np.inf
         # A pump seen to deliver nothing in a step is kept out of that step, unless a full tank was why.
         if (slack := outputs.slack_of(evaluation, DELIVERY)) is not None:
             trace, pumps = evaluation.run.trace, slice(self._switches.pump_count)
             full = np.maximum(trace.level_m, trace.level_after_m) >= [
-                tank.full_m - 1e-6 for tank in outputs.network.tanks
+                tank.full_m - AT_TOP_M for tank in outputs.network.tanks
             ]
             blocked = (evaluation.run.highest(full.astype(np.float64)) * self._must_not_fill).any(axis=1)
-            schedules[MOST, pumps] = np.where(
-                (slack.T < 0) & ~blocked, schedules[LEAST, pumps], schedules[MOST, pumps]
+            schedules.highest[pumps] = np.where(
+                (slack.T < 0) & ~blocked, schedules.lowest[pumps], schedules.highest[pumps]
             )
-        least = self._columns[LEAST_WEIGHT : LEAST_WEIGHT + 3] = self._least_weights()
-        self._columns[WEIGHT : WEIGHT + 3] = np.hstack([self._weights, least[:, self._weights.shape[1] :]])
-        self._weights = self._columns[WEIGHT : WEIGHT + 3]
-        heat = self._heat = np.zeros(1, HEAT)
-        heat["tanks"], heat["quotas"] = outputs.tank_count, len(outputs.quotas)
-        heat["turnover"] = self._figures[WHOLE_DAY, :, : outputs.tank_count].any()
-        heat["change_cost"], heat["best_cost"] = self._problem.change_cost, np.inf
+        # Weights carry over from the last anchor. Those of outputs newly watched start at their floor.
+        learnt, self._weights = self._weights, self._least_weights()
+        self._weights.bounds[:, : learnt.bounds.shape[1]] = learnt.bounds
+        self._weights.horizon["weight"] = learnt.horizon["weight"]
 
-    def _anneal(
-        self, sweeps: float, first: float, last: float, reluctance: float
+    def cool(
+        self, sweeps: float, hot: float, cold: float, distance_price: float
     ) -> Generator[None, None, None]:
-        arrays, heat, edges_s = self._arrays, self._heat, self._problem.horizon.edges_s
-        moves = max(int(sweeps * arrays.schedules[NOW].size), 400)
-        cells = self._figures[NOW].size * (8 + self._outputs.tank_count / 2) + 4000
-        parts = int(moves * cells / _CELLS_PER_UNIT) + 1
-        heats = np.geomspace(first, last, parts + 1)
-        heat["moves"], heat["reluctance"], heat["reweigh_every"] = (
-            moves // parts,
-            reluctance,
-            max(moves // 100, 20),
-        )
-        for part in range(parts):
-            if part:
+        """Goes on from the current schedule, and yields between units of work."""
+        moves = max(int(sweeps * self.arrays.schedules.current.size), _FEWEST_MOVES)
+        per_output = _OPERATIONS_PER_OUTPUT + _OPERATIONS_PER_TANK * self._outputs.tank_count
+        per_move = self.model.current.outputs.size * per_output + _OPERATIONS_PER_MOVE
+        units = int(moves * per_move / _OPERATIONS_PER_UNIT) + 1
+        temperatures = np.geomspace(hot, cold, units + 1)
+        for unit in range(units):
+            if unit:
                 yield None
-            heat["seed"], heat["first"], heat["last"] = self._random.integers(2**31), *heats[part : part + 2]
-            arrays.rows["touched"], arrays.rows["faults"], arrays.rows["held_changes"] = 1, 0, 0
-            anneal(
-                arrays.schedules, arrays.rows, arrays.groups, arrays.lookup, arrays.rules, edges_s,
-                self._options,
-                self._figures, self._surrogate.table, self._columns, arrays.steps, heat,
-            )  # fmt: skip
+            stage = Stage(
+                moves=moves // units,
+                reweigh_every=max(moves // _REWEIGHINGS, _FEWEST_MOVES_PER_WEIGHING),
+                seed=int(self._random.integers(2**31)),
+                first_temperature=float(temperatures[unit]),
+                last_temperature=float(temperatures[unit + 1]),
+                distance_price=float(distance_price),
+                change_cost=float(self._problem.change_cost),
+            )
+            self.run(stage)
 
-    def _least_weights(self) -> Singles:
-        """Several times what the water behind a breach costs to pump."""
-        cost_per_m = self._arrays.cost_per_m
-        weights = np.full((3, self._surrogate.width), self._arrays.rows["step_cost"].mean())
-        weights[WHOLE] = cost_per_m.mean()
-        weights[:, : len(cost_per_m)] = cost_per_m
-        weights[DURING, : len(cost_per_m)] *= 6 / self._problem.horizon.step_count
-        return (_LEAST_WEIGHT * weights).astype(np.float32)
+    def run(self, stage: Stage) -> None:
+        """One call of the compiled annealer. Its first move adopts `arrays.schedules.trial` as it stands."""
+        rows = self.arrays.rows
+        rows["touched"], rows["faults"], rows["held_changes"] = 1, 0, 0
+        anneal(self.arrays, self._options, self.model, self._terms, self._weights, stage, self.costs)
+
+    def _least_weights(self) -> Weights:
+        cost_per_m, surrogate = self._cost_per_m, self._surrogate
+        bounds = np.full((2, surrogate.width), self.arrays.rows["step_cost"].mean())
+        bounds[:, : len(cost_per_m)] = cost_per_m
+        bounds[DURING, : len(cost_per_m)] *= _LASTING_BREACH / self._problem.horizon.step_count
+        least = (_LEAST_WEIGHT * bounds).astype(np.float32)
+        horizon = np.zeros(surrogate.horizon_limit_count, HORIZON_LIMIT)
+        horizon["least_weight"] = _LEAST_WEIGHT * cost_per_m.mean()
+        horizon["least_weight"][surrogate.turnover_limits] = _LEAST_WEIGHT * cost_per_m
+        horizon["weight"] = horizon["least_weight"]
+        return Weights(least.copy(), least, horizon)
 
 
 def load_annealer() -> None:
     """Calls the compiled search for no moves, on arrays of the right types."""
-    ints, singles = np.zeros((1, 1, 1), np.int64), np.zeros((1, 1, 1), np.float32)
+    rows, ints, table = np.zeros((1, 1), np.int8), np.zeros((1, 1), np.int64), np.zeros((1, 1), np.float32)
+    slopes, prediction, zero = np.zeros((1, 1, 1), np.float32), Prediction(table, table), np.float32(0)
+    groups = Groups(np.zeros(1, GROUP), ints[0], ints[0], ints[0])
+    bounds, steps = Bounds(table, table, table), np.zeros(1, STEP)
     anneal(
-        ints.astype(np.int8), np.zeros(1, ROW), np.zeros(1, GROUP), ints[0, 0], ints[0], ints[0, 0], ints,
-        singles, singles, singles[0], np.zeros(1, STEP), np.zeros(1, HEAT),
-    )  # fmt: skip
+        SearchArrays(Schedules(*[rows] * len(Schedules._fields)), np.zeros(1, ROW), groups, ints, ints[0]),
+        Options(ints, ints, ints, ints[0]),
+        AnchoredModel(Slopes(slopes, slopes, slopes), bounds, prediction, prediction, steps, table[0], 0),
+        HorizonTerms(np.zeros(1, TANK), 0, zero, False, table, 0, zero, np.zeros(1, QUOTA), table),
+        Weights(table, table, np.zeros(1, HORIZON_LIMIT)),
+        Stage(0, 1, 0, 1.0, 1.0, 0.0, 0.0),
+        np.zeros(1, COSTS),
+    )

@@ -1,78 +1,199 @@
 """The arrays that the compiled search works in.
 
-Numba spells out every array at every call, so many small arrays would make it slow to compile and to run.
-They are stacked as planes of a few larger ones, and these constants name the planes and fields.
+Axes: a *step* of the horizon; a *period*, which is the steps that share one set of measured slopes; a *row*,
+*group* and *option* as in switches.py; an *output* as in outputs.py. Money is in the tariff's currency.
+
+Whatever a hot loop runs along is a plain array in a named tuple, so that the loop can be vectorised. The rest
+are records, because Numba spells out each array at each call, and every one more lengthens the compilation.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ...numerics.arrays import Ints
 
 Rows = NDArray[np.int8]
 Singles = NDArray[np.float32]
 Records = NDArray[Any]
 
-DIAL_POSITIONS = 5
-FAR = 1e9
-
-# Planes of `sheet[plane, row, step]`. HELD is the last plan, and -1 beyond the near-term steps.
-NOW, TRIAL, ANCHOR, LEAST, MOST, BEST, HELD = range(7)
-# `options[plane, group, step]` has the first three of those too.
-
-# Planes of `figures[plane, step, output]`. NOW and TRIAL hold the outputs, and UNSPILT + either holds them
-# before full tanks turn water away, which they do above BRIM. WHOLE_DAY holds the terms of limits on the
-# whole horizon: for a tank, the swing due in the day that ends at that step; for the power, what is already
-# paid for; for a quota, 1 where the step counts.
-UNSPILT, LOW, HIGH, BRIM, WHOLE_DAY = 2, 4, 5, 6, 7
-
-# Rows of `columns[row, output]`. The first three are offsets from the next three: a limit holds during the
-# horizon, at its end, or over the whole of it. TERM is a tank's area, the least volume stored (under the
-# cost), the price of a kW, or a quota's volume.
-DURING, AT_END, WHOLE = range(3)
-WEIGHT, LEAST_WEIGHT, BROKEN, TERM, START, MOVED = 0, 3, 6, 9, 10, 11
-
-PUMP, GATE, DIAL = range(3)
+# The speeds tried across a pump's range. More multiply a station's options; settings.py tunes in between.
+SPEED_CHOICES = 5
+# The draws in a row's table of partners. More follow their odds more finely.
 PARTNERS = 32
+# Stands for no bound. It is finite, so that the difference of two is a number.
+UNBOUNDED = 1e9
+NOT_HELD = -1
+
+PUMP, GATE, SPEED = range(3)
 ROW = np.dtype(
     [
-        ("kind", "i8"),
+        ("kind", "i8"),  # PUMP, GATE or SPEED
         ("group", "i8"),
-        ("stride", "i8"),
-        # Rows that fill or drain the same tanks, as often as they should be drawn.
-        ("partners", "i8", PARTNERS),
-        # What a step of it usually costs. Temperatures are shares of this.
-        ("step_cost", "f8"),
-        ("past_hours", "f8"),
-        ("touched", "i8"),
-        # For NOW and TRIAL.
-        ("faults", "i8", 2),
-        ("starts", "i8", 2),
-        ("held_changes", "i8", 2),
-        ("wear", "f8", 2),
+        ("stride", "i8"),  # what each unit of the row's value adds to its group's code
+        ("partners", "i8", PARTNERS),  # rows that move the same tanks, as often as each should be drawn
+        ("step_cost", "f8"),  # what a step of running usually costs; temperatures are shares of it
+        ("past_hours", "f8"),  # run more than the least used pump of its type
+        ("touched", "i8"),  # whether the move in hand may have changed it
+        # Each tally is of the current schedule, and then of the trial.
+        ("faults", "i8"),  # breaches of the rules that are never traded for cost
+        ("trial_faults", "i8"),
+        ("starts", "i8"),
+        ("trial_starts", "i8"),
+        ("held_changes", "i8"),  # near-term steps that differ from the last plan
+        ("trial_held_changes", "i8"),
+        ("wear", "f8"),
+        ("trial_wear", "f8"),
     ]
 )
-# A group's rows stand in `lookup` from `rows`, its options by code from `codes`, and their rows' states
-# from `states`. The `n`th group touched by a move is noted in group n's `listed`.
 GROUP = np.dtype(
-    [(name, "i8") for name in ("size", "rows", "codes", "states", "first_option", "options", "listed")]
-)
-STEP = np.dtype([("period", "i8"), ("billing_period", "i8"), ("penalty", "f8", 2)])
-HEAT = np.dtype(
     [
-        ("moves", "i8"),
-        ("reweigh_every", "i8"),
-        ("seed", "i8"),
-        ("tanks", "i8"),
-        ("quotas", "i8"),
-        ("turnover", "i8"),
-        ("first", "f8"),
-        ("last", "f8"),
-        # As a share of `step_cost`: the cost of each step in which a group differs from the anchor.
-        ("reluctance", "f8"),
-        ("change_cost", "f8"),
-        # Of the state now, and of BEST: the cheapest yet that keeps every limit. Both are from the anchor's.
-        ("cost", "f8"),
-        ("best_cost", "f8"),
+        ("size", "i8"),
+        ("option_count", "i8"),
+        # Where its part of each table of `Groups` begins.
+        ("first_member", "i8"),
+        ("first_code", "i8"),
+        ("first_state", "i8"),
     ]
 )
+STEP = np.dtype(
+    [
+        ("period", "i8"),
+        ("billing_period", "i8"),  # 0 for this one, 1 for the next
+        ("penalty", "f8"),
+        ("trial_penalty", "f8"),
+        ("paid_peak_kw", "f4"),  # the peak that its billing period is already charged for
+    ],
+    align=True,
+)
+TANK = np.dtype([("area_m2", "f4"), ("start_m", "f4"), ("turnover_limit", "i8")])
+QUOTA = np.dtype([("output", "i8"), ("limit", "i8"), ("allowed_m3", "f4")], align=True)
+# A limit on the horizon as a whole. Its breach is in metres of level, and is that of the last trial.
+HORIZON_LIMIT = np.dtype([("weight", "f4"), ("least_weight", "f4"), ("breach_m", "f4")])
+# Measured from the anchor's cost: the current schedule's, and that of `Schedules.best`.
+COSTS = np.dtype([("current", "f8"), ("best", "f8")])
+
+
+class Schedules(NamedTuple):
+    """Each is [row, step]."""
+
+    current: Rows
+    trial: Rows
+    # The cheapest met since the last anchor that breaks no limit.
+    best: Rows
+    # No move leaves this range.
+    lowest: Rows
+    highest: Rows
+    # The last plan in the near-term steps, and NOT_HELD beyond them.
+    held: Rows
+
+
+class Groups(NamedTuple):
+    """The tables hold every group's entries end to end."""
+
+    records: Records  # GROUP
+    members: Ints
+    # -1 where that mix is no option.
+    option_of_code: Ints
+    # For each option, the value of each member.
+    option_states: Ints
+
+
+class SearchArrays(NamedTuple):
+    """What may be chosen, and under which rules."""
+
+    schedules: Schedules
+    rows: Records  # ROW
+    groups: Groups
+    # [row, rule], as in limits/switching.py.
+    rules: Ints
+    edges_s: Ints
+
+
+class Options(NamedTuple):
+    """The option chosen, by [group, step]. `trial` is filled only for the groups that a move touched."""
+
+    current: Ints
+    trial: Ints
+    anchor: Ints
+    touched_groups: Ints
+
+
+class Slopes(NamedTuple):
+    """How the outputs move, by [period, cause, output]."""
+
+    # For each metre of a tank's level at the step's start.
+    by_level: Singles
+    # For each metre of rise that a full tank turns away.
+    by_spill: Singles
+    by_option: Singles
+
+
+class Prediction(NamedTuple):
+    """Each is [step, output]."""
+
+    outputs: Singles
+    # What they would be if full tanks turned no water away.
+    before_spill: Singles
+
+
+class Bounds(NamedTuple):
+    low: Singles  # [step, output]
+    high: Singles  # [step, output]
+    overflow_m: Singles  # [step, tank]: the level above which it turns water away
+
+
+class AnchoredModel(NamedTuple):
+    """The surrogate about one verified schedule, and its prediction for the schedules in hand."""
+
+    slopes: Slopes
+    bounds: Bounds
+    current: Prediction
+    trial: Prediction
+    steps: Records  # STEP
+    # Working space, by tank: the trial's level less the current one.
+    level_change_m: Singles
+    cost_output: int
+
+
+class HorizonTerms(NamedTuple):
+    """The charges and limits on the horizon as a whole. Each limit has a place in `Weights.horizon`."""
+
+    tanks: Records  # TANK
+    storage_limit: int
+    least_gain_m3: np.float32
+    has_turnover: bool
+    # [step, tank]: the swing due in the day that ends with the step, and 0 in other steps.
+    swing_due_m: Singles
+    power_output: int
+    price_per_kw: np.float32
+    quotas: Records  # QUOTA
+    # [quota, step]: 1 where the step counts.
+    quota_steps: Singles
+
+
+DURING, AT_END = range(2)
+
+
+class Weights(NamedTuple):
+    """The penalty for each unit of breach."""
+
+    # Of the outputs' bounds, by [DURING or AT_END, output]: the last step has weights of its own.
+    bounds: Singles
+    least_bounds: Singles
+    horizon: Records  # HORIZON_LIMIT
+
+
+class Stage(NamedTuple):
+    """One call of the annealer. Temperatures and `distance_price` are shares of a row's `step_cost`."""
+
+    moves: int
+    reweigh_every: int
+    seed: int
+    first_temperature: float
+    last_temperature: float
+    # For each step in which a group's option is not the anchor's.
+    distance_price: float
+    # For any change at all to the held steps.
+    change_cost: float

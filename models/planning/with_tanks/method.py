@@ -19,9 +19,18 @@ _PAYS_WHEN_WARM = 2e-3
 _OLD_S, _ROUNDS_WHEN_OLD = 45 * 60, 2
 # A recent plan may get no full round, and the first way found to mend it is seldom the cheapest.
 _MENDING_TRIES = 3
+# A search from the last plan stops after this many idle rounds, though a limit is still broken.
+_PATIENCE_WHEN_WARM = 3
+# Mending a last plan moves its cost anyway, so only a change above this share calls for full rounds.
+_PAYS_WHEN_MENDED = 0.02
+# A round that brings the violation below this share of what it was is not idle. More persists for longer.
+_MENDS = 0.9
+# Only keeps a divisor above zero.
+_TINY = 1e-9
 # One kind is excused in a round. Pressure comes before a quick refill, and missed targets are excused only
 # after a fair try, or storage could drift down.
-_EXCUSED = (RESERVE, TOP), (MIN_PRESSURE,), (FINAL, TOTAL, REQUIRED)
+_EXCUSED_AT_ONCE = (RESERVE, TOP), (MIN_PRESSURE,)
+_EXCUSED_LATER = *_EXCUSED_AT_ONCE, (FINAL, TOTAL, REQUIRED)
 
 
 def plan_with_storage(search: Search) -> Iterator[None]:
@@ -33,17 +42,18 @@ def plan_with_storage(search: Search) -> Iterator[None]:
     last_due = _ROUNDS_WHEN_OLD - 1 if old else ADJUSTING
     for number in count(ADJUSTING if warm else 0):
         before = rounds.best
-        yield from rounds.play(number)
+        yield from rounds.run(number)
         after = rounds.best
-        saved = (before.objective - after.objective) / max(abs(after.objective), 1e-9)
-        idle = 0 if saved > _PAYS or after.violation < 0.9 * before.violation else idle + 1
-        worth_another = 0.02 if before.violation and number == ADJUSTING else _PAYS_WHEN_WARM
+        saved = (before.objective - after.objective) / max(abs(after.objective), _TINY)
+        idle = 0 if saved > _PAYS or after.violation < _MENDS * before.violation else idle + 1
+        worth_another = _PAYS_WHEN_MENDED if before.violation and number == ADJUSTING else _PAYS_WHEN_WARM
         if after.violation:
             # The best so far is the quickest way back from what was inherited; now make that way cheap.
-            excused = (excusing(search.problem, after, names) for names in _EXCUSED[: 3 if number > 0 else 2])
+            kinds = _EXCUSED_LATER if number > 0 else _EXCUSED_AT_ONCE
+            excused = (excusing(search.problem, after, names) for names in kinds)
             eased = next((problem for problem in excused if problem is not search.problem), search.problem)
             rounds.repose(spending_spare_starts(eased, after))
         elif warm and number >= last_due and abs(saved) < worth_another:
             return
-        if idle >= (3 if warm else _PATIENCE):
+        if idle >= (_PATIENCE_WHEN_WARM if warm else _PATIENCE):
             return

@@ -1,85 +1,114 @@
-"""Random changes to a schedule's rows, compiled."""
+"""The annealer's random changes to the trial schedule, compiled.
+
+A move swaps two rows of a group for a while, gives a group another option for a while, or turns one to four
+stretches of rows on and off. A stretch is 1 + ⌊s · X⌋ steps long, with X exponential of mean 1 and s a share
+of the horizon. Every value written is clipped to the row's `lowest` and `highest` in that step.
+
+The odds below trade small changes, which are often accepted, against large ones, which leave a local optimum.
+"""
 
 import numpy as np
 
-from ...numerics.arrays import Ints
 from ...numerics.compiled import compiled_part
-from .layout import DIAL, DIAL_POSITIONS, LEAST, MOST, NOW, PARTNERS, TRIAL, Records, Rows
+from .layout import PARTNERS, SPEED, SPEED_CHOICES, Groups, Records, Schedules
+
+# One draw picks the kind of move: the first whose figure is above it, or else four turns.
+_SWAP, _NEW_OPTION, _ONE_TURN, _TWO_TURNS, _THREE_TURNS = 0.1, 0.13, 0.3, 0.85, 0.93
+# The odds of a short stretch, and how many short or long ones fill the horizon.
+_SHORT, _SHORT_PER_HORIZON, _LONG_PER_HORIZON = 0.7, 96, 16
+# One draw picks what a turn takes: a whole spell, else a spell's edge, or else a stretch anywhere.
+_WHOLE_SPELL, _SPELL_EDGE = 0.12, 0.85
+# A stretch away from any edge costs a start, so it is lengthened by fewer steps than this to be worth one.
+_NEW_SPELL_STEPS = 3
+# The odds that a change of speed is lengthened, and how many of the longest additions fill the horizon.
+_LONG_SPEED_CHANGE, _SPEED_CHANGES_PER_HORIZON = 0.5, 3
+# The odds that the next turn is of the same row; that a partner turns the other way; and of another time.
+_SAME_ROW, _PARTNER_OPPOSES, _OTHER_TIME = 0.5, 0.7, 0.6
+_EVEN_ODDS = 0.5
 
 
 @compiled_part
-def chance() -> float:
+def uniform() -> float:
     return np.random.random()
 
 
 @compiled_part
-def _paint(schedules: Rows, row: int, first: int, length: int, value: int, wraps: bool) -> None:
-    steps = schedules.shape[2]
+def _set_stretch(schedules: Schedules, row: int, first: int, length: int, value: int, wraps: bool) -> None:
+    steps = schedules.trial.shape[1]
     for at in range(first, first + length):
         if wraps or 0 <= at < steps:
             step = at % steps
-            schedules[TRIAL, row, step] = min(
-                max(value, schedules[LEAST, row, step]), schedules[MOST, row, step]
+            schedules.trial[row, step] = min(
+                max(value, schedules.lowest[row, step]), schedules.highest[row, step]
             )
 
 
 @compiled_part
-def _turn(schedules: Rows, row: int, is_dial: bool, value: int, length: int, near: int, wraps: bool) -> int:
-    """Turn a stretch of a row on or off: a whole spell, a spell's edge, or anywhere. Returns its length."""
-    steps, how = schedules.shape[2], chance()
-    way, at = 1 if chance() < 0.5 else -1, near
-    if is_dial:
-        value = min(max(schedules[TRIAL, row, near] + 2 * value - 1, 0), DIAL_POSITIONS - 1)
-        length += int(chance() * steps / 3) if how < 0.5 else 0
-    elif how < 0.85:
+def _turn(
+    schedules: Schedules, row: int, is_speed: bool, value: int, length: int, near: int, wraps: bool
+) -> int:
+    """Turns a stretch of a row on or off, or its speed one choice up or down. Returns its length."""
+    trial = schedules.trial
+    steps, how = trial.shape[1], uniform()
+    way, at = 1 if uniform() < _EVEN_ODDS else -1, near
+    if is_speed:
+        value = min(max(trial[row, near] + 2 * value - 1, 0), SPEED_CHOICES - 1)
+        length += int(uniform() * steps / _SPEED_CHANGES_PER_HORIZON) if how < _LONG_SPEED_CHANGE else 0
+    elif how < _SPELL_EDGE:
         for _ in range(steps):
             ahead = at + way
             outside = ahead < 0 or ahead >= steps
-            if schedules[TRIAL, row, at] != value and (outside or schedules[TRIAL, row, ahead] == value):
+            if trial[row, at] != value and (outside or trial[row, ahead] == value):
                 break
             at = ahead % steps if outside else ahead
-        if how < 0.12:
+        if how < _WHOLE_SPELL:
             length = 1
-            while length < steps and schedules[TRIAL, row, (at - way * length) % steps] != value:
+            while length < steps and trial[row, (at - way * length) % steps] != value:
                 length += 1
     else:
-        length += int(chance() * 3)
-    _paint(schedules, row, at if way < 0 else at - length + 1, length, value, wraps)
+        length += int(uniform() * _NEW_SPELL_STEPS)
+    _set_stretch(schedules, row, at if way < 0 else at - length + 1, length, value, wraps)
     return length
 
 
 @compiled_part
-def propose(schedules: Rows, rows: Records, groups: Records, lookup: Ints, wraps: bool) -> None:
-    """Change the trial rows, and mark those touched."""
-    steps = schedules.shape[2]
-    row, near, kind = int(chance() * len(rows)), int(chance() * steps), chance()
-    length = min(1 + int(-np.log(1 - chance()) * steps / (96 if chance() < 0.7 else 16)), steps)
-    group = groups[rows[row].group]
-    other = lookup[group.rows + int(chance() * group.size)]
-    if kind < 0.1 and row != other and rows[row].kind != DIAL and rows[other].kind != DIAL:
-        # Two pumps trade duties for a while.
+def propose(schedules: Schedules, rows: Records, groups: Groups, wraps: bool) -> None:
+    """Changes the trial, and marks the rows touched. Stretches go round the horizon's end if it `wraps`."""
+    steps = schedules.trial.shape[1]
+    row, near, kind = int(uniform() * len(rows)), int(uniform() * steps), uniform()
+    stretch = (
+        -np.log(1 - uniform()) * steps / (_SHORT_PER_HORIZON if uniform() < _SHORT else _LONG_PER_HORIZON)
+    )
+    length = min(1 + int(stretch), steps)
+    group = groups.records[rows[row].group]
+    other = groups.members[group.first_member + int(uniform() * group.size)]
+    if kind < _SWAP and row != other and rows[row].kind != SPEED and rows[other].kind != SPEED:
         rows[row].touched = rows[other].touched = 1
-        for at in range(near, near + 1 + int(chance() * steps)):
+        for at in range(near, near + 1 + int(uniform() * steps)):
             step = at % steps
             for one, two in ((row, other), (other, row)):
-                schedules[TRIAL, one, step] = min(
-                    max(schedules[NOW, two, step], schedules[LEAST, one, step]), schedules[MOST, one, step]
+                schedules.trial[one, step] = min(
+                    max(schedules.current[two, step], schedules.lowest[one, step]),
+                    schedules.highest[one, step],
                 )
-    elif kind < 0.13:
-        states = group.states + group.size * int(chance() * group.options)
+    elif kind < _NEW_OPTION:
+        first_state = group.first_state + group.size * int(uniform() * group.option_count)
         for n in range(group.size):
-            rows[lookup[group.rows + n]].touched = 1
-            _paint(schedules, lookup[group.rows + n], near, length, lookup[states + n], wraps)
+            member = groups.members[group.first_member + n]
+            rows[member].touched = 1
+            _set_stretch(schedules, member, near, length, groups.option_states[first_state + n], wraps)
     else:
         # Most moves take water from one time or pump and give it to another.
-        value = int(chance() * 2)
-        for _ in range(1 if kind < 0.3 else 2 if kind < 0.85 else 3 if kind < 0.93 else 4):
+        value = int(uniform() * 2)
+        for _ in range(
+            1 if kind < _ONE_TURN else 2 if kind < _TWO_TURNS else 3 if kind < _THREE_TURNS else 4
+        ):
             rows[row].touched = 1
-            length = _turn(schedules, row, rows[row].kind == DIAL, value, length, near, wraps)
-            alone = chance() < 0.5
-            if not alone:
-                row = rows[row].partners[int(chance() * PARTNERS)]
-            if alone or chance() < 0.7:
+            length = _turn(schedules, row, rows[row].kind == SPEED, value, length, near, wraps)
+            same_row = uniform() < _SAME_ROW
+            if not same_row:
+                row = rows[row].partners[int(uniform() * PARTNERS)]
+            if same_row or uniform() < _PARTNER_OPPOSES:
                 value = 1 - value
-            if chance() < 0.6:
-                near = int(chance() * steps)
+            if uniform() < _OTHER_TIME:
+                near = int(uniform() * steps)

@@ -8,26 +8,35 @@ from ...limits.sources import quotas
 from ...numerics.arrays import Floats
 from ..problem import Evaluation, Problem, bounded
 
-# Slack beyond this is as good as any more.
+# Slack beyond this is as good as any more. A higher cap would cost single precision its last millimetres.
 AMPLE_SLACK = 200.0
+# A tank's area is the slope of its volume over this height. Less follows a volume curve more closely.
+_AREA_OVER_M = 0.01
+# Only keeps a divisor above zero.
+_LEAST_AREA_M2 = 1e-3
+# A failed solve's figures are cut off here, so that their sums stay finite in single precision.
+_LARGEST = 1e12
 
 
 class Outputs:
-    """In order: each tank's level, the cost, the power, each quota's volume, then every gauge's slack.
-    A gauge is one element of a limit that holds at each instant."""
+    """In order: each tank's level (m), the cost, the power (kW), each quota's volume (m³), then the slack of
+    every constraint, which is one element of a limit that holds at each instant.
+
+    They share a row because the same sums are done on them all. The attributes here name the positions.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.network = problem, problem.site_model.network
         self.quotas = quotas(problem.context)
         self.tank_count = len(self.network.tanks)
         self.cost, self.power, self.first_quota = range(self.tank_count, self.tank_count + 3)
-        self.first_gauge = self.first_quota + len(self.quotas)
+        self.first_constraint = self.first_quota + len(self.quotas)
         self._instant = [n for n, limit in enumerate(problem.limits) if limit.scope == "instant"]
-        # Where each limit's gauges begin, and their count.
-        self.gauge_edges = np.cumsum([0, *(len(problem.limits[n].elements) for n in self._instant)])
+        # Where each limit's constraints begin, and their count.
+        self.constraint_edges = np.cumsum([0, *(len(problem.limits[n].elements) for n in self._instant)])
 
     def of_steps(self, run: Run, costs: Floats | None = None) -> Floats:
-        """All but the gauges, for cases that last their whole step."""
+        """All but the constraints, for cases that last their whole step."""
         trace = run.trace
         volumes_m3 = np.add.reduceat(self._drawn_m3s(run) * trace.duration_s[:, None], trace.first_rows)
         costs = self.problem.costs.by_case(trace) if costs is None else costs
@@ -44,15 +53,15 @@ class Outputs:
         rise_m = inflow_m3 / self.area_m2(trace.level_m)
         return _finite(np.column_stack([rise_m, costs, trace.power_kw.sum(axis=1), volumes_m3]))
 
-    def gauges(self, run: Run) -> Floats:
+    def constraints(self, run: Run) -> Floats:
         slacks = [bounded(self.problem.limits[n].slack(run)) for n in self._instant]
         return np.minimum(np.hstack(slacks), AMPLE_SLACK)
 
-    def gauges_named(self, name: str) -> slice:
+    def constraints_named(self, name: str) -> slice:
         place = [self.problem.limits[n].name for n in self._instant].index(name)
-        return slice(*self.gauge_edges[place : place + 2])
+        return slice(*self.constraint_edges[place : place + 2])
 
-    def gauges_of(self, evaluation: Evaluation) -> Floats:
+    def constraints_of(self, evaluation: Evaluation) -> Floats:
         """A pump that delivers nothing is left out: no probe shows the way back from that."""
         slacks = [
             np.abs(evaluation.slacks[n]) if self.problem.limits[n].name == DELIVERY else evaluation.slacks[n]
@@ -67,10 +76,9 @@ class Outputs:
 
     def area_m2(self, level_m: Floats) -> Floats:
         """Each tank's area at these levels."""
-        lower_m = np.minimum(level_m, [tank.full_m - 0.01 for tank in self.network.tanks])
-        return np.maximum(
-            (self.network.volumes_m3(lower_m + 0.01) - self.network.volumes_m3(lower_m)) / 0.01, 1e-3
-        )
+        lower_m = np.minimum(level_m, [tank.full_m - _AREA_OVER_M for tank in self.network.tanks])
+        slice_m3 = self.network.volumes_m3(lower_m + _AREA_OVER_M) - self.network.volumes_m3(lower_m)
+        return np.maximum(slice_m3 / _AREA_OVER_M, _LEAST_AREA_M2)
 
     def _drawn_m3s(self, run: Run) -> Floats:
         if not self.quotas:
@@ -79,4 +87,4 @@ class Outputs:
 
 
 def _finite(figures: Floats) -> Floats:
-    return np.clip(np.nan_to_num(figures), -1e12, 1e12)
+    return np.clip(np.nan_to_num(figures), -_LARGEST, _LARGEST)

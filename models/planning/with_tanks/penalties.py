@@ -1,139 +1,101 @@
-"""The surrogate's outputs and penalties for a trial schedule, compiled."""
+"""The penalties for broken limits, their weights, and the demand charge. Compiled.
+
+A limit broken by b costs weight · (b + BREACH_OFFSET). For the bounds of an output y in a step,
+b = max(low - y, y - high) in the output's unit. For the limits on the whole horizon, b is in metres:
+
+    turnover of tank k    b = Σ_days max(swing due - (highest h_k - lowest h_k), 0)
+    total storage         b = (least gain - Σ_k A_k · (last h_k - first h_k)) / mean A
+    a source's quota      b = (volume drawn in the steps that count - volume allowed) / mean A
+
+with h a level (m) and A a tank's area (m²). The demand charge is
+
+    price_per_kw · Σ_billing periods max(highest power - peak already paid for, 0)
+
+Weights rise while their limit is broken and ease while it holds, so the search stays near the limits' edge.
+
+A new limit on the horizon takes a place and its terms in `Surrogate`, and sets its breach in
+`horizon_terms`. Its penalty and its weight then follow.
+"""
 
 import numpy as np
 
-from ...numerics.arrays import Ints
 from ...numerics.compiled import compiled_part
-from .layout import (
-    AT_END,
-    BRIM,
-    BROKEN,
-    DURING,
-    HIGH,
-    LEAST_WEIGHT,
-    LOW,
-    MOVED,
-    NOW,
-    START,
-    TERM,
-    TRIAL,
-    UNSPILT,
-    WEIGHT,
-    WHOLE,
-    WHOLE_DAY,
-    Records,
-    Singles,
-)
+from .layout import AT_END, DURING, Bounds, HorizonTerms, Records, Singles, Weights
 
-# Any breach weighs at least as much as one of this size.
-_LEAST_BREACH = np.float32(0.01)
-_TRACE_M = np.float32(2e-5)
+# Added to every breach, so that a small one is still worth mending. More makes the edge harder to cross.
+BREACH_OFFSET = np.float32(0.01)
+# A breach or a change of level below this is taken for single precision's rounding. More lets error build up.
+NEGLIGIBLE = np.float32(2e-5)
+# A weight's factor at each look. Further from 1 finds a sound schedule sooner, and swings more about the
+# edge.
 _RAISE, _EASE = 1.025, 0.987
-_ZERO = np.float32(0)
+# A weight's ceiling over its floor, so that a limit which cannot be met does not drown out the others.
+_WEIGHT_RANGE = 1e4
 
 
 @compiled_part
-def simulate(  # noqa: C901 - the hot loop, kept in one piece
-    figures: Singles, responses: Singles, columns: Singles, steps: Records, options: Ints, groups: Records,
-    listed: int, tanks: int, first: int, most: float,
-) -> tuple[float, float]:  # fmt: skip
-    """Fills the trial's outputs from step `first`. Returns the change in cost and in the steps' penalties.
-    Gives up, at an infinite cost, once the new penalties alone pass `most`.
-
-    `responses[period, cause, output]` has each tank's level, then each tank's spill, then each option.
-    """
-    count, width = figures.shape[1:]
-    for tank in range(tanks):
-        columns[MOVED, tank] = 0
-    cost = total = change = 0.0
-    for step in range(first, count):
-        period, unspilt, outputs = steps[step].period, figures[UNSPILT + TRIAL, step], figures[TRIAL, step]
-        for w in range(width):
-            unspilt[w] = figures[UNSPILT + NOW, step, w]
-        for n in range(listed):
-            new, old = options[TRIAL, groups[n].listed, step], options[NOW, groups[n].listed, step]
-            if new != old:
-                gained, lost = responses[period, 2 * tanks + new], responses[period, 2 * tanks + old]
-                for w in range(width):
-                    unspilt[w] += gained[w] - lost[w]
-        for tank in range(tanks):
-            moved_m = columns[MOVED, tank]
-            if abs(moved_m) > _TRACE_M:
-                for w in range(width):
-                    unspilt[w] += moved_m * responses[period, tank, w]
-        for w in range(width):
-            outputs[w] = unspilt[w]
-        for tank in range(tanks):
-            over_m = unspilt[tank] - figures[BRIM, step, tank]
-            if over_m > 0:
-                spill = responses[period, tanks + tank]
-                for w in range(width):
-                    outputs[w] += over_m * spill[w]
-        for tank in range(tanks):
-            outputs[tank] = min(outputs[tank], figures[BRIM, step, tank])
-            columns[MOVED, tank] = outputs[tank] - figures[NOW, step, tank]
-        weights, penalty = columns[WEIGHT + (AT_END if step == count - 1 else DURING)], _ZERO
-        for w in range(width):
-            breach = max(figures[LOW, step, w] - outputs[w], outputs[w] - figures[HIGH, step, w])
-            penalty += weights[w] * (breach + _LEAST_BREACH if breach > _TRACE_M else _ZERO)
-        steps[step].penalty[TRIAL] = penalty
-        cost += outputs[tanks] - figures[NOW, step, tanks]
-        total += float(penalty)
-        change += penalty - steps[step].penalty[NOW]
-        if total > most:
-            return np.inf, 0.0
-    return cost, change
-
-
-@compiled_part
-def whole_day(
-    figures: Singles, columns: Singles, steps: Records, heat: Records, first: int
+def horizon_terms(
+    current: Singles, trial: Singles, first: int, steps: Records, terms: HorizonTerms, limits: Records
 ) -> tuple[float, float]:
-    """The demand charge and the whole horizon's penalties, with the trial standing in from step `first`."""
-    count, tanks, broken = len(steps), heat[0].tanks, columns[BROKEN + WHOLE]
-    short_m3, area_m2 = columns[TERM, tanks], 0.0
-    for tank in range(tanks):
-        short_m3 -= columns[TERM, tank] * (figures[TRIAL, count - 1, tank] - columns[START, tank])
-        area_m2 += columns[TERM, tank] / tanks
-        low_m = high_m = columns[START, tank]
-        broken[tank] = 0
-        for step in range(count if heat[0].turnover else 0):
-            level_m = figures[int(step >= first), step, tank]
+    """The demand charge and the horizon's penalty, for the current outputs and from `first` the trial's."""
+    count, tanks = len(steps), len(terms.tanks)
+    short_m3, mean_area_m2 = terms.least_gain_m3, 0.0
+    for k in range(tanks):
+        tank = terms.tanks[k]
+        short_m3 -= tank.area_m2 * (trial[count - 1, k] - tank.start_m)
+        mean_area_m2 += tank.area_m2 / tanks
+        low_m = high_m = tank.start_m
+        turnover = limits[tank.turnover_limit]
+        turnover.breach_m = 0
+        for step in range(count if terms.has_turnover else 0):
+            level_m = trial[step, k] if step >= first else current[step, k]
             low_m, high_m = min(low_m, level_m), max(high_m, level_m)
-            if figures[WHOLE_DAY, step, tank] > 0:
-                broken[tank] += max(figures[WHOLE_DAY, step, tank] - (high_m - low_m), 0)
+            if terms.swing_due_m[step, k] > 0:
+                turnover.breach_m += max(terms.swing_due_m[step, k] - (high_m - low_m), 0)
                 low_m = high_m = level_m
-    broken[tanks] = short_m3 / area_m2
+    limits[terms.storage_limit].breach_m = short_m3 / mean_area_m2
+
+    for n in range(len(terms.quotas)):
+        quota = terms.quotas[n]
+        over_m3 = -float(quota.allowed_m3)
+        for step in range(count):
+            drawn_m3 = trial[step, quota.output] if step >= first else current[step, quota.output]
+            over_m3 += terms.quota_steps[n, step] * drawn_m3
+        limits[quota.limit].breach_m = over_m3 / mean_area_m2
+
     this_kw = next_kw = penalty = 0.0
-    for step in range(count if columns[TERM, tanks + 1] else 0):
-        over_kw = figures[int(step >= first), step, tanks + 1] - figures[WHOLE_DAY, step, tanks + 1]
+    for step in range(count if terms.price_per_kw else 0):
+        power_kw = trial[step, terms.power_output] if step >= first else current[step, terms.power_output]
+        over_kw = power_kw - steps[step].paid_peak_kw
         if steps[step].billing_period:
             next_kw = max(next_kw, over_kw)
         else:
             this_kw = max(this_kw, over_kw)
-    for w in range(tanks + 2, tanks + 2 + heat[0].quotas):
-        over_m3 = -float(columns[TERM, w])
-        for step in range(count):
-            over_m3 += figures[WHOLE_DAY, step, w] * figures[int(step >= first), step, w]
-        broken[w] = over_m3 / area_m2
-    for w in range(tanks + 2 + heat[0].quotas):
-        if broken[w] > _TRACE_M:
-            penalty += columns[WEIGHT + WHOLE, w] * (broken[w] + _LEAST_BREACH)
-    return columns[TERM, tanks + 1] * (this_kw + next_kw), penalty
+
+    for n in range(len(limits)):
+        if limits[n].breach_m > NEGLIGIBLE:
+            penalty += limits[n].weight * (limits[n].breach_m + BREACH_OFFSET)
+    return float(terms.price_per_kw * (this_kw + next_kw)), penalty
 
 
 @compiled_part
-def reweigh(figures: Singles, columns: Singles) -> None:
+def _next_weight(weight: float, least: float, broken: bool) -> float:
+    return min(max(weight * (_RAISE if broken else _EASE), least), _WEIGHT_RANGE * least)
+
+
+@compiled_part
+def reweigh(outputs: Singles, bounds: Bounds, weights: Weights) -> None:
     """Raises the weight of each limit that was broken when last looked at, and eases the rest."""
-    count, width = figures.shape[1:]
-    for w in range(width):
-        columns[BROKEN + DURING, w] = columns[BROKEN + AT_END, w] = 0
-        for step in range(count):
-            figure, kind = figures[NOW, step, w], BROKEN + (AT_END if step == count - 1 else DURING)
-            columns[kind, w] = max(
-                columns[kind, w], max(figures[LOW, step, w] - figure, figure - figures[HIGH, step, w])
+    count, width = outputs.shape
+    for when, first, end in ((DURING, 0, count - 1), (AT_END, count - 1, count)):
+        for w in range(width):
+            broken = False
+            for step in range(first, end):
+                output = outputs[step, w]
+                broken |= max(bounds.low[step, w] - output, output - bounds.high[step, w]) > NEGLIGIBLE
+            weights.bounds[when, w] = _next_weight(
+                weights.bounds[when, w], weights.least_bounds[when, w], broken
             )
-        for kind in range(3):
-            weight = columns[WEIGHT + kind, w] * (_RAISE if columns[BROKEN + kind, w] > _TRACE_M else _EASE)
-            least = columns[LEAST_WEIGHT + kind, w]
-            columns[WEIGHT + kind, w] = min(max(weight, least), 1e4 * least)
+    for n in range(len(weights.horizon)):
+        limit = weights.horizon[n]
+        limit.weight = _next_weight(limit.weight, limit.least_weight, limit.breach_m > NEGLIGIBLE)

@@ -8,7 +8,7 @@ from ...numerics.arrays import Floats
 from ..problem import Evaluation, Problem
 from ..search import Search
 from ..starts import loosened
-from .beam import Beam, Pace, beam_suits
+from .beam import Beam, BeamSettings, beam_suits
 from .descent import Cooling, Descent, Units
 from .outputs import Outputs
 from .responses import Responses, measure
@@ -19,10 +19,19 @@ from .water_value import WaterValue, water_value
 
 # This round only adjusts the last plan. From 0 on, rounds also search afresh, each twice as hard.
 ADJUSTING = -1
+# The annealer's moves for each row and step, in the first round and at most. More find more, in more time.
 _FIRST_SWEEPS, _MOST_SWEEPS = 25, 400
-# The beam's states, summed over the steps.
-_FIRST_STATES, _MOST_STATES = 6_000, 36_000
-_COLD, _STAGES = 0.01, 5
+# Past the point where doubling changes anything, so that the figure stays small.
+_MOST_DOUBLINGS = 10
+# The first temperatures of the two threads, as shares of a step's cost. Hotter forgets more of the start.
+_HOT, _HOT_WHEN_POLISHING = (0.4, 0.12), (0.1, 0.05)
+# The last temperature. Colder spends more of the moves on small savings.
+_COLD = 0.01
+# The anchors in a descent. More keep the surrogate truer, at a run of the full model each.
+_STAGES, _POLISH_STAGES = 5, 3
+# In adjusting, one thread stays very near the last plan, and the other may stray a little.
+_ADJUST_NEAR = Cooling(2 * _COLD, _COLD, _FIRST_SWEEPS, stages=1, distance_price=0.05)
+_ADJUST_FURTHER = Cooling(8 * _COLD, _COLD, _FIRST_SWEEPS, stages=2)
 # At full effort only every few rounds start hot. The rest make short, cool descents from the best, which the
 # full model sees more often.
 _FRESH_EVERY, _POLISH_SWEEPS, _POLISH_TRIES = 4, 100, 3
@@ -31,7 +40,18 @@ _MOVES_PER_ROUND = 90_000
 # Beside the beam, annealing gets its full effort only while it comes this close to the best.
 _COMPETITIVE = 0.005
 
-Lanes = Generator[None, None, list[Evaluation]]
+# The beam's states summed over the steps, at first and at most, and its least width. Each state costs solves.
+_FIRST_STATES, _MOST_STATES, _LEAST_WIDTH = 6_000, 36_000, 8
+# The beam's price on a start is drawn from this range. Higher saves more of the starts for late in the day.
+_START_PRICES = 0.0005, 0.0015
+# The weight of the score in the sweep that ranges widely. More crowds the beam round the cheapest levels.
+_WIDE_SCORE_WEIGHT = 3_000
+# The other sweep takes these in turn. A narrower corridor affords a finer spread of levels within it.
+_CLOSE_CORRIDORS, _CLOSE_SCORE_WEIGHTS = (0.3, 0.12), (1_000, 100)
+# The tuner's first trust radius, as a share of each range. More goes further, and overshoots more often.
+_RADIUS, _RADIUS_WHEN_ADJUSTING = 0.2, 0.03
+
+Results = Generator[None, None, list[Evaluation]]
 
 
 class Rounds:
@@ -55,7 +75,7 @@ class Rounds:
             self._search.repose(problem)
             self._outputs, self._measured = Outputs(problem), None
 
-    def play(self, number: int) -> Iterator[None]:
+    def run(self, number: int) -> Iterator[None]:
         problem, start = self._search.problem, self.best
         if self._measured is None or self._measured[0] is not start:
             self._measured = start, (yield from measure(self._outputs, self._switches, start))
@@ -76,31 +96,27 @@ class Rounds:
                 sharing = Descent(self._outputs, self._switches, responses, self._random()).share_duty(start)
                 start = _best([start, *(yield from self._side_by_side([sharing]))])
         if tuned:
-            reach, held = 0.03 if number == ADJUSTING else 0.2, problem.held_steps
+            radius, held = _RADIUS_WHEN_ADJUSTING if number == ADJUSTING else _RADIUS, problem.held_steps
             free = [np.ones_like(held), ~held] if held.any() else [np.ones_like(held)]
             yield from self._side_by_side(
-                [tune(self._outputs, responses, start, reach, steps) for steps in free]
+                [tune(self._outputs, responses, start, radius, steps) for steps in free]
             )
 
-    def _anneal(self, responses: Responses, start: Evaluation, number: int) -> Lanes:
-        doublings = min(max(number, 0), 10) if self._annealing_competes else 0
-        sweeps, cells = (
-            min(_FIRST_SWEEPS * 2**doublings, _MOST_SWEEPS),
-            self._switches.row_count * len(start.values),
-        )
+    def _anneal(self, responses: Responses, start: Evaluation, number: int) -> Results:
+        doublings = min(max(number, 0), _MOST_DOUBLINGS) if self._annealing_competes else 0
+        sweeps = min(_FIRST_SWEEPS * 2**doublings, _MOST_SWEEPS)
+        cells = self._switches.row_count * len(start.values)
         tries = min(max(_MOVES_PER_ROUND // (cells * _MOST_SWEEPS), 1), 2**doublings)
         if tries > 1:
             sweeps = _MOST_SWEEPS
-        coolings = [Cooling(hot, _COLD, sweeps, _STAGES) for hot in (0.4, 0.12)]
+        coolings = [Cooling(hot, _COLD, sweeps, _STAGES) for hot in _HOT]
         if number == ADJUSTING:
             tries = self._mending_tries if start.violation else 1
-            coolings = [
-                Cooling(2 * _COLD, _COLD, sweeps, 1, reluctance=0.05),
-                Cooling(8 * _COLD, _COLD, sweeps, 2),
-            ]
+            coolings = [_ADJUST_NEAR, _ADJUST_FURTHER]
         polishing = number > _FRESH_EVERY and number % _FRESH_EVERY and not (self._swept or start.violation)
         if polishing:
-            coolings, tries = [Cooling(hot, _COLD, _POLISH_SWEEPS, 3) for hot in (0.1, 0.05)], _POLISH_TRIES
+            coolings = [Cooling(hot, _COLD, _POLISH_SWEEPS, _POLISH_STAGES) for hot in _HOT_WHEN_POLISHING]
+            tries = _POLISH_TRIES
         ends: list[Evaluation] = []
         for _ in range(tries):
             start = _best([start, *ends]) if polishing or number == ADJUSTING else start
@@ -112,47 +128,47 @@ class Rounds:
             )
         return ends
 
-    def _sweep(self, responses: Responses, annealed: Evaluation, number: int) -> Lanes:
-        """One sweep ranges widely, and the other combs round the best so far."""
+    def _sweep(self, responses: Responses, annealed: Evaluation, number: int) -> Results:
+        """One sweep ranges widely, and the other searches close to the best so far."""
         problem, switches = self._search.problem, self._switches
         beam = Beam(self._outputs, switches, lay_out(self._outputs, switches, responses))
         if self._value is None:
             self._value = yield from water_value(
                 problem, switches, beam.mixes, responses.period_of_step, annealed
             )
-        width = max(int(min(_FIRST_STATES * 2.0**number, _MOST_STATES)) // len(annealed.values), 8)
-        start_price = self._search.random.uniform(0.0005, 0.0015)
-        wide = Pace(width, 1.0, start_price, greed=3_000)
-        close = Pace(
+        width = max(int(min(_FIRST_STATES * 2.0**number, _MOST_STATES)) // len(annealed.values), _LEAST_WIDTH)
+        start_price = self._search.random.uniform(*_START_PRICES)
+        wide = BeamSettings(width, 1.0, start_price, score_weight=_WIDE_SCORE_WEIGHT)
+        close = BeamSettings(
             width,
-            1.0 if number == 0 else (0.3, 0.12)[number % 2],
+            1.0 if number == 0 else _CLOSE_CORRIDORS[number % 2],
             start_price,
-            greed=(1_000, 100)[number % 2],
+            score_weight=_CLOSE_SCORE_WEIGHTS[number % 2],
         )
-        sweeps = [beam.sweep(self._value, self.best, pace, self._random()) for pace in (wide, close)]
+        sweeps = [beam.sweep(self._value, self.best, settings, self._random()) for settings in (wide, close)]
         return (yield from self._side_by_side(sweeps))
 
     def _random(self) -> np.random.Generator:
         return self._search.random.spawn(1)[0]
 
-    def _side_by_side(self, lanes: Sequence[Units]) -> Lanes:
+    def _side_by_side(self, searches: Sequence[Units]) -> Results:
         """Runs them a unit at a time, keeping what they find in a fixed order. Returns where each ended."""
 
-        def advance(lane: Units) -> tuple[Evaluation | None, bool]:
+        def advance(units: Units) -> tuple[Evaluation | None, bool]:
             try:
-                return next(lane), False
+                return next(units), False
             except StopIteration as stop:
                 return stop.value, True
 
-        going, ends = list(lanes), []
+        going, ends = list(searches), []
         while going:
-            for lane, (found, ended) in zip(
+            for units, (found, ended) in zip(
                 list(going), self._search.in_parallel(advance, going), strict=True
             ):
                 if found:
                     self._search.keep(found)
                 if found and ended:
-                    going.remove(lane)
+                    going.remove(units)
                     ends.append(found)
             yield
         return ends

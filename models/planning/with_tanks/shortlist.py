@@ -6,8 +6,13 @@ from ...network.combinations import Combination
 from ...network.stations import Station
 from ..problem import Problem
 
-_FLOW_BANDS = 12
-_PER_BAND = 2
+# More bands, or more mixes in each, give the search finer choices, and each mix costs a solve in every
+# period.
+_FLOW_BANDS, _PER_BAND = 12, 2
+# The database's spacing of heads, so that a narrow range between two of them loses no mix.
+_HEAD_TOLERANCE_M = 0.5
+# Only keeps a divisor above zero.
+_TINY_M3S = 1e-9
 
 
 def shortlist(problem: Problem, number: int) -> list[tuple[int, ...]]:
@@ -25,12 +30,12 @@ def shortlist(problem: Problem, number: int) -> list[tuple[int, ...]]:
     head_m = _usual_head_m(problem, station)
     flow_m3s = np.array([np.interp(head_m, mix.head_m, mix.flow_m3s, right=0.0) for mix in usable])
     efficiency = np.array([np.interp(head_m, mix.head_m, mix.efficiency, right=0.0) for mix in usable])
-    band = (flow_m3s / max(flow_m3s.max(), 1e-9) * (_FLOW_BANDS - 1)).round()
-    kept = {n for n, mix in enumerate(usable) if sum(mix.counts) == 1}
+    band = (flow_m3s / max(flow_m3s.max(), _TINY_M3S) * (_FLOW_BANDS - 1)).round()
+    listed = {n for n, mix in enumerate(usable) if sum(mix.counts) == 1}
     for chosen in np.unique(band):
         inside = np.flatnonzero(band == chosen)
-        kept.update(inside[np.argsort(-efficiency[inside], kind="stable")[:_PER_BAND]].tolist())
-    return [usable[n].counts for n in sorted(kept)]
+        listed.update(inside[np.argsort(-efficiency[inside], kind="stable")[:_PER_BAND]].tolist())
+    return [usable[n].counts for n in sorted(listed)]
 
 
 def _can_work(mix: Combination, station: Station) -> bool:
@@ -38,7 +43,8 @@ def _can_work(mix: Combination, station: Station) -> bool:
         return len(mix.head_m) > 0  # the database holds only its top speed
     low_m, high_m = station.rules.head_m or (0.0, np.inf)
     cap_kw = np.inf if station.rules.max_power_kw is None else station.rules.max_power_kw
-    return bool(((mix.head_m >= low_m - 0.5) & (mix.head_m <= high_m + 0.5) & (mix.power_kw <= cap_kw)).any())
+    in_range = (mix.head_m >= low_m - _HEAD_TOLERANCE_M) & (mix.head_m <= high_m + _HEAD_TOLERANCE_M)
+    return bool((in_range & (mix.power_kw <= cap_kw)).any())
 
 
 def _usual_head_m(problem: Problem, station: Station) -> float:

@@ -1,7 +1,7 @@
 """The search's own view of a schedule: rows of small integers, in groups that each choose one option.
 
-There is a row for each pump and gate, and a dial for each station's variable speed. A group is a station,
-a gate, or several of them that pull on the same water. Its options come from the combination database.
+There is a row for each pump and gate, and one for each station's variable speed. A group is a station,
+a gate, or several of them that draw on the same water. Its options come from the combination database.
 """
 
 from dataclasses import dataclass
@@ -15,15 +15,24 @@ from ...network.hydraulics import Trace
 from ...network.stations import Station
 from ...numerics.arrays import Floats, Ints
 from ..problem import Problem
-from .layout import DIAL_POSITIONS, Rows
+from .layout import SPEED_CHOICES, Rows
 from .shortlist import shortlist
 
-_MOST_JOINT_OPTIONS = 36
-_MOST_STATION_OPTIONS = 64
+# The most options of joined groups, and of a station whose like pumps are told apart. More model how pumps
+# affect each other, and each costs a solve in every period.
+_MOST_JOINT_OPTIONS, _MOST_STATION_OPTIONS = 36, 64
+# Pumps whose flow and power agree within this share are interchangeable. Less tells more of them apart.
 _ALIKE_WITHIN = 0.003
+# The longest table of a joined group's codes, which bounds its memory.
 _MOST_CODES = 200_000
-# Groups are joined where stopping one changes the other's flow by more than this share.
-_STRONG_PULL = 0.04
+# Groups are joined where stopping one changes the other's flow by more than this share. Less joins more.
+_STRONG_INTERACTION = 0.04
+# Speeds are published to this many decimals.
+_SPEED_DECIMALS = 4
+# A stopped station's speed row stands in the middle, so that a start is near any speed.
+_IDLE_SPEED = SPEED_CHOICES // 2
+# Only keeps a divisor or a tolerance above zero.
+_TINY = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +62,11 @@ class Switches:
         actuators, stations = problem.context.actuators, problem.site_model.stations
         gates = [n for n, a in enumerate(actuators) if a.kind == "gate" and n not in self._allowed.bypasses]
         self.pump_count = len(problem.site_model.network.pumps)
-        # The actuator behind each row but the dials, which come last.
+        # The actuator behind each row but the speeds, which come last.
         self.columns = [*range(self.pump_count), *gates]
         varied = {s.name: [m for kind in s.types if kind.speed for m in kind.members] for s in stations}
-        self._dials = {name: pumps for name, pumps in varied.items() if pumps}
-        self.row_count = len(self.columns) + len(self._dials)
+        self._speed_rows = {name: pumps for name, pumps in varied.items() if pumps}
+        self.row_count = len(self.columns) + len(self._speed_rows)
         seen = np.hstack([self.rows_of(values) for values in starts])
         alone = self._each_pump_alone(starts[0]) if stations else np.empty((0, 2))
         self.groups = [self._station_group(n, station, seen, alone) for n, station in enumerate(stations)]
@@ -73,22 +82,24 @@ class Switches:
     def rows_of(self, values: Floats) -> Rows:
         rows = np.empty((self.row_count, len(values)), dtype=np.int8)
         rows[: len(self.columns)] = values[:, self.columns].T > 0
-        for row, pumps in enumerate(self._dials.values(), len(self.columns)):
+        for row, pumps in enumerate(self._speed_rows.values(), len(self.columns)):
             lowest, highest = self._allowed.lowest[pumps], self._allowed.highest[pumps]
-            share = ((values[:, pumps] - lowest) / np.maximum(highest - lowest, 1e-9)).max(axis=1)
-            rows[row] = np.where(values[:, pumps].any(axis=1), np.round(share * (DIAL_POSITIONS - 1)), 2)
+            share = ((values[:, pumps] - lowest) / np.maximum(highest - lowest, _TINY)).max(axis=1)
+            rows[row] = np.where(
+                values[:, pumps].any(axis=1), np.round(share * (SPEED_CHOICES - 1)), _IDLE_SPEED
+            )
         return rows
 
     def values_of(self, rows: Rows, like: Floats) -> Floats:
         """PRV settings are those of `like`, and so are speeds wherever their station is as it was there."""
         values = like.copy()
         values[:, self.columns] = rows[: len(self.columns)].T
-        before = self.rows_of(like) if self._dials else rows
-        for row, pumps in enumerate(self._dials.values(), len(self.columns)):
+        before = self.rows_of(like) if self._speed_rows else rows
+        for row, pumps in enumerate(self._speed_rows.values(), len(self.columns)):
             lowest, highest = self._allowed.lowest[pumps], self._allowed.highest[pumps]
-            speeds = lowest + (highest - lowest) * rows[row, :, None] / (DIAL_POSITIONS - 1)
+            speeds = lowest + (highest - lowest) * rows[row, :, None] / (SPEED_CHOICES - 1)
             same = (rows[[row, *pumps]] == before[[row, *pumps]]).all(axis=0)
-            values[:, pumps] *= np.where(same[:, None], like[:, pumps], speeds.round(4))
+            values[:, pumps] *= np.where(same[:, None], like[:, pumps], speeds.round(_SPEED_DECIMALS))
         return self._allowed.with_bypasses(values)
 
     def options_of(self, rows: Rows) -> Ints:
@@ -110,11 +121,11 @@ class Switches:
         strides = np.cumprod([1, *(len(members) + 1 for members in alike)])
         rows = [member for members in alike for member in members]
         row_strides = [int(stride) for stride, members in zip(strides, alike, strict=False) for _ in members]
-        varied, positions = self._dials.get(station.name, []), 1
+        varied, positions = self._speed_rows.get(station.name, []), 1
         if varied:
-            rows.append(len(self.columns) + list(self._dials).index(station.name))
+            rows.append(len(self.columns) + list(self._speed_rows).index(station.name))
             row_strides.append(int(strides[-1]))
-            positions = DIAL_POSITIONS
+            positions = SPEED_CHOICES
         option_of_code = np.full(strides[-1] * positions, -1)
         options: list[list[int]] = []
         for mix, position in product(sorted(counts, key=lambda mix: (sum(mix), mix)), range(positions)):
@@ -147,15 +158,15 @@ class Switches:
     def _join_those_that_interact(self, like: Floats) -> None:
         if len(self.groups) < 2:
             return
-        pull = self._pull(like)
+        interaction = self._interaction(like)
         members = [[n] for n in range(len(self.groups))]
-        for flat in np.argsort(-pull, axis=None, kind="stable"):
-            pair = np.unravel_index(flat, pull.shape)
+        for flat in np.argsort(-interaction, axis=None, kind="stable"):
+            pair = np.unravel_index(flat, interaction.shape)
             one, other = (next(m for m in members if n in m) for n in pair)
             joint = [self.groups[n] for n in one + other]
             fits = prod(len(g.options) for g in joint) <= _MOST_JOINT_OPTIONS
             fits &= prod(len(g.option_of_code) for g in joint) <= _MOST_CODES
-            if one is not other and pull[pair] > _STRONG_PULL and fits:
+            if one is not other and interaction[pair] > _STRONG_INTERACTION and fits:
                 members.remove(other)
                 one += other
         groups, self.groups = self.groups, []
@@ -164,7 +175,7 @@ class Switches:
             for n in rest:
                 self.groups[-1] = self.groups[-1].joined(groups[n])
 
-    def _pull(self, like: Floats) -> Floats:
+    def _interaction(self, like: Floats) -> Floats:
         """With every group running, by what share each one's flow (columns) moves when one (rows) stops."""
         problem, count = self._problem, len(self.groups)
         rows = np.zeros((self.row_count, count + 1), dtype=np.int8)
@@ -176,13 +187,13 @@ class Switches:
         flows = np.array(
             [flow_m3s[:, [r for r in g.rows if r < len(links)]].sum(axis=1) for g in self.groups]
         ).T
-        return np.asarray(np.abs(flows[:-1] - flows[-1]) / np.maximum(flows.max(axis=0), 1e-9))
+        return np.asarray(np.abs(flows[:-1] - flows[-1]) / np.maximum(flows.max(axis=0), _TINY))
 
 
 def _alike(members: tuple[int, ...], alone: Floats) -> list[list[int]]:
     sets: list[list[int]] = []
     for member in members:
-        same = [s for s in sets if np.allclose(alone[s[0]], alone[member], rtol=_ALIKE_WITHIN, atol=1e-9)]
+        same = [s for s in sets if np.allclose(alone[s[0]], alone[member], rtol=_ALIKE_WITHIN, atol=_TINY)]
         if same:
             same[0].append(member)
         else:
