@@ -29,14 +29,15 @@ from ...economics.leakage import excess_pressure_m
 from ...limits.limit import Run
 from ...limits.pressure import NETWORK_LIMITS
 from ...network.combinations import HEAD_STEP_M
+from ...network.hazen_williams import FLOW_EXPONENT, resistance
 from ...network.hydraulics import CUT_OFF_M, Trace
 from ...network.network import Network
 from ...numerics.arrays import Floats, Ints
 from ...units import HOUR_S
 from .trials import Trial, TrialLog
 
-# Hazen and Williams, in SI. The roughness is assumed only where a pipe's flow is too small to show it.
-_EXPONENT, _FRICTION = 1.852, 10.67 / 120**1.852
+# The Hazen-Williams coefficient of a pipe whose flow is too small to show its own.
+_ASSUMED_C = 120
 # A pipe's tangent is taken at no less than this speed. A lower one is truer for small changes, but lets a
 # still pipe carry a large flow for nothing.
 _SLOWEST_MPS = 0.15
@@ -245,11 +246,11 @@ def _conductance(network: Network, flow_m3s: Floats, loss_m: Floats) -> Floats:
     """Flow for each metre of further loss, by each link's own solved flow and loss."""
     flow_m3s, loss_m, diameter_m = np.abs(flow_m3s), np.abs(loss_m), np.maximum(network.diameter_m, 1e-3)
     slowest_m3s = _SLOWEST_MPS * np.pi / 4 * diameter_m**2
-    resistance = np.where(
+    r = np.where(
         (flow_m3s > slowest_m3s) | (loss_m > _TELLING_LOSS_M),
-        loss_m / np.maximum(flow_m3s, 1e-9) ** _EXPONENT,
-        _FRICTION * network.length_m / diameter_m**4.871,
+        loss_m / np.maximum(flow_m3s, 1e-9) ** FLOW_EXPONENT,
+        resistance(network.length_m, diameter_m, _ASSUMED_C),
     )
-    slope = _EXPONENT * resistance * np.maximum(flow_m3s, slowest_m3s) ** (_EXPONENT - 1)
+    slope = FLOW_EXPONENT * r * np.maximum(flow_m3s, slowest_m3s) ** (FLOW_EXPONENT - 1)
     shut = (flow_m3s == 0) & ((loss_m > _SHUT_LOSS_M) | network.starts_closed)
     return np.where(shut, 0.0, 1 / np.maximum(slope, _LEAST_SLOPE))

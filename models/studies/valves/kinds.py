@@ -12,16 +12,15 @@ from typing import Literal
 
 import numpy as np
 
+from ...network.hazen_williams import FLOW_EXPONENT, friction_m
 from ...numerics.arrays import Floats
 from ...units import FOOT_M
 
 Kind = Literal["tcv", "fcv", "prv"]
 SETTING_UNITS: dict[Kind, str] = {"tcv": "% open", "fcv": "β", "prv": "m"}
 
-# EPANET's own 2g and Hazen-Williams constant, so that a setting gives there the loss it was chosen for.
+# EPANET's own 2g, so that a setting gives there the loss it was chosen for.
 TWO_G_MPS2 = 16 / np.pi**2 / 0.02517 * FOOT_M
-_FLOW_EXPONENT = 1.852
-_HAZEN_WILLIAMS = 4.727 * FOOT_M ** (4.871 - 3 * _FLOW_EXPONENT)
 # Stands in for a pipe's friction where the model has no Hazen-Williams coefficient for β to multiply.
 _DARCY_FACTOR = 0.02
 
@@ -59,10 +58,8 @@ def fcv_beta(
         return np.asarray((1 + loss * diameter_m / (_DARCY_FACTOR * length_m)) ** -0.5)
     speed_mps = np.maximum(speed_mps, 1e-9)
     flow_m3s = speed_mps * np.pi / 4 * diameter_m**2
-    friction_m = (
-        _HAZEN_WILLIAMS * length_m * (flow_m3s / hazen_williams) ** _FLOW_EXPONENT / diameter_m**4.871
-    )
-    return np.asarray((1 + loss * speed_mps**2 / TWO_G_MPS2 / friction_m) ** (-1 / _FLOW_EXPONENT))
+    own_m = friction_m(flow_m3s, length_m, diameter_m, hazen_williams)
+    return np.asarray((1 + loss * speed_mps**2 / TWO_G_MPS2 / own_m) ** (-1 / FLOW_EXPONENT))
 
 
 def fcv_loss(beta: float, length_m: float, diameter_m: float) -> float:
@@ -72,4 +69,4 @@ def fcv_loss(beta: float, length_m: float, diameter_m: float) -> float:
 
 def fcv_stub_beta(beta: float, share: float) -> float:
     """The β of a stub, this share of the pipe's length, that adds as much friction as β on the whole pipe."""
-    return float(max((beta**-_FLOW_EXPONENT - 1) / share, 1.0) ** (-1 / _FLOW_EXPONENT))
+    return float(max((beta**-FLOW_EXPONENT - 1) / share, 1.0) ** (-1 / FLOW_EXPONENT))
