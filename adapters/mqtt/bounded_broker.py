@@ -4,6 +4,8 @@ import asyncio
 import hmac
 import socket
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import structlog
@@ -11,10 +13,15 @@ from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
 from amqtt.broker import Broker, RetainedApplicationMessage
 from amqtt.mqtt.connack import NOT_AUTHORIZED, ConnackPacket
 from amqtt.mqtt.connect import ConnectPacket
+from amqtt.plugins.base import BaseAuthPlugin
 
 from .limits import MAX_CLIENTS, MAX_HELD_BYTES, MAX_PACKET_BYTES
 
 _GREETING_S = 10.0
+# How long closing waits for subscribers to acknowledge the last messages.
+_FLUSH_S = 2.0
+# Turns of the event loop, with room to spare, between a message leaving amqtt's queue and being in flight.
+_HANDOVER_TURNS = 10
 _CONNECT = b"\x10"
 _LONGEST_BACKLOG = 8
 # What a retained message costs beside its own bytes.
@@ -24,7 +31,10 @@ log = structlog.get_logger()
 
 class BoundedBroker(Broker):  # type: ignore[misc]
     def __init__(self, credential: tuple[str, str] | None):
-        super().__init__({"listeners": {"default": {"type": "external"}}, "plugins": {}})
+        plugins = {f"{__name__}.{SessionSetup.__name__}": {"take": lambda *sent: self._take(*sent)}}
+        super().__init__({"listeners": {"default": {"type": "external"}}, "plugins": plugins})
+        # Private: amqtt has no public way to see its backlog, or to add to it without awaiting.
+        self._backlog: asyncio.Queue[dict[str, Any]] = self._broadcast_queue
         self._credential = credential
         self._serving: dict[asyncio.StreamWriter, asyncio.Task[Any]] = {}
         self._writer_of: dict[str, asyncio.StreamWriter] = {}
@@ -34,7 +44,7 @@ class BoundedBroker(Broker):  # type: ignore[misc]
         if (task := asyncio.current_task()) is None or len(self._serving) >= MAX_CLIENTS:
             return writer.close()
         self._serving[writer] = task
-        reader = _Reader(stream, writer, self._broadcast_queue.qsize)
+        reader = _Reader(stream, writer, self._backlog.qsize)
         try:
             writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
             if await self._admit(reader, writer):
@@ -48,11 +58,23 @@ class BoundedBroker(Broker):  # type: ignore[misc]
             writer.close()
 
     async def close(self) -> None:
-        # Lets the last status reach subscribers.
-        await asyncio.sleep(0.02)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_FLUSH_S):
+                await self._flush()
         await self._drop(list(self._serving))
         if self.transitions.is_started():
             await self.shutdown()
+
+    async def _flush(self) -> None:
+        """Until subscribers have acknowledged all that was published, such as the last status."""
+        idle_turns = 0
+        while idle_turns < _HANDOVER_TURNS:
+            busy = self._backlog.qsize() or any(
+                session.inflight_out and session.transitions.is_connected()
+                for session, _ in self.sessions.values()
+            )
+            idle_turns = 0 if busy else idle_turns + 1
+            await asyncio.sleep(0.002)
 
     async def _admit(self, reader: "_Reader", writer: asyncio.StreamWriter) -> bool:
         """amqtt would end the session of a client with the same ID before it checked the password."""
@@ -77,16 +99,10 @@ class BoundedBroker(Broker):  # type: ignore[misc]
         if tasks:
             await asyncio.wait(tasks, timeout=1)
 
-    async def _authenticate(self, session: Any, _: Any) -> bool:
-        # Nothing is queued for an anonymous session while it is away.
-        session.is_anonymous = True
-        session.delivered_message_queue = _Chute(lambda message: self._take(session, message))
-        return True
-
     def _take(self, session: Any, message: Any) -> None:
         topic = message.topic
         if topic and not topic.startswith("$") and "#" not in topic and "+" not in topic:
-            self._broadcast_queue.put_nowait({"session": session, "topic": topic, "data": message.data})
+            self._backlog.put_nowait({"session": session, "topic": topic, "data": message.data})
             if message.publish_packet.retain_flag:
                 self._retain(topic, message.data, message.qos)
 
@@ -104,11 +120,28 @@ class BoundedBroker(Broker):  # type: ignore[misc]
 
     async def _publish_retained_messages_for_subscription(self, subscription: Any, session: Any) -> None:
         # amqtt would send a new client the retained messages of every other client's subscriptions.
+        # This overrides a private method, since no setting or plugin has a say in it.
         if any(subscriber is session for subscriber, _ in self.subscriptions.get(subscription[0], ())):
             await super()._publish_retained_messages_for_subscription(subscription, session)
 
 
-class _Chute(asyncio.Queue[Any]):
+class SessionSetup(BaseAuthPlugin):  # type: ignore[misc]
+    """Authentication is the one hook that amqtt awaits before it reads a session's messages. The password has
+    been checked by then."""
+
+    @dataclass
+    class Config:
+        # Called with a session and each message that it publishes.
+        take: Any = None
+
+    async def authenticate(self, *, session: Any) -> bool:
+        # Nothing is queued for an anonymous session while it is away.
+        session.is_anonymous = True
+        session.delivered_message_queue = _DirectQueue(lambda sent: self.context.config.take(session, sent))
+        return True
+
+
+class _DirectQueue(asyncio.Queue[Any]):
     """Hands each message straight on. What waits in amqtt's own queue is lost when its sender disconnects."""
 
     def __init__(self, take: Callable[[Any], None]):
@@ -154,14 +187,18 @@ class _Reader(StreamReaderAdapter):  # type: ignore[misc]
 
 
 class _Writer(StreamWriterAdapter):  # type: ignore[misc]
+    def __init__(self, writer: asyncio.StreamWriter):
+        super().__init__(writer)
+        self._stream = writer
+
     async def drain(self) -> None:
         """A subscriber that does not read is dropped, rather than waited for with ever more messages."""
-        if self._writer.transport.get_write_buffer_size() > MAX_HELD_BYTES:
-            self._writer.transport.abort()
+        if self._stream.transport.get_write_buffer_size() > MAX_HELD_BYTES:
+            self._stream.transport.abort()
 
     def write(self, data: bytes) -> None:
-        if not self._writer.is_closing():
-            self._writer.write(data)
+        if not self._stream.is_closing():
+            self._stream.write(data)
 
     async def close(self) -> None:
-        self._writer.close()
+        self._stream.close()

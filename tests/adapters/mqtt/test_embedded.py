@@ -1,5 +1,6 @@
 import asyncio
 import socket
+from contextlib import AsyncExitStack
 from dataclasses import replace
 
 import aiomqtt
@@ -12,7 +13,15 @@ from pumphouse.adapters.mqtt.broker import LOOPBACK, open_broker
 from pumphouse.adapters.mqtt.connection import Connection
 from pumphouse.adapters.mqtt.publisher import Publisher
 from pumphouse.models.errors import InputError
-from tests.support.brokers import Watcher, embedded, embedded_in_thread, eventually, is_listening, wait_until
+from tests.support.brokers import (
+    DEADLINE_S,
+    Watcher,
+    embedded,
+    embedded_in_thread,
+    eventually,
+    is_listening,
+    wait_until,
+)
 from tests.support.live import NOW, site_of
 from tests.support.outside import free_port
 
@@ -101,3 +110,25 @@ async def test_retained_messages_are_bounded_and_a_held_topic_can_still_change(m
         async with Watcher(broker.port) as watcher:
             assert await eventually(lambda: watcher.json("setpoints")) == [int("2" * 900)]
             assert len(watcher.messages) < 10
+
+
+async def test_closing_waits_until_a_slow_subscriber_has_acknowledged_the_last_message(monkeypatch):
+    monkeypatch.setattr(bounded_broker, "_FLUSH_S", DEADLINE_S)
+    greeting, subscription = (
+        b"\x10\x0d\x00\x04MQTT\x04\x02\x00\x3c\x00\x01x",
+        b"\x82\x06\x00\x01\x00\x01t\x01",
+    )
+    async with AsyncExitStack() as stack:
+        broker = await stack.enter_async_context(embedded())
+        reader, writer = await asyncio.open_connection(broker.host, broker.port)
+        for sent, answer_bytes in ((greeting, 4), (subscription, 5)):
+            writer.write(sent)
+            await reader.readexactly(answer_bytes)
+        async with Connection(broker, "feed") as feed:
+            await feed.publish("t", "0", qos=1)
+        closing = asyncio.create_task(stack.pop_all().aclose())
+    packet_id = (await reader.readexactly(8))[5:7]
+    assert not (await asyncio.wait([closing], timeout=0.3))[0]
+    writer.write(b"\x40\x02" + packet_id)
+    await closing
+    writer.close()
