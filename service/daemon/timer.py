@@ -20,6 +20,10 @@ class CycleTimer:
         self._interval_s = 0.0
         self._seen = (clock.now(), time.monotonic())
 
+    @property
+    def running(self) -> bool:
+        return bool(self._scheduler.running)
+
     def every(self, interval_s: float) -> None:
         """On whole multiples of the interval, so that a 15min cycle runs on the quarter hours."""
         self._interval_s = interval_s
@@ -34,11 +38,11 @@ class CycleTimer:
             coalesce=True,
             misfire_grace_time=None,
         )
-        if not self._scheduler.running:
+        if not self.running:
             self._scheduler.start()
 
     def stop(self) -> None:
-        if self._scheduler.running:
+        if self.running:
             self._scheduler.shutdown(wait=False)
 
     def ask(self, cause: str) -> None:
@@ -58,7 +62,7 @@ class CycleTimer:
         if abs(jump_s) < _LEAST_JUMP_S * self._clock.speed:
             return 0.0
         # After a leap back, APScheduler would wait for the old time to come round again.
-        if self._scheduler.running:
+        if self.running:
             self.every(self._interval_s)
         return jump_s
 

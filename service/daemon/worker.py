@@ -118,6 +118,7 @@ class Worker:
     async def plan(self, request: PlanRequest, budget_s: float) -> Plan:
         process = await asyncio.shield(self.start())
         request = request.model_copy(update={"budget_s": budget_s})
+        log.debug("planning", budget_s=budget_s)
         try:
             return cast(Plan, await process.ask(request, hang_limit_s(budget_s)))
         except WorkerError as error:

@@ -31,7 +31,7 @@ PATIENCE_S = 150
 
 
 def service_tables(mqtt_url, interval="1s", service=""):
-    mqtt = f'url = "{mqtt_url}"\ntimeout = "2s"' if mqtt_url else 'listen = "127.0.0.1:0"'
+    mqtt = f'url = "{mqtt_url}"' if mqtt_url else 'listen = "127.0.0.1:0"'
     return f'\n[service]\ninterval = "{interval}"\nhttp = "127.0.0.1:0"\n{service}\n[mqtt]\n{mqtt}\n'
 
 
@@ -127,10 +127,10 @@ class RunningDaemon:
                     return sample.value
         return None
 
-    def logged(self, event):
+    def logged(self, *events):
         lines = self.log_path.read_text().split("\n")[:-1]
         return [
-            found for line in lines if line.startswith("{") and (found := json.loads(line))["event"] == event
+            found for line in lines if line.startswith("{") and (found := json.loads(line))["event"] in events
         ]
 
     def audited(self, kind, subject=None):

@@ -1,6 +1,8 @@
 """Things that tests need from outside the project."""
 
+import atexit
 import os
+import random
 import shutil
 import socket
 from pathlib import Path
@@ -13,6 +15,9 @@ SHARED = Path(os.environ.get("PUMPHOUSE_SHARED", Path(__file__).resolve().parent
 def missing(what):
     """Skips the test. CI has everything, so there it fails."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(what)
+
+
+_PORTS = range(20_000, 32_000)
 
 
 def shared(relative):
@@ -29,6 +34,20 @@ def program(name, *folders):
 
 
 def free_port():
-    with socket.socket() as listener:
-        listener.bind(("127.0.0.1", 0))
-        return listener.getsockname()[1]
+    """A TCP port that stays free while its server is yet to start, or is stopped.
+
+    The system hands out no port in this range by itself. Other test processes pass over this one, because
+    this process holds the UDP port of the same number until it ends.
+    """
+    for port in random.SystemRandom().sample(_PORTS, 200):
+        claim = socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            claim.bind(("127.0.0.1", port))
+            with socket.socket() as listener:
+                listener.bind(("127.0.0.1", port))
+        except OSError:
+            claim.close()
+        else:
+            atexit.register(claim.close)
+            return port
+    raise OSError("no free port was found")

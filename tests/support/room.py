@@ -9,8 +9,10 @@ import httpx
 
 from pumphouse.adapters.mqtt.topics import Topics
 from pumphouse.service.control_room.credentials import digest
+from pumphouse.service.daemon.clock import FastClock
 from pumphouse.service.daemon.wiring import open_daemon
-from tests.support.brokers import DEADLINE_S, Watcher, wait_until
+from tests.support.audit import MONDAY
+from tests.support.brokers import DEADLINE_S, Watcher, eventually, wait_until
 from tests.support.village import SITE, write_village
 
 TOKEN = "a-token-for-tests"
@@ -37,7 +39,11 @@ def write_site(folder, extra=OPERATOR, site=SITE, tank="TANK", **model):
 class RunningRoom:
     """The daemon runs in a thread, so that a test may block on a browser."""
 
-    def __init__(self, site_path, clock=None):
+    def __init__(self, site_path, clock=None, readings=None):
+        """With `readings`, the daemon's first cycle waits for them, and entering waits for that cycle."""
+        self._readings = readings
+        # Far from midnight, when a scheduled cycle would come unasked.
+        clock = clock or FastClock(MONDAY.replace(hour=8), 1)
         self._site_path, self._clock, self._started = site_path, clock, Future()
         self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()))
 
@@ -45,9 +51,13 @@ class RunningRoom:
         self._loop, self._stopping = asyncio.get_running_loop(), asyncio.Event()
         try:
             async with open_daemon(self._site_path, self._clock) as daemon:
+                if self._readings:
+                    await daemon.cycles.turn.acquire()
                 self._started.set_result(daemon)
                 await self._stopping.wait()
         except Exception as error:
+            if self._started.done():
+                raise
             self._started.set_exception(error)
 
     def __enter__(self):
@@ -56,7 +66,21 @@ class RunningRoom:
         self.url, self.topics = self.daemon.http_url, Topics(self.daemon.snapshot.site.name)
         self.scada = Watcher(urlsplit(self.daemon.mqtt_url).port).__enter__()
         self.http = httpx.Client(base_url=f"{self.url}/api/v1/", timeout=3 * DEADLINE_S, trust_env=False)
+        try:
+            if self._readings:
+                self._first_cycle()
+        except BaseException:
+            self.__exit__()
+            raise
         return self
+
+    def _first_cycle(self):
+        try:
+            self.run(self._until_ready_to_plan())
+            self.send(**self._readings)
+        finally:
+            self._loop.call_soon_threadsafe(self.daemon.cycles.turn.release)
+        self.run(self._run_a_cycle())
 
     def __exit__(self, *_):
         if self._thread.is_alive():
@@ -75,6 +99,8 @@ class RunningRoom:
 
     def send(self, **values):
         """Publishes readings, and waits until the daemon has them."""
+        # What is published before the daemon has subscribed is lost.
+        wait_until(lambda: all(link.connected for link in self.daemon.inputs.health))
         before = {tag: self.daemon.latest_readings().get(tag) for tag in values}
         for tag, value in values.items():
             self.scada.publish(self.topics.telemetry(tag), value)
@@ -82,11 +108,17 @@ class RunningRoom:
 
     def cycle(self, **values):
         """Sends readings, and waits until the control room has taken in a cycle that began after them."""
+        self.run(self._until_ready_to_plan())
         self.send(**values)
         self.run(self._run_a_cycle())
 
     def run(self, coroutine):
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(3 * DEADLINE_S)
+
+    async def _until_ready_to_plan(self):
+        """A cycle gives up on a planner that is compiling. The daemon's own first must not come later."""
+        await asyncio.shield(self.daemon.cycles.loaded.worker.start())
+        await eventually(lambda: self.daemon.timer.running)
 
     async def _run_a_cycle(self):
         async with self.daemon.cycles.turn:

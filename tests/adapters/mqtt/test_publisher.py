@@ -56,6 +56,8 @@ async def test_a_broker_that_is_down_at_start_gets_only_the_latest(mosquitto):
         mosquitto.start()
         with Watcher(mosquitto.port) as watcher:
             assert await eventually(lambda: sequences(watcher)) == [5]
+        # The watcher may hear it before the feed has the acknowledgement.
+        await eventually(lambda: feed.sent)
         assert (feed.sent, feed.health.problem) == (1, None)
 
 

@@ -32,8 +32,7 @@ ACTIONS = [
 
 @pytest.fixture(scope="module")
 def room(tmp_path_factory):
-    with RunningRoom(write_site(tmp_path_factory.mktemp("room"))) as running:
-        running.cycle(**WELL)
+    with RunningRoom(write_site(tmp_path_factory.mktemp("room")), readings=WELL) as running:
         yield running
 
 
@@ -130,8 +129,9 @@ def test_a_what_if_changes_nothing(room):
 
 def test_an_alarm_reaches_mqtt_the_metrics_the_page_and_the_audit_log(room):
     room.cycle(**WELL | BAD_SENSOR)
-    assert room.get("state")["alarms"].count(alarm := room.alarms()["sensor.b_on"]) == 1
-    assert wait_until(lambda: room.scada.json(room.topics.alarm("sensor.b_on")))[-1] == alarm
+    alarm = room.alarms()["sensor.b_on"]
+    assert room.get("state")["alarms"].count(alarm) == 1
+    wait_until(lambda: room.scada.json(room.topics.alarm("sensor.b_on"))[-1:] == [alarm])
     assert next(room.daemon.audit.entries(["alarm"], subject="sensor.b_on", last=1)).body == alarm
     metrics = room.http.get(f"{room.url}/metrics").text
     assert (
@@ -186,11 +186,10 @@ def test_a_log_that_cannot_be_written_raises_an_alarm_and_refuses_actions(room):
 
 def test_actions_are_audited_cause_a_new_plan_and_survive_a_restart(tmp_path):
     site = write_site(tmp_path)
-    with RunningRoom(site) as room:
-        room.cycle(**WELL | BAD_SENSOR | {"demand": {"value": 1, "quality": "bad"}})
+    with RunningRoom(site, readings=WELL | BAD_SENSOR | {"demand": {"value": 1, "quality": "bad"}}) as room:
         assert room.act("alarms/acknowledge", id="sensor.b_on").json()["state"] == "acknowledged"
         assert room.act("alarms/shelve", id="sensor.demand", duration="2h").json()["state"] == "shelved"
-        ruling = room.act("overrides", **OUT | {"mode": "forced on", "duration": "1min"}).json()
+        ruling = room.act("overrides", **OUT | {"mode": "forced on", "duration": "1h"}).json()
         assert room.act(f"overrides/{ruling['id']}", "DELETE").json() == ruling
         ruling = room.act("overrides", **OUT | {"pump": "A", "reason": "new seal"}).json()
         assert datetime.fromisoformat(ruling["end"]) - datetime.fromisoformat(ruling["begin"]) == timedelta(

@@ -36,9 +36,8 @@ def room(tmp_path_factory):
     site = SITE.replace('"village"', f'"{MARKUP}"\ntimezone = "Asia/Kathmandu"').replace("TANK", MARKUP)
     model = MODEL.replace("TANK ", f"{MARKUP} ")
     with RunningRoom(
-        write_site(tmp_path_factory.mktemp("room"), site=site, tank=MARKUP, model=model)
+        write_site(tmp_path_factory.mktemp("room"), site=site, tank=MARKUP, model=model), readings=WELL
     ) as running:
-        running.cycle(**WELL)
         yield running
 
 
@@ -132,8 +131,7 @@ def test_an_override_is_tried_then_applied_then_ended(page, room):
 
 def test_an_expired_plan_and_a_lost_daemon_are_unmistakable(tab, tmp_path):
     clock = ShiftedClock()
-    with RunningRoom(write_site(tmp_path), clock) as room:
-        room.cycle(**WELL)
+    with RunningRoom(write_site(tmp_path), clock, WELL) as room:
         tab.goto(room.url)
         expect(tab.locator("#summary")).to_contain_text("valid to")
         # With the log gone nothing new can go out, so the setpoints run out as they stand.

@@ -23,6 +23,18 @@ def next_setpoints(daemon, scada, status):
     return daemon.until(lambda: scada.setpoints(status, after))[0]
 
 
+def holds_a_request(daemon):
+    """Of a stopped worker. An answer that it gave before stopping would end the cycle during the probes."""
+
+    def progress():
+        return daemon.logged("planning", "cycle")
+
+    before = progress()
+    for _ in range(10):
+        daemon.get("/metrics")
+    return before[-1]["event"] == "planning" and progress() == before
+
+
 def test_a_planner_that_hangs_or_crashes_is_replaced_and_the_last_plan_is_followed(tmp_path, scada):
     with RunningDaemon(live_village(tmp_path, scada.url)) as daemon:
         good = next_setpoints(daemon, scada, "ok")
@@ -38,7 +50,7 @@ def test_a_planner_that_hangs_or_crashes_is_replaced_and_the_last_plan_is_follow
         next_setpoints(daemon, scada, "ok")
         (worker,) = daemon.workers()
         worker.suspend()
-        time.sleep(2)
+        daemon.until(lambda: holds_a_request(daemon))
         worker.send_signal(signal.SIGSEGV)
         worker.resume()
         crashed = daemon.until(lambda: scada.setpoints("fallback", fallback["sequence"]))[0]
@@ -99,7 +111,7 @@ def test_planning_goes_on_without_a_broker_and_only_current_setpoints_follow(tmp
             daemon.until(lambda: client.json(VILLAGE.status)[-1:] == [{"state": "online"}])
 
     try:
-        with RunningDaemon(live_village(tmp_path, broker.url, "0.5s")) as daemon:
+        with RunningDaemon(live_village(tmp_path, broker.url, "0.5s", extra='timeout = "2s"')) as daemon:
             outage_ends_with(broker.start)
             broker.stop()
             outage_ends_with(broker.start)

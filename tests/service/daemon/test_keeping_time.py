@@ -1,5 +1,6 @@
 import asyncio
 from datetime import timedelta
+from unittest.mock import Mock
 
 import pytest
 
@@ -7,6 +8,7 @@ from pumphouse.service.daemon.clock import Clock
 from pumphouse.service.daemon.cycles import missed_between
 from pumphouse.service.daemon.timer import CycleTimer
 from tests.support.audit import MONDAY
+from tests.support.brokers import eventually
 from tests.support.command import pumphouse
 from tests.support.village import write_village
 
@@ -24,10 +26,11 @@ def test_only_whole_intervals_without_a_cycle_count_as_missed(last_s, now_s, mis
 async def test_however_many_cycles_fall_due_only_one_waits():
     timer = CycleTimer(Clock())
     timer.ask("operator")
+    timer.ask = Mock(wraps=timer.ask)
     timer.every(0.01)
-    await asyncio.sleep(0.1)
+    await eventually(lambda: timer.ask.call_count >= 3)
     timer.stop()
-    await asyncio.sleep(0.05)
+    await eventually(lambda: not timer.running and asyncio.all_tasks() == {asyncio.current_task()})
     assert await timer.next_cause() == "operator"
     with pytest.raises(TimeoutError):
         await asyncio.wait_for(timer.next_cause(), 0.05)

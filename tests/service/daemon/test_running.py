@@ -16,8 +16,8 @@ from pumphouse.models.records.state import Override
 from pumphouse.service.daemon.clock import FastClock
 from pumphouse.service.daemon.companion import Companion
 from pumphouse.service.daemon.wiring import open_daemon
-from tests.support.audit import write_schema_1
-from tests.support.brokers import Mosquitto, Watcher, embedded_in_thread, eventually
+from tests.support.audit import MONDAY, write_schema_1
+from tests.support.brokers import Mosquitto, Watcher, embedded_in_thread, eventually, wait_until
 from tests.support.command import PUMPHOUSE, pumphouse
 from tests.support.daemon import (
     PATIENCE_S,
@@ -27,6 +27,7 @@ from tests.support.daemon import (
     live_village,
     reporting,
     service_tables,
+    shift_clock,
 )
 from tests.support.outside import shared
 from tests.support.village import SITE
@@ -51,9 +52,12 @@ def day(tmp_path_factory):
             seen["second"] = refused_run(site)
             seen["backup"] = pumphouse("audit", "backup", site, site.parent / "backup.sqlite")
             seen["workers"] = daemon.workers()
-        with Watcher(daemon.mqtt_port) as latecomer:
-            daemon.until(lambda: latecomer.json(VILLAGE.setpoints) and latecomer.json(VILLAGE.plan))
-        seen["exit"] = daemon.stop()
+            with Watcher(daemon.mqtt_port) as latecomer:
+                daemon.until(
+                    lambda: all(map(latecomer.json, (VILLAGE.setpoints, VILLAGE.plan, VILLAGE.status)))
+                )
+            seen["exit"] = daemon.stop()
+        wait_until(lambda: not client.subscribed)
     return (
         daemon,
         client,
@@ -159,16 +163,17 @@ def assert_low_tanks_cost_more(site, broker_port, topics, high, low):
             ):
                 yield plan["predicted"]["cost"]
 
+    # How much dearer depends on the time of day.
+    shift_clock(clock := site.parent / "clock", (MONDAY.replace(hour=8) - datetime.now(UTC)).total_seconds())
     with (
         Watcher(broker_port) as client,
         reporting(client, dict(high), topics) as values,
-        RunningDaemon(site) as daemon,
+        RunningDaemon(site, clock_file=clock) as daemon,
     ):
         # The first plan has a short budget and no last plan to start from, so it may be a poor one.
-        daemon.until(lambda: len(list(costs_from(high))) >= 2)
+        full_cost = daemon.until(lambda: list(costs_from(high))[1:])[0]
         values.update(low)
-        # How much dearer depends on the time of day at which the test runs.
-        assert daemon.until(lambda: list(costs_from(low)))[0] > 1.02 * min(costs_from(high))
+        assert daemon.until(lambda: list(costs_from(low)))[0] > 1.1 * full_cost
 
 
 def test_low_tanks_give_a_dearer_plan_on_mosquitto(tmp_path):

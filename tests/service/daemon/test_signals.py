@@ -7,9 +7,9 @@ import time
 from pumphouse.service.daemon.signals import Signals
 
 signals = Signals(stop_within_s=0.2)
-print("listening", flush=True)
 
 def never_stops():
+    print("listening", flush=True)
     while True:
         time.sleep(0.01)
 
