@@ -24,8 +24,8 @@ from ...limits.equipment import settings_before
 from ...limits.sources import SOURCE_VOLUME
 from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
 from ...numerics.arrays import Bools, Floats
+from ...numerics.elastic import ElasticProgram
 from ..problem import Evaluation, Problem
-from .elastic import ElasticProgram
 from .outputs import Outputs
 from .responses import Responses
 from .surrogate import AT_TOP_M
@@ -55,8 +55,12 @@ _AIM_INSIDE = 0.002
 _AIM_INSIDE_LEVEL_M = _AIM_INSIDE / 2
 # Two rounded settings can differ by one last decimal more than they did. The half is to spare.
 _AIM_INSIDE_CHANGE_M = 1.5 * 10**-_DECIMALS
-# The scale of a breach's penalty is the objective, or this floor, over this. A larger scale mends sooner.
-_LEAST_OBJECTIVE, _OBJECTIVE_PER_PENALTY = 1e-6, 10
+# Costs enter a program in units of the objective, or of this floor, over this.
+_LEAST_OBJECTIVE, _UNITS_PER_OBJECTIVE = 1e-6, 10
+# The penalty for a breach of 1, in those units. More mends a limit at any cost; less trades it for savings.
+_PENALTY = 30
+# Lifts costs that only break ties above the solver's tolerance.
+_SCALE = 1e4
 # A PRV whose outlet is this far below its setting stands open. Less mistakes the solver's noise for that.
 _STANDS_OPEN_M = 0.01
 # Bringing open PRVs down may add this much violation, which the programs then mend.
@@ -80,13 +84,13 @@ def tune(
         return start
     now = problem.evaluate(_just_throttling(problem, start, free))
     now, best = (start if now.violation > start.violation + _THROTTLING_SETBACK else now), start
-    penalty = max(abs(start.objective), _LEAST_OBJECTIVE) / _OBJECTIVE_PER_PENALTY
+    cost_unit = max(abs(start.objective), _LEAST_OBJECTIVE) / _UNITS_PER_OBJECTIVE
     # Steps hardly affect each other's pressures, so each has its own radius, and its last sound settings.
     radii, sound, move = np.full(len(free), radius), now.values.copy(), np.zeros(free.shape)
     for _ in range(_ITERATIONS):
         linear = _Linearisation(outputs, responses, now, free)
         yield None
-        before, now = now, problem.evaluate(linear.best_within(radii, penalty))
+        before, now = now, problem.evaluate(linear.best_within(radii, cost_unit))
         yield now
         short = -np.minimum(outputs.constraints_of(now).min(axis=1), 0)
         sound[short == 0] = now.values[short == 0]
@@ -120,6 +124,26 @@ def _just_throttling(problem: Problem, evaluation: Evaluation, free: Bools) -> F
             lower = free[:, column] & (outlet_m < values[:, column] - _STANDS_OPEN_M)
             values[lower, column] = outlet_m[lower].round(_DECIMALS)
     return problem.allowed(values)
+
+
+class _MoveProgram:
+    """The elastic program in the moves x, each between the two columns of `bounds`."""
+
+    def __init__(self, cost: Floats, bounds: Floats, cost_unit: float) -> None:
+        self._program, (self._lowest, self._highest) = ElasticProgram(), bounds.T
+        self._moves = self._program.add_variables(_SCALE * cost / cost_unit, self._lowest, self._highest)
+
+    def require(self, slope: Floats, slack: Floats | float) -> None:
+        """That `slack + slope @ x` is not negative, for one row or many. Those that cannot bind go."""
+        slopes, slacks = np.atleast_2d(slope), np.atleast_1d(slack)
+        worst = np.minimum(slopes * self._lowest, slopes * self._highest).sum(axis=1)
+        binds = (slacks + worst < 0) & slopes.any(axis=1)
+        self._program.at_least(self._moves, slopes[binds], -slacks[binds], _SCALE * _PENALTY)
+
+    def solve(self) -> Floats:
+        """No move at all, should the solver fail."""
+        solution = self._program.solve()
+        return np.zeros(len(self._moves)) if solution is None else solution[self._moves]
 
 
 class _Linearisation:
@@ -163,14 +187,14 @@ class _Linearisation:
         own = self._direct[:, output] * (self._step == step)
         return np.asarray(own + by_level[period_of_step[step], :, output] @ self._levels[step])
 
-    def best_within(self, radii: Floats, penalty: float) -> Floats:
+    def best_within(self, radii: Floats, cost_unit: float) -> Floats:
         outputs, around = self._outputs, self._around
         steps = range(len(around.values))
         by_level, period_of_step = self._responses.by_level, self._responses.period_of_step
         radius = (radii[self._step] * self.span)[:, None]
         bounds = np.clip(np.column_stack([self._lowest_move, self._highest_move]), -radius, radius)
-        program = ElasticProgram(
-            np.sum([self._slope(step, outputs.cost) for step in steps], axis=0), bounds, penalty
+        program = _MoveProgram(
+            np.sum([self._slope(step, outputs.cost) for step in steps], axis=0), bounds, cost_unit
         )
         self._require_storage(program)
         self._require_horizon(program)
@@ -203,7 +227,7 @@ class _Linearisation:
         values[self._free] = (values[self._free] + moves).round(_DECIMALS)
         return outputs.problem.allowed(values)
 
-    def _require_storage(self, program: ElasticProgram) -> None:
+    def _require_storage(self, program: _MoveProgram) -> None:
         outputs, around = self._outputs, self._around
         for name, sense in ((RESERVE, 1), (FINAL, 1), (REQUIRED, 1), (TOP, -1)):
             if (slack_m := outputs.slack_of(around, name)) is not None:
@@ -217,7 +241,7 @@ class _Linearisation:
                 slack_m3.min() / area_m2.mean() - _AIM_INSIDE_LEVEL_M,
             )
 
-    def _require_horizon(self, program: ElasticProgram) -> None:
+    def _require_horizon(self, program: _MoveProgram) -> None:
         outputs, around, problem = self._outputs, self._around, self._outputs.problem
         if (slack_m3 := outputs.slack_of(around, SOURCE_VOLUME)) is not None:
             for n, quota in enumerate(outputs.quotas):
