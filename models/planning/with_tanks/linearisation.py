@@ -1,0 +1,188 @@
+"""The linear program for one move of the PRV settings and pump speeds.
+
+The unknowns x are the changes to the free settings: metres for a PRV, relative speed for a pump. Finite
+differences in EPANET give D_t, their effect on the outputs (outputs.py) of their own step t. With B_t the
+slopes in the levels (responses.py), and J_t the part of it that is the levels' own rise, the slopes in x are
+
+    H_t+1 = (I - J_tᵀ)⁻¹ H_t + D_t[levels]     of the levels at the step's end (m), and 0 for a full tank
+    S_t   = D_t + B_tᵀ H_t                     of the step's outputs
+
+The program is
+
+    minimise  Σ_t S_t[cost] · x + penalty · Σ s
+    subject to  slack + slope · x + s ≥ 0  for each limit,   s ≥ 0,   |x| ≤ radius_t · range
+
+A new limit on the horizon is one more `require` in `_require_horizon`.
+"""
+
+import numpy as np
+
+from ...limits.equipment import settings_before
+from ...limits.sources import SOURCE_VOLUME
+from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
+from ...numerics.arrays import Bools, Floats
+from ...numerics.elastic import ElasticProgram
+from ..problem import Evaluation
+from .outputs import Outputs
+from .responses import Responses
+from .surrogate import AT_TOP_M
+
+# The finite difference, as a share of a range. Less follows curvature better, and the solver's noise too.
+_NUDGE = 0.015
+# The most times that a program takes in further constraints. Fewer are quicker, and may leave one broken.
+_CUT_ROUNDS = 12
+# A constraint is taken in once broken by this much. Less makes larger programs.
+_CUT_TOLERANCE = 1e-4
+# Settings are rounded to this, and limits are aimed inside by as much as that and the curvature can cost.
+DECIMALS = 3
+_AIM_INSIDE = 0.002
+_AIM_INSIDE_LEVEL_M = _AIM_INSIDE / 2
+# Two rounded settings can differ by one last decimal more than they did. The half is to spare.
+_AIM_INSIDE_CHANGE_M = 1.5 * 10**-DECIMALS
+# The penalty for a breach of 1, in those units. More mends a limit at any cost; less trades it for savings.
+_PENALTY = 30
+# Lifts costs that only break ties above the solver's tolerance.
+_SCALE = 1e4
+
+
+class _MoveProgram:
+    """The elastic program in the moves x, each between the two columns of `bounds`."""
+
+    def __init__(self, cost: Floats, bounds: Floats, cost_unit: float) -> None:
+        self._program, (self._lowest, self._highest) = ElasticProgram(), bounds.T
+        self._moves = self._program.add_variables(_SCALE * cost / cost_unit, self._lowest, self._highest)
+
+    def require(self, slope: Floats, slack: Floats | float) -> None:
+        """That `slack + slope @ x` is not negative, for one row or many. Those that cannot bind go."""
+        slopes, slacks = np.atleast_2d(slope), np.atleast_1d(slack)
+        worst = np.minimum(slopes * self._lowest, slopes * self._highest).sum(axis=1)
+        binds = (slacks + worst < 0) & slopes.any(axis=1)
+        self._program.at_least(self._moves, slopes[binds], -slacks[binds], _SCALE * _PENALTY)
+
+    def solve(self) -> Floats:
+        """No move at all, should the solver fail."""
+        solution = self._program.solve()
+        return np.zeros(len(self._moves)) if solution is None else solution[self._moves]
+
+
+class Linearisation:
+    """The outputs' slopes around one schedule. The unknowns are the moves of its free settings."""
+
+    def __init__(self, outputs: Outputs, responses: Responses, around: Evaluation, free: Bools) -> None:
+        self._outputs, self._around, self._free = outputs, around, free
+        problem, trace, count = outputs.problem, around.run.trace, outputs.tank_count
+        allowed = problem.context.availability
+        self._step, self._column = np.nonzero(free)
+        self.spans = allowed.highest - allowed.lowest
+        self.span = self.spans[self._column]
+        self._lowest_move = allowed.lowest[self._column] - around.values[free]
+        self._highest_move = allowed.highest[self._column] - around.values[free]
+        # Slopes differ to each side of a valve that just shuts, so look the way that the step will move.
+        short = (outputs.constraints_of(around).min(axis=1)[self._step] < 0) & (
+            self._highest_move >= _NUDGE * self.span
+        )
+        nudge = np.where(short | (-self._lowest_move < _NUDGE * self.span), _NUDGE, -_NUDGE) * self.span
+        steps = np.concatenate([self._step, np.unique(self._step)])
+        values = around.values[steps]
+        values[np.arange(len(nudge)), self._column] += nudge
+        order = np.argsort(steps, kind="stable")
+        run = problem.try_steps(steps[order], trace.level_m[trace.first_rows][steps[order]], values[order])
+        found = np.hstack([outputs.of_steps(run), outputs.constraints(run)])[np.argsort(order)]
+        base = found[len(nudge) :][np.unique(self._step, return_inverse=True)[1]]
+        # Each unknown's effect on the outputs of its own step, and on the levels at each step's edge.
+        self._direct = (found[: len(nudge)] - base) / nudge[:, None]
+        self._responses = responses
+        self._levels = np.zeros((len(free) + 1, count, len(nudge)))
+        is_full = trace.end_level_m >= np.array([tank.full_m for tank in outputs.network.tanks]) - AT_TOP_M
+        for step, period in enumerate(responses.period_of_step):
+            carried = np.linalg.solve(
+                np.eye(count) - responses.by_level[period, :, :count].T, self._levels[step]
+            )
+            own = self._direct[:, :count].T * (self._step == step)
+            self._levels[step + 1] = (carried + own) * ~is_full[step, :, None]
+
+    def _slope(self, step: int, output: int) -> Floats:
+        by_level, period_of_step = self._responses.by_level, self._responses.period_of_step
+        own = self._direct[:, output] * (self._step == step)
+        return np.asarray(own + by_level[period_of_step[step], :, output] @ self._levels[step])
+
+    def best_within(self, radii: Floats, cost_unit: float) -> Floats:
+        outputs, around = self._outputs, self._around
+        steps = range(len(around.values))
+        by_level, period_of_step = self._responses.by_level, self._responses.period_of_step
+        radius = (radii[self._step] * self.span)[:, None]
+        bounds = np.clip(np.column_stack([self._lowest_move, self._highest_move]), -radius, radius)
+        program = _MoveProgram(
+            np.sum([self._slope(step, outputs.cost) for step in steps], axis=0), bounds, cost_unit
+        )
+        self._require_storage(program)
+        self._require_horizon(program)
+        constraints = outputs.constraints_of(around)
+        constraints -= np.where(constraints < 0, _AIM_INSIDE, np.minimum(constraints, _AIM_INSIDE))
+        # Of the many constraints, only those that a solution breaks are taken in.
+        taken = np.zeros(constraints.shape, dtype=bool)
+        for _ in range(_CUT_ROUNDS):
+            moves = program.solve()
+            after = constraints.copy()
+            np.add.at(after, self._step, moves[:, None] * self._direct[:, outputs.first_constraint :])
+            for step in steps:
+                after[step] += (
+                    self._levels[step] @ moves @ by_level[period_of_step[step], :, outputs.first_constraint :]
+                )
+            worst = np.where(taken, np.inf, after).argmin(axis=1)
+            new = [
+                (step, constraint)
+                for step, constraint in enumerate(worst)
+                if after[step, constraint] < -_CUT_TOLERANCE and not taken[step, constraint]
+            ]
+            if not new:
+                break
+            for step, constraint in new:
+                taken[step, constraint] = True
+                program.require(
+                    self._slope(step, outputs.first_constraint + constraint), constraints[step, constraint]
+                )
+        values = around.values.copy()
+        values[self._free] = (values[self._free] + moves).round(DECIMALS)
+        return outputs.problem.allowed(values)
+
+    def _require_storage(self, program: _MoveProgram) -> None:
+        outputs, around = self._outputs, self._around
+        for name, sense in ((RESERVE, 1), (FINAL, 1), (REQUIRED, 1), (TOP, -1)):
+            if (slack_m := outputs.slack_of(around, name)) is not None:
+                program.require(
+                    sense * self._levels[1:].reshape(slack_m.size, -1), slack_m.ravel() - _AIM_INSIDE_LEVEL_M
+                )
+        area_m2 = outputs.area_m2(around.run.trace.end_level_m[-1])
+        if (slack_m3 := outputs.slack_of(around, TOTAL)) is not None:
+            program.require(
+                area_m2 @ self._levels[-1] / area_m2.mean(),
+                slack_m3.min() / area_m2.mean() - _AIM_INSIDE_LEVEL_M,
+            )
+
+    def _require_horizon(self, program: _MoveProgram) -> None:
+        outputs, around, problem = self._outputs, self._around, self._outputs.problem
+        if (slack_m3 := outputs.slack_of(around, SOURCE_VOLUME)) is not None:
+            for n, quota in enumerate(outputs.quotas):
+                slope = np.sum(
+                    [self._slope(s, outputs.first_quota + n) for s in np.flatnonzero(quota.steps).tolist()],
+                    axis=0,
+                )
+                program.require(-slope / quota.scale_m3, slack_m3[:, n].min() / quota.scale_m3 - _AIM_INSIDE)
+        if problem.costs.price_per_kw:
+            power_kw = around.run.highest(around.run.trace.power_kw.sum(axis=1))
+            for step, paid_kw in enumerate(problem.costs.paid_peak_kw[problem.costs.billing_period]):
+                program.require(
+                    -self._slope(step, outputs.power), max(paid_kw, power_kw.max()) - power_kw[step]
+                )
+        for column, actuator in enumerate(problem.context.actuators):
+            valve = problem.site_model.site.valves.get(actuator.id)
+            if valve and valve.max_change_m is not None:
+                own = np.eye(len(around.values))[:, self._step] * (self._column == column)
+                before_m = settings_before(problem.context, around.values)[:, column]
+                slope = own - np.vstack([own[-1:] * problem.horizon.repeats, own[:-1]])
+                for sense in (1, -1):
+                    spare_m = max(valve.max_change_m - _AIM_INSIDE_CHANGE_M, 0) - sense * (
+                        around.values[:, column] - before_m
+                    )
+                    program.require(-sense * slope, spare_m)
