@@ -29,6 +29,12 @@ def compiled_part(function: Function) -> Function:
     return cast(Function, numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function))
 
 
+def compiled_inline(function: Function) -> Function:
+    """For a part called at every move with many arrays. Inlining spares passing them, and builds slower."""
+    options = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(**options)(function))
+
+
 def _compile(function: Function, **options: object) -> Function:
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
