@@ -48,7 +48,8 @@ class Cycles:
         self.count = 0
         # On the monotonic clock: when a cycle last ended in any way, and when one last reached the feed.
         self.ended_s = self.completed_s = time.monotonic()
-        self._last_began = next((entry.time for entry in feed.audit.entries(["plan"], last=1)), None)
+        own_plans = feed.audit.entries(["plan"], last=1, without=feed.foreign_records)
+        self._last_began = next((entry.time for entry in own_plans), None)
 
     async def run(self, cause: str, overrides: Callable[[datetime], Sequence[Override]]) -> None:
         try:
