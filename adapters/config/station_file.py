@@ -7,8 +7,8 @@ import numpy as np
 
 from ...models.errors import InputError
 from ...models.numerics.arrays import Floats
-from ...models.studies.station.brief import MONTHS, Brief, Period, months
-from ...models.studies.station.problem import Problem
+from ...models.studies.station.brief import MONTHS, Brief, DemandPeriod, months
+from ...models.studies.station.problem import StationProblem
 from ...models.units import KWH_PER_MWH, si_factor
 from .toml_file import TomlFile
 
@@ -25,17 +25,17 @@ _UNIT_AT_END = re.compile(r"[_ ](\S*[3³/]\S*|lp[sm]|ls|gpm|i?mgd|mld|cfs|cm[shd
 _SUMMARY = re.compile(r"\s*(grand )?(totals?|sum|mean|average)\W*", re.IGNORECASE)
 
 
-def read_station(path: Path) -> Problem:
+def read_station(path: Path) -> StationProblem:
     file = TomlFile.open(path)
     brief = file.read(Brief)
     periods = (
         _read_periods(brief.demand_file, brief.demand_sheet) if brief.demand_file else brief.listed_periods()
     )
     with file.locating_faults():
-        return Problem.pose(brief, periods)
+        return StationProblem.pose(brief, periods)
 
 
-def _read_periods(path: Path, sheet: str | None) -> tuple[Period, ...]:
+def _read_periods(path: Path, sheet: str | None) -> tuple[DemandPeriod, ...]:
     # The table readers bring pandas, which a study without a demand file need not wait for.
     from ..exports import read_table
 
@@ -60,7 +60,7 @@ def _read_periods(path: Path, sheet: str | None) -> tuple[Period, ...]:
         ]
 
     periods = [
-        Period(
+        DemandPeriod(
             name=names[row].strip() or None, demand_m3s=demand or 0.0, hours=hours, energy_price_per_kwh=price
         )
         for row, demand, hours, price in zip(rows, *map(figures, ("demand", "hours", "price")), strict=True)
@@ -105,7 +105,7 @@ def _factor(path: Path, meaning: str, heading: str) -> float:
         raise InputError(f'column "{heading}": {error}', path) from None
 
 
-def _as_months(periods: list[Period]) -> tuple[Period, ...]:
+def _as_months(periods: list[DemandPeriod]) -> tuple[DemandPeriod, ...]:
     """Twelve rows are the months: by their English names, or else from January."""
     year = months([0.0] * MONTHS)
     by_name = {(month.name or "").casefold(): month for month in year}

@@ -10,12 +10,12 @@ from ...models.numerics.arrays import Ints
 from ...models.studies.jobs import Jobs
 from ...models.studies.station import odips
 from ...models.studies.station.brief import YEAR_HOURS
-from ...models.studies.station.problem import Design, Problem
+from ...models.studies.station.problem import Design, StationProblem
 
 Method = Literal["exact", "ga"]
 
 
-def parse_set(problem: Problem, text: str) -> Ints:
+def parse_set(problem: StationProblem, text: str) -> Ints:
     """Counts from text like `1=3,2=4`."""
     counts = dict.fromkeys((curve.name for curve in problem.curves), 0)
     for item in text.split(","):
@@ -27,7 +27,9 @@ def parse_set(problem: Problem, text: str) -> Ints:
     return np.array(list(counts.values()))
 
 
-def rank_sets(problem: Problem, method: Method, given: Ints | None, seed: int, jobs: Jobs) -> list[Design]:
+def rank_sets(
+    problem: StationProblem, method: Method, given: Ints | None, seed: int, jobs: Jobs
+) -> list[Design]:
     """The best sets, or the given one with its best rule. Empty if none meets the demand."""
     if given is not None and not problem.large_enough(given):
         return []
@@ -44,7 +46,7 @@ def rank_sets(problem: Problem, method: Method, given: Ints | None, seed: int, j
     return [design for design in designs if design]
 
 
-def notes(problem: Problem) -> list[str]:
+def notes(problem: StationProblem) -> list[str]:
     found = [
         f"Type {curve.name} cannot run: at every flow, its head is outside its limits."
         for curve in problem.curves
@@ -57,7 +59,7 @@ def notes(problem: Problem) -> list[str]:
     return found
 
 
-def why_none(problem: Problem, given: Ints | None) -> str:
+def why_none(problem: StationProblem, given: Ints | None) -> str:
     counts = given
     if counts is None:
         order = np.argsort([-curve.capacity_m3s for curve in problem.curves], kind="stable")
@@ -81,7 +83,7 @@ def why_none(problem: Problem, given: Ints | None) -> str:
     )
 
 
-def as_document(problem: Problem, method: Method, designs: list[Design]) -> dict[str, Any]:
+def as_document(problem: StationProblem, method: Method, designs: list[Design]) -> dict[str, Any]:
     names = [curve.name for curve in problem.curves]
     periods = zip(problem.period_names, problem.hours.tolist(), problem.demand_m3s.tolist(), strict=True)
     return {

@@ -8,14 +8,14 @@ from rich import box
 from rich.table import Table
 
 from ...models.numerics.arrays import Floats
-from ...models.studies.station.problem import Design, Problem
+from ...models.studies.station.problem import Design, StationProblem
 from ..reports.console import plain_console
 from .output import figure_at
 
 _MOST_LABELS = 24
 
 
-def print_ranking(problem: Problem, designs: list[Design], rule_count: int) -> None:
+def print_ranking(problem: StationProblem, designs: list[Design], rule_count: int) -> None:
     out, types = plain_console(), [f"type {curve.name}" for curve in problem.curves]
     figures = "investment", "capital a year", "energy a year", "MWh a year", "annual cost"
     table = Table("rank", *types, *figures, box=box.SIMPLE_HEAD)
@@ -44,7 +44,7 @@ def _running(flow_m3s: Floats) -> str:
     return " + ".join(f"{count} × {flow}" for flow, count in alike.items()) or "–"
 
 
-def plot_ranking(problem: Problem, designs: list[Design], path: Path) -> None:
+def plot_ranking(problem: StationProblem, designs: list[Design], path: Path) -> None:
     with figure_at(path) as figure:
         costs, rule = figure.subplots(1, 2)
         ranks, capital = range(len(designs)), [design.capital_cost for design in designs]

@@ -71,7 +71,7 @@ class Offer(Record):
         return self
 
 
-class Period(Record):
+class DemandPeriod(Record):
     """A part of the year with one demand. Periods without `hours` share the rest of the year equally."""
 
     name: ElementId | None = None
@@ -80,10 +80,12 @@ class Period(Record):
     energy_price_per_kwh: Amount | None = None
 
 
-def months(demand_m3s: Sequence[float]) -> tuple[Period, ...]:
+def months(demand_m3s: Sequence[float]) -> tuple[DemandPeriod, ...]:
     """The calendar months of a common year, from January."""
     return tuple(
-        Period(name=calendar.month_abbr[n], demand_m3s=flow, hours=24.0 * calendar.monthrange(2001, n)[1])
+        DemandPeriod(
+            name=calendar.month_abbr[n], demand_m3s=flow, hours=24.0 * calendar.monthrange(2001, n)[1]
+        )
         for n, flow in enumerate(demand_m3s, 1)
     )
 
@@ -101,7 +103,7 @@ class Brief(Record):
     construction_years: Amount | None = None
     energy_price_per_kwh: Amount | None = None
     monthly_demand_m3s: tuple[Amount, ...] | None = None
-    periods: Annotated[tuple[Period, ...], Field(min_length=1)] | None = None
+    periods: Annotated[tuple[DemandPeriod, ...], Field(min_length=1)] | None = None
     demand_file: SitePath | None = None
     demand_sheet: str | None = None
     efficiency: Pieces | None = None
@@ -144,11 +146,11 @@ class Brief(Record):
         recovery = rate / (1 - (1 + rate) ** -years) if rate > 1e-12 else 1 / years
         return float(recovery * (1 + rate * (self.construction_years or 0.0) / 2))
 
-    def listed_periods(self) -> tuple[Period, ...]:
+    def listed_periods(self) -> tuple[DemandPeriod, ...]:
         """Those in the file itself."""
         return self.periods or months(self.monthly_demand_m3s or ())
 
-    def hours_of(self, periods: Sequence[Period]) -> list[float]:
+    def hours_of(self, periods: Sequence[DemandPeriod]) -> list[float]:
         given = sum(period.hours or 0.0 for period in periods)
         without = sum(period.hours is None for period in periods)
         if given > _LEAP_YEAR_HOURS + 1 or (without and given >= YEAR_HOURS):
@@ -158,7 +160,7 @@ class Brief(Record):
             )
         return [period.hours or (YEAR_HOURS - given) / without for period in periods]
 
-    def price_of(self, period: Period) -> float:
+    def price_of(self, period: DemandPeriod) -> float:
         for price in (period.energy_price_per_kwh, self.energy_price_per_kwh):
             if price is not None:
                 return price

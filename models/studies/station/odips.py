@@ -15,7 +15,7 @@ from ...errors import InputError
 from ...numerics.arrays import Floats, Ints
 from ..jobs import Jobs
 from .lagrange import Splits, Splitter
-from .problem import RANKED, Design, Problem, ranked
+from .problem import RANKED, Design, StationProblem, ranked
 
 # Time and memory grow with the number of sets. Beyond this the genetic search is the better tool.
 MOST_SETS = 500_000
@@ -56,7 +56,7 @@ class Sets:
         return best
 
 
-def best_designs(problem: Problem, jobs: Jobs) -> list[Design]:
+def best_designs(problem: StationProblem, jobs: Jobs) -> list[Design]:
     sets = Sets(problem.most, problem.brief.max_pumps)
     demand_m3s, of_period = np.unique(problem.demand_m3s, return_inverse=True)
     cost_per_kw = np.bincount(of_period, problem.hours * problem.price_per_kwh)
@@ -73,17 +73,17 @@ def best_designs(problem: Problem, jobs: Jobs) -> list[Design]:
     )
 
 
-def _rules(problem: Problem, sets: list[Ints]) -> list[Design]:
+def _rules(problem: StationProblem, sets: list[Ints]) -> list[Design]:
     return [design for counts in sets if (design := best_rule(problem, counts))]
 
 
-def best_rule(problem: Problem, counts: Ints) -> Design | None:
+def best_rule(problem: StationProblem, counts: Ints) -> Design | None:
     """None if no subset of these pumps can lift exactly the demand in some period."""
     flow_m3s = rule_flows_m3s(problem, counts)
     return None if np.isnan(flow_m3s).any() else problem.design(counts, flow_m3s)
 
 
-def rule_flows_m3s(problem: Problem, counts: Ints) -> Floats:
+def rule_flows_m3s(problem: StationProblem, counts: Ints) -> Floats:
     """Each pump's flow in each period; NaN in a period whose demand cannot be met."""
     usable = counts * [bool(curve.stretches) for curve in problem.curves]
     subsets, splitter = Sets(usable, int(counts.sum())), Splitter(problem.curves)
@@ -107,14 +107,16 @@ def _parts(demand_count: int, sets: Sets) -> list[Ints]:
     return np.array_split(np.arange(demand_count), min(count, demand_count))
 
 
-def _energy_costs(problem: Problem, sets: Sets, part: tuple[Floats, Floats]) -> Floats:
+def _energy_costs(problem: StationProblem, sets: Sets, part: tuple[Floats, Floats]) -> Floats:
     demand_m3s, cost_per_kw = part
     splits, best = _least_power(problem, Splitter(problem.curves), sets, demand_m3s)
     power_kw = splits.power_kw[best]
     return np.where(np.isinf(power_kw).any(axis=0), np.inf, cost_per_kw @ np.nan_to_num(power_kw, posinf=0))
 
 
-def _least_power(problem: Problem, splitter: Splitter, sets: Sets, demand_m3s: Floats) -> tuple[Splits, Ints]:
+def _least_power(
+    problem: StationProblem, splitter: Splitter, sets: Sets, demand_m3s: Floats
+) -> tuple[Splits, Ints]:
     """The split of each demand over each subset, all running; and the best for each demand and set."""
     running, demands = np.tile(sets.counts, (len(demand_m3s), 1)), np.repeat(demand_m3s, len(sets.counts))
     splits = splitter.usual(running, demands)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import Bools, Floats, Ints
-from .brief import Brief, Period
+from .brief import Brief, DemandPeriod
 from .curves import PumpCurve
 
 # Designs that are reported. Each has its operating rule worked out.
@@ -38,7 +38,7 @@ class Design:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class StationProblem:
     brief: Brief
     # In order of type name.
     curves: tuple[PumpCurve, ...]
@@ -48,8 +48,8 @@ class Problem:
     price_per_kwh: Floats
 
     @staticmethod
-    def pose(brief: Brief, periods: Sequence[Period]) -> "Problem":
-        return Problem(
+    def pose(brief: Brief, periods: Sequence[DemandPeriod]) -> "StationProblem":
+        return StationProblem(
             brief,
             tuple(PumpCurve.of(brief, name) for name in sorted(brief.types)),
             tuple(period.name or str(n) for n, period in enumerate(periods, 1)),

@@ -14,7 +14,7 @@ import numpy as np
 from ...numerics.arrays import Floats, Ints
 from ...numerics.genetic import Breeding, Evolution, Genes
 from ..jobs import Jobs
-from .problem import ROUNDING_M3S, Design, Problem, ranked
+from .problem import ROUNDING_M3S, Design, StationProblem, ranked
 
 # Our settings for the two searches, and the generations without change that end the outer one. Larger
 # populations and more generations come closer to the optimum, in proportionately more time.
@@ -29,7 +29,7 @@ _LOAD_CREEP = 0.04
 _RUNNING, _LOAD = 0, 1
 
 
-def best_designs(problem: Problem, jobs: Jobs, seed: int) -> list[Design]:
+def best_designs(problem: StationProblem, jobs: Jobs, seed: int) -> list[Design]:
     most, random = problem.most, np.random.default_rng(seed)
     genes = Genes(np.zeros(len(most)), most.astype(float), np.ones(len(most), dtype=bool))
     evolution = Evolution.mo_optim(genes, _SETS, 1, random, _STILL_GENERATIONS)
@@ -54,7 +54,7 @@ def _within(sets: Ints, total: int, random: np.random.Generator) -> Ints:
     return np.array([random.multivariate_hypergeometric(s, min(s.sum(), total)) for s in sets])
 
 
-def bred_rule(problem: Problem, seed: int, counts: Ints) -> Design | None:
+def bred_rule(problem: StationProblem, seed: int, counts: Ints) -> Design | None:
     """Genes, for each type in each period: how many run, and at what share of their range."""
     random = np.random.default_rng([seed, *counts.tolist()])
     usable = counts * [bool(curve.stretches) for curve in problem.curves]
@@ -97,7 +97,7 @@ def _children(genes: Floats, power_kw: Floats, counts: Ints, random: np.random.G
     return children
 
 
-def _expressed(problem: Problem, genes: Floats, demand_m3s: Floats) -> tuple[Floats, Floats]:
+def _expressed(problem: StationProblem, genes: Floats, demand_m3s: Floats) -> tuple[Floats, Floats]:
     """Flows and power. Loads are moved alike towards an end of their range, until they meet the demand."""
     low_m3s = np.array([curve.stretches[0].low_m3s if curve.stretches else 0.0 for curve in problem.curves])
     span_m3s = np.array([curve.capacity_m3s for curve in problem.curves]) - low_m3s

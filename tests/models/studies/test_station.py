@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from pumphouse.models.studies.station import odips, wapirra
 from pumphouse.models.studies.station.brief import Brief
-from pumphouse.models.studies.station.problem import Problem
+from pumphouse.models.studies.station.problem import StationProblem
 from tests.support.studies import FARABI, QuietJobs
 
 TABLE = tomllib.loads(FARABI.read_text())
@@ -21,7 +21,7 @@ def problem(demands=None, **changes):
     if demands:
         table |= {"monthly_demand_m3s": None, "periods": [{"demand_m3s": float(flow)} for flow in demands]}
     brief = Brief.model_validate({key: value for key, value in table.items() if value is not None})
-    return Problem.pose(brief, brief.listed_periods())
+    return StationProblem.pose(brief, brief.listed_periods())
 
 
 def power_kw(posed, counts, demand_row=0):
