@@ -1,12 +1,12 @@
-"""Plans and replays from Python. Everything else in the package is private."""
+"""Plans, replays and steps the cycle from Python. Everything else in the package is private."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import pandas as pd
 from pydantic import ValidationError
@@ -22,13 +22,15 @@ from ..models.records.state import PlanRequest, PlantState
 from ..models.site.planning import MethodName, Objective
 from .cycle.planner import SitePlanner
 from .cycle.recording import plan_from_readings
+from .cycle.step_lines import numbers_of
+from .cycle.stepper import SteppedCycle, StepResult
 from .onboarding.draft import draft_site
 from .options import duration_option, time_option
 from .replay import run
 from .replay.results import Replay
 from .reports.plan_export import write_csv, write_inp
 
-__all__ = ["InputError", "PlanResult", "ReplayResult", "plan", "replay"]
+__all__ = ["InputError", "PlanResult", "ReplayResult", "StepResult", "Stepper", "plan", "replay"]
 
 File = str | PathLike[str]
 
@@ -76,6 +78,44 @@ class ReplayResult:
         from .replay.report import write_report  # brings matplotlib, which is slow to import
 
         write_report(self._replay, Path(path))
+
+
+class Stepper:
+    """The daemon's cycle on a clock that you set, as `pumphouse step` runs it. Close it, or use `with`."""
+
+    def __init__(
+        self,
+        source: File | WntrModel,
+        *,
+        site: File | None = None,
+        budget: str | float | None = None,
+        work: int | None = None,
+        seed: int | None = None,
+    ) -> None:
+        options = _request(budget, work=work, seed=seed)
+        self._planner = _open(source, site)
+        try:
+            with self._planner.site_file.locating_faults():
+                self._cycle = SteppedCycle(self._planner, options)
+        except BaseException:
+            self.close()
+            raise
+
+    def step(
+        self, time: str | datetime, readings: Mapping[str, float | None], *, advise: bool = True
+    ) -> StepResult:
+        """Times rise, and values are in each tag's unit. While `advise` is false it only listens."""
+        now = time_option("time", str(time), self._planner.site.zone)
+        return self._cycle.step(now, numbers_of(readings), advise=advise)
+
+    def close(self) -> None:
+        self._planner.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
 
 def plan(

@@ -5,6 +5,7 @@ import reprlib
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
+from numbers import Real
 
 from ...models.records.reading import Quality
 from ..exports.words import STATES, quality_of_opc, quality_of_word
@@ -31,7 +32,7 @@ def number_of(raw: object) -> float:
     raw = _if_short(raw)
     if isinstance(raw, str) and (state := STATES.get(raw.strip().lower())) is not None:
         return state
-    if not isinstance(raw, float | int | str | Decimal) or (isinstance(raw, str) and "_" in raw):
+    if not isinstance(raw, Real | str | Decimal) or (isinstance(raw, str) and "_" in raw):
         return math.nan
     try:
         number = float(raw)

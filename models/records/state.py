@@ -80,3 +80,7 @@ class PlanRequest(Record):
     # Whether the plan's report is to show fronts, and leakage with and without PRV control.
     fronts: bool = False
     leakage: bool = False
+
+    def under(self, options: "PlanRequest") -> "PlanRequest":
+        """This cycle's state and last plan, with the method, budget and seed of `options`."""
+        return options.model_copy(update={"state": self.state, "day": self.day, "previous": self.previous})

@@ -19,6 +19,7 @@ from .plan import plan
 from .readings import readings
 from .replay import replay
 from .run import run
+from .step import step
 from .study import study
 
 app = typer.Typer(
@@ -28,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, init, check, plan, run, replay, readings, forecast, combinations, operator):
+for command in (demo, init, check, plan, run, step, replay, readings, forecast, combinations, operator):
     app.command()(command)
 app.add_typer(audit, name="audit")
 app.add_typer(study, name="study")

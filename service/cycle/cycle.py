@@ -60,6 +60,11 @@ class Cycle:
         self.estimate = self.estimator.update(now, self.recommendation if self._followed else None)
         return self.estimate
 
+    def listen(self, now: datetime) -> None:
+        """A cycle that gives no advice, and withdraws any that stands."""
+        self.estimator.assess(self.learn(now))
+        self.recommendation = self.verified = None
+
     def prepare(
         self, now: datetime, overrides: Sequence[Override] = (), prices: Sequence[PricePoint] = ()
     ) -> Assessment:

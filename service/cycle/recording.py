@@ -107,5 +107,5 @@ def plan_from_readings(
     assessment = cycle.prepare(at, prices=planner.listed_prices())
     plan = None
     if assessment.request:
-        plan = planner.plan(options.model_copy(update={"state": assessment.state, "day": assessment.time}))
+        plan = planner.plan(assessment.request.under(options))
     return cycle.conclude(at, assessment, outcome_of(plan)).plan, assessment.state

@@ -64,8 +64,7 @@ class PeriodRun:
     def plan(self) -> Plan | None:
         if (request := self._assessment.request) is None:
             return None
-        live = {"state": request.state, "day": request.day, "previous": request.previous}
-        return self.planner.plan(self._period.options.model_copy(update=live))
+        return self.planner.plan(request.under(self._period.options))
 
     def step(self, plan: Plan | None) -> None:
         """Conclude this cycle with the plan, live through the interval, and prepare the next."""

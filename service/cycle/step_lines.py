@@ -1,0 +1,46 @@
+"""The JSON lines that `pumphouse step` reads and writes."""
+
+import json
+import math
+from collections.abc import Mapping
+from datetime import datetime, tzinfo
+
+from ...adapters.connections.live_values import brief, number_of
+from ...models.errors import InputError, suggestion
+from ..options import time_option
+from .stepper import StepResult
+
+_KEYS = ("time", "readings", "advise")
+_EXAMPLE = '{"time": "2026-01-05T07:00:00Z", "readings": {"T1_level": 3.2}, "advise": true}'
+
+
+def read_line(raw: bytes, zone: tzinfo) -> tuple[datetime, dict[str, float], bool]:
+    """Its time, its readings, and whether advice is wanted, as it is unless the line says not."""
+    try:
+        line = json.loads(raw)
+    except (ValueError, RecursionError):
+        line = None
+    if not isinstance(line, dict) or not isinstance(line.get("time"), str):
+        raise InputError(f"this is not a JSON object with a time. Write each line like {_EXAMPLE}.")
+    for key in line.keys() - _KEYS:
+        raise InputError(f"{brief(key)} is not a key of a step. {suggestion(key, _KEYS)}")
+    readings, advise = line.get("readings", {}), line.get("advise", True)
+    if not isinstance(readings, dict):
+        raise InputError('readings: give a value for each tag, like {"T1_level": 3.2}.')
+    if not isinstance(advise, bool):
+        raise InputError(f"advise: {brief(advise)} is neither true nor false. Write one of them.")
+    return time_option("time", line["time"], zone), numbers_of(readings), advise
+
+
+def numbers_of(readings: Mapping[str, object]) -> dict[str, float]:
+    """None and NaN are readings of bad quality. A state may be a word, as from any live source."""
+    values = {tag: number_of(raw) for tag, raw in readings.items()}
+    for tag, raw in readings.items():
+        if math.isnan(values[tag]) and raw is not None and not isinstance(raw, float):
+            raise InputError(f"readings: {tag} is {brief(raw)}. Give a number, or null for a bad reading.")
+    return values
+
+
+def answer_line(result: StepResult) -> str:
+    setpoints, plan = (record.model_dump(mode="json") if record else None for record in result)
+    return json.dumps({"setpoints": setpoints, "plan": plan})

@@ -1,0 +1,71 @@
+"""Runs the daemon's cycle on a clock that the caller sets, with no broker and no data directory."""
+
+import math
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from ...models.errors import InputError, suggestion
+from ...models.records.plan import Plan
+from ...models.records.reading import Reading
+from ...models.records.setpoints import Setpoints
+from ...models.records.state import PlanRequest
+from .cycle import Cycle
+from .outcome import outcome_of
+from .planner import SitePlanner
+
+
+class StepResult(NamedTuple):
+    # The message in force, and the plan that this step caused.
+    setpoints: Setpoints | None
+    plan: Plan | None
+
+
+class SteppedCycle:
+    def __init__(self, planner: SitePlanner, options: PlanRequest) -> None:
+        """`options` gives the budget, work and seed of every plan."""
+        self._planner, self._options = planner, options
+        self.cycle = Cycle(planner.site_model)
+        self._time: datetime | None = None
+        self._interval: int | None = None
+        self._setpoints: Setpoints | None = None
+        self._sequence = 0
+
+    def step(self, time: datetime, values: Mapping[str, float], *, advise: bool) -> StepResult:
+        """Values are in each tag's unit. A step that is refused changes nothing."""
+        now = time.astimezone(UTC)
+        if self._time and now <= self._time:
+            raise InputError(
+                f"time: {now.isoformat()} is not after {self._time.isoformat()}. Times must rise."
+            )
+        readings = [self._reading(now, tag, value) for tag, value in values.items()]
+        self._time = now
+        self.cycle.observe(readings, now)
+        interval = math.floor(now.timestamp() / self._planner.site.service.interval_s)
+        due, self._interval = interval != self._interval, interval
+        if not advise:
+            if due or self.cycle.recommendation:
+                self.cycle.listen(now)
+            self._setpoints = None
+            return StepResult(None, None)
+        plan = self._run_cycle(now) if due else None
+        advice = self.cycle.recommendation
+        if advice and (plan or self._setpoints is None or now >= self._setpoints.valid_until):
+            self._sequence += 1
+            self._setpoints = advice.setpoints(now, self._sequence)
+        return StepResult(self._setpoints, plan)
+
+    def _reading(self, now: datetime, name: str, value: float) -> Reading:
+        tags = self._planner.site.telemetry.tags
+        if name not in tags:
+            raise InputError(f'readings: the site has no tag "{name}". {suggestion(name, tags)}')
+        if not math.isfinite(value):
+            return Reading(now, name, math.nan, "bad")
+        return Reading(now, name, value * tags[name].si_factor)
+
+    def _run_cycle(self, now: datetime) -> Plan:
+        assessment = self.cycle.prepare(now, prices=self._planner.listed_prices())
+        plan = self._planner.plan(assessment.request.under(self._options)) if assessment.request else None
+        advice = self.cycle.conclude(now, assessment, outcome_of(plan))
+        self.cycle.adopt(advice)
+        return advice.plan

@@ -1,0 +1,89 @@
+import json
+import subprocess
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pumphouse.service import api
+from pumphouse.service.cycle.step_lines import read_line
+from tests.support.command import PUMPHOUSE
+from tests.support.loop import MONDAY, at
+from tests.support.village import write_village
+
+READINGS = {"level": 3.0, "a_on": 1, "b_on": 0, "demand": 10.0}
+
+
+@pytest.fixture
+def stepper(tmp_path):
+    with api.Stepper(write_village(tmp_path), work=10) as service:
+        yield service
+
+
+def test_a_cycle_runs_at_the_first_step_on_or_after_each_multiple_of_the_interval(stepper):
+    results = [stepper.step(at(minutes=m), READINGS) for m in (2, 10, 17, 29, 30)]
+    assert [r.plan and r.plan.start for r in results] == [at(minutes=2), None, at(minutes=17), None, at(0.5)]
+    assert [r.setpoints.sequence for r in results] == [1, 1, 2, 2, 3]
+    assert results[3].setpoints.id == results[2].plan.id
+
+
+def test_values_are_in_each_tags_unit(stepper):
+    plan = stepper.step(MONDAY, READINGS | {"demand": np.float32(12), "a_on": np.int64(1)}).plan
+    assert plan.outlook.levels_m["TANK"][0] == pytest.approx(3)
+    assert plan.outlook.demand_m3s[0] == pytest.approx(0.012, rel=0.01)
+
+
+def test_without_advise_it_only_listens_and_withdraws_its_advice(stepper):
+    assert stepper.step(MONDAY, READINGS, advise=False) == (None, None)
+    assert stepper.step(at(minutes=5), READINGS) == (None, None)
+    assert stepper.step(at(minutes=15), READINGS).setpoints.status == "ok"
+    assert stepper.step(at(minutes=20), READINGS, advise=False) == (None, None)
+    assert stepper.step(at(minutes=25), READINGS) == (None, None)
+
+
+def test_a_step_that_is_refused_changes_nothing(stepper):
+    stepper.step(MONDAY, READINGS)
+    with pytest.raises(api.InputError, match="Times must rise"):
+        stepper.step(MONDAY, READINGS)
+    with pytest.raises(api.InputError, match=r'no tag "levle"\. Did you mean "level"'):
+        stepper.step(at(1), {"levle": 3})
+    with pytest.raises(api.InputError, match="level is 'high'"):
+        stepper.step(at(1), {"level": "high"})
+    assert stepper.step(at(0.25), READINGS).plan.status == "ok"
+
+
+def test_the_command_answers_each_line_at_once_and_leaves_no_files(tmp_path):
+    site = write_village(tmp_path)
+    command = [*PUMPHOUSE, "step", site, "--work", "10"]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen(command, **pipes, text=True, cwd=tmp_path) as service:
+
+        def ask(line):
+            print(line, file=service.stdin, flush=True)
+            return service.stdout.readline()
+
+        answer = json.loads(ask(json.dumps({"time": "2026-01-05T00:00:00Z", "readings": READINGS})))
+        assert answer["setpoints"]["schema"] == "pumphouse.setpoints/1"
+        assert answer["setpoints"]["pumps"] == answer["plan"]["steps"][0]["pumps"]
+        assert ask("{oops") == ""
+        assert "standard input, line 2: this is not a JSON object" in service.stderr.read()
+    assert service.returncode == 2
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["site.toml", "village.inp"]
+
+
+_ANY = st.recursive(
+    st.none() | st.booleans() | st.floats() | st.integers() | st.text() | st.just("2026-01-05T07:00"),
+    lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner),
+    max_leaves=4,
+)
+
+
+@given(st.binary() | st.dictionaries(st.sampled_from(["time", "readings", "advise"]), _ANY).map(json.dumps))
+def test_any_line_is_read_or_refused_with_a_message(raw):
+    try:
+        time, values, advise = read_line(raw, MONDAY.tzinfo)
+    except api.InputError as error:
+        assert error.message.endswith((".", "?"))
+    else:
+        assert time.tzinfo and isinstance(advise, bool) and all(isinstance(v, float) for v in values.values())
