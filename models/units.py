@@ -15,7 +15,7 @@ KWH_PER_MWH = 1_000
 MM_PER_M = 1_000
 GRAVITY_MPS2 = 9.80665
 
-Dimension = Literal["length", "pressure", "flow"]
+Dimension = Literal["length", "pressure", "flow", "power"]
 
 _LENGTH = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": FOOT_M, "in": FOOT_M / 12}
 TO_SI: dict[Dimension, dict[str, float]] = {
@@ -44,13 +44,14 @@ TO_SI: dict[Dimension, dict[str, float]] = {
         "imgd": 1e6 * IMPERIAL_GALLON_M3 / DAY_S,
         "afd": 43_560 * FOOT_M**3 / DAY_S,
     },
+    "power": {"kW": 1.0, "W": 0.001, "MW": 1000.0, "hp": HORSEPOWER_KW},
 }
 _SPELLINGS = {"lps": "l/s", "lpm": "l/min", "mld": "ml/d", "cmh": "m3/h", "cmd": "m3/d", "cms": "m3/s"}
 _DURATION_S = {"s": 1, "min": 60, "h": HOUR_S, "d": DAY_S}
 
 
 def si_factor(unit: str, dimension: Dimension) -> float:
-    """What to multiply a figure in `unit` by, for metres (of water) or m³/s."""
+    """What to multiply a figure in `unit` by, for metres (of water), m³/s or kW."""
     spelt = unit.replace("³", "3").replace(" ", "").casefold()
     for known, factor in TO_SI[dimension].items():
         if known.casefold() == _SPELLINGS.get(spelt, spelt):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..network.hydraulics import CUT_OFF_M, Conditions
 from ..network.network import Tank
-from ..network.site_checks import zone_index
+from ..network.site_checks import metered_pumps, zone_index
 from ..network.site_model import SiteModel
 from ..site.telemetry import SYSTEM, Tag
 from ..units import DAY_S, LITRE_M3
@@ -50,6 +50,8 @@ class Plausibility:
         )
         flow_m3s = np.nan_to_num(np.vstack([site_model.existing.flow_m3s, probes.flow_m3s]))
         self._most_m3s = np.abs(flow_m3s).max(axis=0)
+        power_kw = np.nan_to_num(np.vstack([site_model.existing.power_kw, probes.power_kw]), posinf=0)
+        self._site, self._most_kw = site_model.site, power_kw.max(axis=0)
         filling_m3s = np.abs(network.inflow_m3s(network.tank_nodes, flow_m3s)).max(axis=0)
         self._filling_m3s = dict(zip(self._tanks, filling_m3s.tolist(), strict=True))
         pressure_m = np.nan_to_num(np.vstack([site_model.existing.pressure_m, probes.pressure_m]))
@@ -70,7 +72,11 @@ class Plausibility:
                 zones = slice(None) if tag.element == SYSTEM else [zone_index(self._network, tag.element)]
                 peak_m3s = max(float(self._demand_m3s[:, zones].sum(axis=1).max()), LITRE_M3)
                 return Plausible(-0.02 * peak_m3s, 10 * peak_m3s, peak_m3s, moves=0.25 * peak_m3s)
-            case "status":
+            case "power":
+                pumps = metered_pumps(self._site, self._network, tag.element)
+                most_kw = max(float(self._most_kw[pumps].sum()), 1.0)
+                return Plausible(-0.02 * most_kw, 5 * most_kw, moves=most_kw / 2)
+            case "status" | "available":
                 return Plausible(0.0, 1.5, on_above=0.05)
             case "setting":
                 return Plausible(0.0, CUT_OFF_M / 3)

@@ -27,6 +27,12 @@ def zone_index(network: Network, name: str) -> int:
     return int(network.zones.of_node[network.node_index[name]])
 
 
+def metered_pumps(site: Site, network: Network, name: str) -> list[int]:
+    """The pumps whose power a tag measures. A station that the site names outranks a pump of that name."""
+    ids = site.stations[name].pumps if name in site.stations else (name,)
+    return [n for n, pump in enumerate(network.pumps) if pump.id in ids]
+
+
 def check_site(site: Site, network: Network) -> None:
     nodes = dict(zip(network.node_ids, network.node_kinds, strict=True))
     links = dict(zip(network.link_ids, network.link_kinds, strict=True))
@@ -34,6 +40,7 @@ def check_site(site: Site, network: Network) -> None:
         "node": nodes,
         "link": links,
         "zone": dict.fromkeys([SYSTEM, *network.zones.names, *nodes]),
+        "pump or station": [*(pump.id for pump in network.pumps), *site.stations],
         "valve or pipe": {name: kind for name, kind in links.items() if kind not in ("pump", "check valve")},
         **{kind: [n for n in nodes if nodes[n] == kind] for kind in ("tank", "reservoir")},
         **{kind: [n for n in links if links[n] == kind] for kind in ("pump", "PRV")},
@@ -58,6 +65,8 @@ def _references(site: Site) -> list[tuple[Key, str, str]]:
         "pressure": "node",
         "setting": "PRV",
         "demand": "zone",
+        "power": "pump or station",
+        "available": "pump",
     }
     return [
         *((("limits", "node_pressure_m", name), name, "node") for name in site.limits.node_pressure_m),

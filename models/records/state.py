@@ -70,7 +70,9 @@ class PlanRequest(Record):
     state: PlantState | None = None
     # The repeatable day is the one on this instant's local date; None is today.
     day: UtcTime | None = None
+    # The advice that stands, and the best schedule of any later search that found no sound one.
     previous: Plan | None = None
+    unfinished: Plan | None = None
     method: MethodName | None = None
     objective: Objective | None = None
     seed: int | None = None
@@ -83,4 +85,6 @@ class PlanRequest(Record):
 
     def under(self, options: "PlanRequest") -> "PlanRequest":
         """This cycle's state and last plan, with the method, budget and seed of `options`."""
-        return options.model_copy(update={"state": self.state, "day": self.day, "previous": self.previous})
+        return options.model_copy(
+            update={name: getattr(self, name) for name in ("state", "day", "previous", "unfinished")}
+        )

@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from ..network.hydraulics import Trace
-from ..network.site_checks import zone_index
+from ..network.site_checks import metered_pumps, zone_index
 from ..network.site_model import SiteModel
 from ..numerics.arrays import Floats
 from ..records.plan import ValveValue
@@ -163,6 +163,11 @@ class Plant:
             case "demand":
                 zones = slice(None) if element == SYSTEM else [zone_index(network, element)]
                 return float(demand_m3s[zones].sum()) * (1 + _FLOW_NOISE * error)
+            case "power":
+                pumps = metered_pumps(self._site_model.site, network, element)
+                return float(trace.power_kw[0, pumps].sum()) * (1 + _FLOW_NOISE * error)
+            case "available":
+                return 1.0
             case "status":
                 return float(values.get(element, abs(trace.flow_m3s[0, network.link_index[element]])) > 0)
             case "setting":

@@ -21,8 +21,10 @@ from .sources import (
     WordOrder,
 )
 
-Quantity = Literal["level", "flow", "status", "pressure", "setting", "demand"]
+Quantity = Literal["level", "flow", "status", "pressure", "setting", "demand", "power", "available"]
 QUANTITIES: tuple[Quantity, ...] = get_args(Quantity)
+# These are on or off, and have no unit.
+STATE_QUANTITIES: tuple[Quantity, ...] = ("status", "available")
 DateOrder = Literal["day first", "month first"]
 RegisterTable = Literal["holding", "input", "coil", "discrete"]
 RegisterType = Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"]
@@ -37,6 +39,7 @@ DIMENSIONS: dict[Quantity, Dimension] = {
     "pressure": "pressure",
     "setting": "pressure",
     "demand": "flow",
+    "power": "power",
 }
 
 
@@ -95,6 +98,8 @@ class Tag(TagAddress):
     pressure: ElementId | None = None
     setting: ElementId | None = None
     demand: ElementId | None = None
+    power: ElementId | None = None
+    available: ElementId | None = None
     unit: str | None = None
     source: str | None = None
 
@@ -108,8 +113,8 @@ class Tag(TagAddress):
 
     @property
     def si_factor(self) -> float:
-        """What to multiply a raw value by. Without a unit, lengths and pressures are metres."""
-        if self.unit is None or self.quantity == "status":
+        """What to multiply a raw value by. Without a unit, it is in metres or kW."""
+        if self.unit is None or self.quantity in STATE_QUANTITIES:
             return 1.0
         return si_factor(self.unit, DIMENSIONS[self.quantity])
 
@@ -117,8 +122,8 @@ class Tag(TagAddress):
     def _measures_one_thing(self) -> Self:
         if sum(getattr(self, name) is not None for name in QUANTITIES) != 1:
             raise ValueError(f"give exactly one of: {', '.join(QUANTITIES)}.")
-        if self.quantity == "status" and self.unit:
-            raise ValueError("a status has no unit. Remove `unit`.")
+        if self.quantity in STATE_QUANTITIES and self.unit:
+            raise ValueError(f"a {self.quantity} tag has no unit. Remove `unit`.")
         if self.unit is None and DIMENSIONS.get(self.quantity) == "flow":
             raise ValueError(f'a {self.quantity} needs its unit. Add one, such as unit = "L/s".')
         _ = self.si_factor

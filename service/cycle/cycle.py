@@ -31,6 +31,7 @@ class _SavedMemory:
     estimator: Memory
     recommendation: Recommendation | None = None
     verified: Plan | None = None
+    unfinished: Plan | None = None
 
 
 @dataclass
@@ -51,6 +52,8 @@ class Cycle:
         self.recommendation: Recommendation | None = None
         self.estimate: Estimate | None = None
         self.verified: Plan | None = None
+        # The best schedule of a search that found no sound one. The next search goes on from it.
+        self.unfinished: Plan | None = None
 
     def observe(self, readings: Iterable[Reading], now: datetime) -> None:
         self.estimator.observe(readings, now)
@@ -63,7 +66,7 @@ class Cycle:
     def listen(self, now: datetime) -> None:
         """A cycle that gives no advice, and withdraws any that stands."""
         self.estimator.assess(self.learn(now))
-        self.recommendation = self.verified = None
+        self.recommendation = self.verified = self.unfinished = None
 
     def prepare(
         self, now: datetime, overrides: Sequence[Override] = (), prices: Sequence[PricePoint] = ()
@@ -71,9 +74,12 @@ class Cycle:
         found = self.estimator.assess(self.learn(now))
         prices = prices_around(prices, now, self._site_model.site.planning.horizon_s)
         state = found.state.model_copy(update={"overrides": tuple(overrides), "prices": prices})
-        previous = self.verified if self.verified and self.verified.start <= now < self.verified.end else None
-        request = None if found.reasons else PlanRequest(state=state, day=state.time, previous=previous)
-        return found.model_copy(update={"state": state, "request": request})
+        previous, unfinished = (
+            plan if plan and plan.start <= now < plan.end else None
+            for plan in (self.verified, self.unfinished)
+        )
+        request = PlanRequest(state=state, day=state.time, previous=previous, unfinished=unfinished)
+        return found.model_copy(update={"state": state, "request": None if found.reasons else request})
 
     def conclude(self, now: datetime, assessment: Assessment, outcome: Outcome) -> Recommendation:
         site, last = self._site_model.site, self.recommendation
@@ -102,10 +108,12 @@ class Cycle:
         """From now on the plant is taken to be following this."""
         self.recommendation = recommendation
         if recommendation.plan.status in ("ok", "degraded"):
-            self.verified = _bare(recommendation.plan)
+            self.verified, self.unfinished = _bare(recommendation.plan), None
+        elif recommendation.plan.status == "infeasible":
+            self.unfinished = _bare(recommendation.plan)
 
     def memory(self) -> str:
-        saved = _SavedMemory(self.estimator.memory, verified=self.verified)
+        saved = _SavedMemory(self.estimator.memory, verified=self.verified, unfinished=self.unfinished)
         if last := self.recommendation:
             followed = last.followed and _bare(last.followed)
             stepless = _bare(last.plan).model_copy(update={"steps": ()})
@@ -126,6 +134,7 @@ class Cycle:
         if saved:
             self.estimator.restore(saved.estimator)
             self.recommendation, self.verified = saved.recommendation, saved.verified
+            self.unfinished = saved.unfinished
 
 
 def _id_in_force(last: Recommendation | None) -> str:
