@@ -32,6 +32,7 @@ class Engine:
     ) -> None:
         self._model = model
         self._ideal: Engine | None = None
+        self._locked: tuple[frozenset[str], Solver] | None = None
         project = Project(model)
         try:
             self.network = describe(project)
@@ -71,9 +72,22 @@ class Engine:
     ) -> Trace:
         with self._borrowed(self._existing if values is None else self._planned) as solver:
             if values is None:
-                values = np.empty((len(edges_s) - 1, 0))
+                values = np.zeros((len(edges_s) - 1, len(conditions.locked_off)))
+                solver = self._without(conditions.locked_off) if conditions.locked_off else solver
             step_s = step_s or self.network.timing.hydraulic_step_s
             return solver.solve(conditions, edges_s[:-1], np.diff(edges_s), None, values, step_s, most_solves)
+
+    def _without(self, pumps: frozenset[str]) -> Solver:
+        """The model's own controls, less those on these pumps. Only the last such solver is kept open."""
+        if self._locked and self._locked[0] != pumps:
+            self._solvers.remove(self._locked[1])
+            self._locked[1].close()
+            self._locked = None
+        if self._locked is None:
+            stopped = tuple(Actuator(name, self.network.link_index[name], "pump") for name in sorted(pumps))
+            self._locked = pumps, Solver(Project(self._model), self.network, stopped)
+            self._solvers.append(self._locked[1])
+        return self._locked[1]
 
     def with_ideal_pumps(self) -> "Engine":
         if self._ideal is None:

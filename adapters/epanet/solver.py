@@ -43,7 +43,7 @@ class Solver:
             first_control=own_controls + 1,
         )
         self._gates = np.array([actuator.kind == "gate" for actuator in actuators], dtype=bool)
-        self._planned = {actuator.id for actuator in actuators}
+        self._planned = dict.fromkeys(actuator.id for actuator in actuators)
         self._patterns = DemandPatterns(project, network)
         self._initial_m, self._empty_m, self._full_m = (
             np.array([(tank.initial_m, tank.empty_m, tank.full_m) for tank in network.tanks]).reshape(-1, 3).T
@@ -74,6 +74,8 @@ class Solver:
                 )
                 parts.append(replace(trace, case=trace.case + part[0]))
             return Trace.joined(parts)
+        if conditions.locked_off:
+            values = np.where([name in conditions.locked_off for name in self._planned], 0.0, values)
         settings = np.where(self._gates, np.where(values > 0, en.SET_OPEN, en.SET_CLOSED), values)
         cases = Cases(
             np.asarray(conditions.model_time_s + offset_s, dtype=np.int64),

@@ -47,6 +47,8 @@ class Conditions:
     demand: DemandFactors | None = None
     # (offset, shift): from that offset the local clock, and so demand, is shifted by that many seconds.
     clock_changes: tuple[tuple[int, int], ...] = ()
+    # Pumps that stay stopped, whatever a schedule or the model's own controls, rules and patterns say.
+    locked_off: frozenset[str] = frozenset()
 
     def pattern_time_s(self, offset_s: Ints) -> Ints:
         shifted = self.model_time_s + offset_s

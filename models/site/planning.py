@@ -24,6 +24,8 @@ class Planning(Record):
     seed: Count = 0
     hold_s: WholeDuration = Field(default=HOUR_S, alias="hold")
     worthwhile_saving: Share = 0.001
+    start_cost: Amount | None = None
+    deadband_m: Amount = 0.5
 
     @model_validator(mode="after")
     def _steps_fill_the_horizon(self) -> Self:
@@ -39,6 +41,7 @@ class Limits(Record):
     min_pressure_m: Number | None = None
     node_pressure_m: dict[str, Number] = Field(default_factory=dict)
     max_pressure_m: Amount | None = None
+    do_no_harm: bool = True
     existing_shortfalls: Literal["no worse", "fail"] = "fail"
     max_velocity_mps: Amount | None = None
     max_starts_per_day: Count | None = None
