@@ -114,8 +114,9 @@ def storage_limits(context: Context) -> Iterator[Limit]:
     wording = "tank {element} stands at {value:.3f} m, against at least {bound:.3f} m"
     final_m = target_m - site.limits.final_slack * range_m
     yield Limit(FINAL, names, end_level_m, at_the_end(final_m), wording, scope="level")
-    if any(rules.required for rules in site.tanks.values()):
-        yield Limit(REQUIRED, names, end_level_m, _required_m(context), wording, scope="level")
+    asked_for = state is not None and any(override.tank for override in state.overrides)
+    if asked_for or any(rules.required for rules in site.tanks.values()):
+        yield Limit(REQUIRED, names, end_level_m, _required_m(context, highest_m), wording, scope="level")
     yield Limit(
         TOTAL,
         ("the tanks",),
@@ -128,16 +129,23 @@ def storage_limits(context: Context) -> Iterator[Limit]:
     yield from _turnover(context, names, range_m)
 
 
-def _required_m(context: Context) -> Floats:
-    """A level due between two steps' ends is due at both."""
-    horizon = context.horizon
+def _required_m(context: Context, highest_m: Floats) -> Floats:
+    """The site's daily levels, and those that an operator asks for. One due between two steps' ends is due at
+    both."""
+    horizon, overrides = context.horizon, context.state.overrides if context.state else ()
     required_m = np.full((horizon.step_count, len(context.network.tanks)), -np.inf)
     for n, tank in enumerate(context.network.tanks):
-        for due in context.site.tanks.get(tank.id, TankRules()).required:
-            offsets_s = horizon.offsets_at_clock(due.at_s)
-            after, before = np.searchsorted(horizon.edges_s, [offsets_s, offsets_s + 1]) - [[1], [2]]
-            steps = np.union1d(after, before[before >= 0])
-            required_m[steps, n] = np.maximum(required_m[steps, n], due.level_m)
+        daily = context.site.tanks.get(tank.id, TankRules()).required
+        due = [(at_s, each.level_m) for each in daily for at_s in horizon.offsets_at_clock(each.at_s)]
+        due += [
+            (horizon.offset_s(override.end), min(override.level_m or 0.0, highest_m[n]))
+            for override in overrides
+            if override.tank == tank.id
+        ]
+        for offset_s, level_m in due:
+            if 0 < offset_s <= horizon.length_s:
+                steps = np.searchsorted(horizon.edges_s, [offset_s, offset_s + 1]) - [1, 2]
+                required_m[steps[steps >= 0], n] = np.maximum(required_m[steps[steps >= 0], n], level_m)
     return required_m
 
 

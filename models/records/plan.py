@@ -53,6 +53,16 @@ class LimitNote(Record):
     text: str
 
 
+class Change(Record):
+    """Why a live plan departs from what the last one announced for the hold."""
+
+    cause: Literal["limit", "saving"]
+    # The pumps and valves whose near-term setpoints differ.
+    elements: tuple[str, ...]
+    text: str
+    saving: float | None = None
+
+
 class Effort(Record):
     """The same request with this seed and work gives the same plan."""
 
@@ -115,6 +125,9 @@ class Plan(Record):
     outlook: Outlook | None = None
     breaches: tuple[LimitNote, ...] = ()
     binding: tuple[LimitNote, ...] = ()
+    # Limits that "no worse" has eased, and that this plan would otherwise break.
+    eased: tuple[LimitNote, ...] = ()
+    change: Change | None = None
     effort: Effort | None = None
     report: Report | None = None
 

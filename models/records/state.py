@@ -1,8 +1,8 @@
 """Everything about the present that a live plan starts from. It is stored with the plan."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ..record import Record, UtcTime
 from ..site.planning import MethodName, Objective
@@ -27,12 +27,34 @@ class DemandForecast(Record):
 
 
 class Override(Record):
-    """An operator's ruling on one pump for a period."""
+    """A ruling on one pump, valve or tank.
 
-    pump: str
-    mode: Literal["out of service", "forced on"]
+    From `begin` to `end` a pump is "out of service" or "forced on", and a valve is "held" at `setting`.
+    A tank is to stand "at least" at `level_m` at `end`.
+    """
+
+    pump: str | None = None
+    valve: str | None = None
+    tank: str | None = None
+    mode: Literal["out of service", "forced on", "held", "at least"]
+    setting: ValveValue | None = None
+    level_m: float | None = None
     begin: UtcTime
     end: UtcTime
+    # Why the service itself made it, as a clause; empty for an operator's.
+    cause: str = ""
+
+    @property
+    def element(self) -> str:
+        return self.pump or self.valve or self.tank or ""
+
+    @model_validator(mode="after")
+    def _fits_its_mode(self) -> Self:
+        needed = {"held": {"valve", "setting"}, "at least": {"tank", "level_m"}}.get(self.mode, {"pump"})
+        given = {n for n in ("pump", "valve", "tank", "setting", "level_m") if getattr(self, n) is not None}
+        if given != needed:
+            raise ValueError(f'"{self.mode}" takes {" and ".join(sorted(needed))}.')
+        return self
 
 
 class PricePoint(Record):
@@ -53,9 +75,13 @@ class PlantState(Record):
     level_margin_m: dict[str, float] = Field(default_factory=dict)
     # How far above its forecast each zone's demand may turn out, as a share. Pressure is kept in hand for it.
     demand_margin: dict[str, float] = Field(default_factory=dict)
+    # Pressure to keep in hand at each junction, for what the model may have wrong there.
+    pressure_margin_m: dict[str, float] = Field(default_factory=dict)
     # Measured minus modelled pressure, where that is steady.
     pressure_bias_m: dict[str, float] = Field(default_factory=dict)
     overrides: tuple[Override, ...] = ()
+    # False once the pumps have been seen to ignore the advice.
+    advice_followed: bool = True
     prices: tuple[PricePoint, ...] = ()
     billing_peak_kw: float = 0.0
     drawn_today_m3: dict[str, float] = Field(default_factory=dict)
