@@ -10,6 +10,7 @@ from pumphouse.adapters.audit.log import AuditLog
 from pumphouse.adapters.audit.verify import verify
 from pumphouse.adapters.audit.writer import AuditWriter
 from pumphouse.models.errors import InputError
+from pumphouse.models.savings.running import RunningSaving
 from pumphouse.service.control_room.operator_actions import ALARMS_AND_OVERRIDES
 from pumphouse.service.control_room.panel import TRENDS_AND_SAVING
 from pumphouse.service.control_room.unnamed_state import assign_to_sites
@@ -88,7 +89,8 @@ def test_state_that_two_sites_wrote_is_divided_between_them(tmp_path):
         assert [r["pump"] for r in saved(log, f"alarms and overrides/{site}")["rulings"]] == [pump]
         drawn = saved(log, f"trends and saving/{site}")
         assert all(hour in time for time in drawn["trends"]["time"])
-        assert drawn["saving"] == (before["saving"] if site == "village" else None)
+        kept = drawn["saving"] and RunningSaving.model_validate(drawn["saving"])
+        assert kept == (RunningSaving.model_validate(before["saving"]) if site == "village" else None)
         times += drawn["trends"]["time"]
     assert times == before["trends"]["time"] and verify(log).problems == []
 
