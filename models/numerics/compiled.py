@@ -12,6 +12,10 @@ _OPTIONS = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
+# Numba has no public option for this, and counting references makes the annealer some 50% slower.
+_BARE = {"_nrt": False}
+# Without this the annealer takes a fifth longer to build. The public `register_jitable` is no quicker.
+_PART = {**_BARE, "no_cpython_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
@@ -21,18 +25,17 @@ def compiled(function: Function) -> Function:
 
 def compiled_bare(function: Function) -> Function:
     """For a function that makes no arrays. Without reference counting, passing many of them is free."""
-    return _compile(function, _nrt=False)
+    return _compile(function, **_BARE)
 
 
 def compiled_part(function: Function) -> Function:
     """For a bare function that only compiled code calls. With no way in from Python, it builds sooner."""
-    return cast(Function, numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function))
+    return cast(Function, numba.njit(**_OPTIONS, **_PART)(function))
 
 
 def compiled_inline(function: Function) -> Function:
     """For a part called at every move with many arrays. Inlining spares passing them, and builds slower."""
-    options = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "forceinline": True}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(**_OPTIONS, **_PART, forceinline=True)(function))
 
 
 def _compile(function: Function, **options: object) -> Function:

@@ -24,7 +24,7 @@ import numpy as np
 
 from ...limits.switching import REPEATS, RUNNING, switching_faults
 from ...numerics.arrays import Ints
-from ...numerics.compiled import compiled_bare, compiled_part
+from ...numerics.compiled import compiled_bare, compiled_inline
 from ...units import HOUR_S
 from .layout import (
     PUMP,
@@ -53,7 +53,7 @@ _WEAR_PER_START_SQUARED = 4.0
 _INDIRECT_SAVING = 0.3
 
 
-@compiled_part
+@compiled_inline
 def _tally_rows(
     schedules: Schedules, rows: Records, rules: Ints, edges_s: Ints
 ) -> tuple[int, int, float, float, float]:
@@ -89,7 +89,7 @@ def _tally_rows(
     return faults, held_changes, start_cost, wear, step_cost
 
 
-@compiled_part
+@compiled_inline
 def _choose_options(trial: Rows, rows: Records, groups: Groups, options: Options) -> tuple[int, int, float]:
     """Lists the groups touched, and finds their options. Returns their count, or -1 for a mix that is no
     option; the first step that changes; and how much further they are from the anchor, in step costs."""
@@ -123,7 +123,7 @@ def _choose_options(trial: Rows, rows: Records, groups: Groups, options: Options
     return touched, first, distance
 
 
-@compiled_part
+@compiled_inline
 def _end_move(current: Rows, trial: Rows, rows: Records, accepted: bool) -> None:
     """Makes the two schedules agree again, on the trial if it was accepted."""
     source, target = (trial, current) if accepted else (current, trial)
