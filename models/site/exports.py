@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from ..record import Record
-from .fields import Number, Positive, ZoneName
+from .fields import Duration, Number, Positive, ZoneName
 from .telemetry import DateOrder
 
 
@@ -39,9 +39,15 @@ class FileForm(Record):
 
 class PriceForm(FileForm):
     date_order: DateOrder | None = None
-    # What turns the file's figures into the tariff's currency per kWh.
+    # What turns the file's figures into the tariff's currency, or grams of CO₂, per kWh.
     scale: Positive | None = None
+    # The area or node. Several words must all be in a row for it to count.
+    area: str | tuple[str, ...] = ()
+    # Which end of its period a time or an hour's number marks.
+    stamps: Literal["start", "end"] | None = None
+    period_s: Duration | None = Field(None, alias="period")
 
 
 class Exports(FileForm):
     prices: PriceForm = PriceForm()
+    carbon: PriceForm = PriceForm()

@@ -1,13 +1,13 @@
 """The `[tariff]` table, which a station may also have of its own."""
 
 from datetime import datetime
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, ClassVar, Generic, Literal, Self, TypeVar, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..record import Record
 from .addresses import Topic
-from .fields import Amount, ClockTime, Number, SitePath, format_clock
+from .fields import Amount, ClockTime, Number, Positive, SitePath, format_clock
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
@@ -20,36 +20,55 @@ def _short_day(value: object) -> object:
     return name[:3] if name in _FULL_NAMES + WEEKDAYS else value
 
 
-class Band(Record):
+class TimeBand(Record):
     from_s: ClockTime = Field(alias="from")
-    price: Number
     days: tuple[Annotated[Weekday, BeforeValidator(_short_day)], ...] = WEEKDAYS
     months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = MONTHS
+
+    @property
+    def per_kwh(self) -> float:
+        raise NotImplementedError
 
     @property
     def is_general(self) -> bool:
         return len(set(self.days)) == len(WEEKDAYS) and len(set(self.months)) == len(MONTHS)
 
 
-class Bands(Record):
-    bands: tuple[Band, ...] = ()
+class Band(TimeBand):
+    price: Number
 
-    def bands_on(self, weekday: int, month: int) -> list[Band]:
+    @property
+    def per_kwh(self) -> float:
+        return self.price
+
+
+AnyBand = TypeVar("AnyBand", bound=TimeBand)
+
+
+class TimeBands(Record, Generic[AnyBand]):
+    gives: ClassVar[str] = "price"
+    bands: tuple[AnyBand, ...] = ()
+
+    def bands_on(self, weekday: int, month: int) -> list[AnyBand]:
         """One day's bands in clock order. At the same time, one that names days or months wins."""
         today = [b for b in self.bands if WEEKDAYS[weekday] in b.days and month in b.months]
         return sorted(today, key=lambda band: (band.from_s, not band.is_general))
 
     @model_validator(mode="after")
-    def _every_day_has_one_price(self) -> Self:
+    def _every_day_has_one_figure(self) -> Self:
         for month in MONTHS if self.bands else ():
             for weekday, name in enumerate(_FULL_NAMES):
                 day = f"a {name.title()} in month {month}"
                 begins = [(band.from_s, band.is_general) for band in self.bands_on(weekday, month)]
                 if not begins:
-                    raise ValueError(f"no band gives the price on {day}. Add one.")
+                    raise ValueError(f"no band gives the {self.gives} on {day}. Add one.")
                 if twice := [begin for begin in begins if begins.count(begin) > 1]:
                     raise ValueError(f"two bands begin at {format_clock(twice[0][0])} on {day}. Remove one.")
         return self
+
+
+class Bands(TimeBands[Band]):
+    pass
 
 
 class DemandCharge(Record):
@@ -60,6 +79,8 @@ class DemandCharge(Record):
 
 class Tariff(Bands):
     currency: str = ""
+    # Roughly what a kWh costs, where the currency does not show what is plausible.
+    usual_price: Positive | None = None
     price_file: SitePath | None = None
     price_topic: Topic | None = None
     demand_charge: DemandCharge | None = None
