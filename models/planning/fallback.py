@@ -78,7 +78,7 @@ def _first_breach(problem: Problem, evaluation: Evaluation) -> tuple[int, str]:
 
 
 def _first_steps(outlook: Outlook, count: int) -> Outlook:
-    by_step = ("power_kw", "price_per_kwh", "demand_m3s", "lowest_pressure_m")
+    by_step = ("power_kw", "price_per_kwh", "demand_m3s", "lowest_pressure_m", "carbon_kg_per_kwh")
     return outlook.model_copy(
         update={
             **{name: getattr(outlook, name)[:count] for name in by_step},

@@ -63,4 +63,5 @@ def _point(problem: Problem, evaluation: Evaluation) -> Floats:
     excess_m = np.nan_to_num(
         excess_pressure_m(site_model.network, site_model.site, trace.pressure_m), posinf=0
     )
-    return np.array([problem.costs.totals(trace).cost, np.average(excess_m, weights=trace.duration_s)])
+    totals = problem.costs.totals(trace)
+    return np.array([totals.cost + totals.carbon_cost, np.average(excess_m, weights=trace.duration_s)])

@@ -32,6 +32,11 @@ _TIE_BREAK = 1e-6
 # Smaller moves of a speed or of a PRV than this share of its range are not a change of setpoint.
 _SAME_SETTING = 0.002
 _AIM_WEIGHT = 0.05
+# Unless the site prices it, a start in a live plan costs this share of a station's mean daily energy bill.
+# More gives fewer starts, and a smaller saving.
+_START_SHARE = 0.0075
+# A run that failed can cost anything; no cost is taken as more than this.
+_DEAREST = 1e9
 # Run hours further apart than this count as no further, so that old history cannot outweigh a day's.
 _WEAR_SPREAD_H, _WEAR_WORTH = 48.0, 1e-4
 # How far a run may go beyond the usual count of solutions. A small network can afford more.
@@ -84,6 +89,8 @@ class Problem:
     change_cost: float = 0.0
     previous_age_s: float = 0.0
     stress: Stress | None = None
+    # Whether the availability fixes the held steps as the last plan had them.
+    pinned: bool = False
 
     @staticmethod
     def pose(
@@ -104,7 +111,7 @@ class Problem:
         costs = Costs(site, network, horizon, prices, state.billing_peak_kw if state else 0.0)
         if not network.tanks or context.is_prv.any():
             usual_cost = float(
-                np.clip(np.nan_to_num(abs(costs.totals(site_model.existing).energy_cost)), 1.0, 1e9)
+                np.clip(np.nan_to_num(abs(costs.totals(site_model.existing).energy_cost)), 1.0, _DEAREST)
             )
             costs = replace(costs, pressure_price=_TIE_BREAK * usual_cost * HOUR_S / horizon.length_s)
         limits_at = {
@@ -139,6 +146,27 @@ class Problem:
         """The lowest pressure at each node were the model's own controls to run this horizon instead."""
         trace = self.site_model.hydraulics.run(self.conditions, self.horizon.edges_s, None)
         return np.asarray(np.where(trace.pressure_m > -CUT_OFF_M, trace.pressure_m, np.inf).min(axis=0))
+
+    @cached_property
+    def start_costs(self) -> Floats:
+        """What the search, but no bill, charges for a start of each pump."""
+        site_model = self.site_model
+        usual = site_model.site.planning.start_cost
+        if usual is None and not self.horizon.repeats:
+            daily_cost = self.costs.totals(site_model.existing).energy_cost * DAY_S / self.horizon.length_s
+            usual = _START_SHARE * min(abs(daily_cost), _DEAREST) / max(len(site_model.stations), 1)
+        rules = (site_model.site.pumps.get(pump.id) for pump in site_model.network.pumps)
+        own = (getattr(rule, "start_cost", None) for rule in rules)
+        return np.array([usual or 0.0 if cost is None else cost for cost in own], dtype=np.float64)
+
+    def starts(self, values: Floats) -> Ints:
+        """Each pump's starts: round the day's end, or on from what it is known to be doing."""
+        on = values[:, : len(self.start_costs)] > 0
+        before = np.roll(on, 1, axis=0)
+        if state := self.context.state:
+            known = (state.pumps.get(pump.id) for pump in self.site_model.network.pumps)
+            before[0] = [pump.running if pump else first for pump, first in zip(known, on[0], strict=True)]
+        return np.asarray((on & ~before).sum(axis=0))
 
     @cached_property
     def extra_run_hours(self) -> Floats:
@@ -195,7 +223,7 @@ class Problem:
         objective = (
             step_costs.sum() + self.costs.demand_charge(trace) + self.change_cost * self.changes(values)
         )
-        objective += abs(objective) * self._wear(values)
+        objective += abs(objective) * self._wear(values) + self.start_costs @ self.starts(values)
         return Evaluation(values, runs, tuple(slacks), step_costs, float(objective), violation)
 
     def _lost_under_stress_m(self, stress: Stress, limit: Limit, run: Run) -> Floats:

@@ -29,6 +29,9 @@ class Totals(Record):
     water_cost: float = 0.0
     demand_charge: float = 0.0
     peak_kw: float = 0.0
+    # None where no intensity is known. The price on carbon steers plans but is on no bill, so not in `cost`.
+    carbon_kg: float | None = None
+    carbon_cost: float = 0.0
 
 
 class Outlook(Record):
@@ -42,6 +45,7 @@ class Outlook(Record):
     demand_m3s: list[float]
     lowest_pressure_m: list[float]
     pump_flows_m3s: dict[str, list[float]]
+    carbon_kg_per_kwh: list[float] = Field(default_factory=list)
 
 
 class LimitNote(Record):

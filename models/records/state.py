@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from ..record import Record, UtcTime
 from ..site.planning import MethodName, Objective
+from .corrections import Corrections
 from .plan import Plan, ValveValue
 
 
@@ -57,11 +58,15 @@ class Override(Record):
         return self
 
 
+SeriesKind = Literal["price", "carbon"]
+
+
 class PricePoint(Record):
-    """The price per kWh from `time` until the next point."""
+    """What a kWh costs, in money or in kg of CO₂, from `time` until the next point of its kind."""
 
     time: UtcTime
     price: float
+    kind: SeriesKind = "price"
 
 
 class PlantState(Record):
@@ -80,6 +85,10 @@ class PlantState(Record):
     # Measured minus modelled pressure, where that is steady.
     pressure_bias_m: dict[str, float] = Field(default_factory=dict)
     overrides: tuple[Override, ...] = ()
+    # Short runs wanted of pumps that are not yet known. Each is made only if it costs no limit.
+    standby_runs: tuple[Override, ...] = ()
+    # How the plant differs from the site's model. The plan is made on the model so corrected.
+    corrections: Corrections | None = None
     # False once the pumps have been seen to ignore the advice.
     advice_followed: bool = True
     prices: tuple[PricePoint, ...] = ()

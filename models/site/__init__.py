@@ -5,12 +5,14 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator
 
 from ..record import Record
+from .carbon import Carbon
 from .checks import Checks
 from .control_room import Alarms, ControlRoom
 from .equipment import PumpRules, SourceRules, StationRules, TankRules, ValveRules
 from .exports import Exports
 from .fields import SitePath, ZoneName, time_zone
 from .forecast import Forecast
+from .learning import Learning
 from .mqtt import Mqtt
 from .planning import Leakage, Limits, Planning
 from .service import Service
@@ -28,6 +30,7 @@ class Site(Record):
     planning: Planning = Planning()
     limits: Limits = Limits()
     tariff: Tariff = Tariff()
+    carbon: Carbon = Carbon()
     leakage: Leakage = Leakage()
     stations: dict[str, StationRules] = Field(default_factory=dict)
     pumps: dict[str, PumpRules] = Field(default_factory=dict)
@@ -41,6 +44,7 @@ class Site(Record):
     control_room: ControlRoom = ControlRoom()
     forecast: Forecast = Forecast()
     checks: Checks = Checks()
+    learning: Learning = Learning()
     exports: Exports = Exports()
 
     @property

@@ -16,6 +16,7 @@ from .forecast import forecast
 from .init import init
 from .operator import operator
 from .plan import plan
+from .prices import prices
 from .readings import readings
 from .replay import replay
 from .run import run
@@ -29,7 +30,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, init, check, plan, run, step, replay, readings, forecast, combinations, operator):
+for command in (
+    demo,
+    init,
+    check,
+    plan,
+    run,
+    step,
+    replay,
+    readings,
+    prices,
+    forecast,
+    combinations,
+    operator,
+):
     app.command()(command)
 app.add_typer(audit, name="audit")
 app.add_typer(study, name="study")
