@@ -1,0 +1,14 @@
+"""The `[learning]` table."""
+
+from pydantic import Field
+
+from ..record import Record
+from ..units import DAY_S, HOUR_S
+from .fields import Duration
+
+
+class Learning(Record):
+    enabled: bool = Field(default=True, strict=True)
+    refit_every_s: Duration = Field(default=12.0 * HOUR_S, alias="refit_every", ge=HOUR_S)
+    window_s: Duration = Field(default=21.0 * DAY_S, alias="window", ge=DAY_S, le=60 * DAY_S)
+    standby_runs: bool = Field(default=True, strict=True)
