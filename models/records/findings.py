@@ -10,7 +10,7 @@ class PumpHealth(Record):
 
     head_ratio: float | None = None
     efficiency_ratio: float | None = None
-    # What the energy lost to wear costs, at the hours that it has been running. Negative if it beats its curve.
+    # What the energy lost to wear costs, at the hours that it has run. Negative if it beats its curve.
     wear_cost_per_year: float | None = None
     hours_seen: float = 0.0
     # When it suddenly began to perform differently, as after a refit.
