@@ -54,8 +54,14 @@ def plan(
         Path | None, typer.Option(metavar="FILE", help="Write the plan as an EPANET file.")
     ] = None,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the plan as CSV.")] = None,
+    table: Annotated[
+        bool, typer.Option("--table", help="Also print every setting, price and level as a table.")
+    ] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Draw the plan beside existing operation.")
+    ] = None,
 ) -> None:
-    """Plan once, and print the schedule."""
+    """Plan once, and print what to do."""
     from ...models.records.state import PlanRequest
     from ..cycle.planner import SitePlanner
     from ..reports.plan_export import write_csv, write_inp
@@ -76,7 +82,8 @@ def plan(
         leakage=leakage,
     )
     with SitePlanner.open(site) as planner:
-        for flag, output in [("--inp", inp), ("--csv", csv), *(("--fronts", each) for each in fronts or ())]:
+        outputs = [("--inp", inp), ("--csv", csv), ("--report", report)]
+        for flag, output in [*outputs, *(("--fronts", each) for each in fronts or ())]:
             check_output(flag, output, [*planner.files, *(telemetry or ())])
         made, state = (
             _from_readings(planner, telemetry, at, request) if telemetry else (planner.plan(request), None)
@@ -84,7 +91,7 @@ def plan(
         if as_json:
             print(made.model_dump_json())
         else:
-            print_plan(made, planner.site, planner.site_model.stations, planner.network)
+            print_plan(made, planner.site_model, state, table=table)
         if made.steps:
             for path in fronts or ():
                 write_fronts(made, planner.site.zone, path)
@@ -92,6 +99,10 @@ def plan(
                 write_inp(planner, made, inp, state)
             if csv:
                 write_csv(made, planner.site.zone, csv)
+            if report:
+                from ..reports.plan_report import write_report  # brings matplotlib, which is slow to import
+
+                write_report(planner, made, state, report)
     if made.status == "infeasible" or not made.steps:
         if as_json:
             heading = "No plan keeps the limits:" if made.steps else "No plan could be made:"

@@ -101,7 +101,7 @@ class OperatorActions:
             ruling = Ruling(**dict(override), id=uuid.uuid4().hex, operator=operator, reason=request.reason)
             rulings = (*self.rulings(now), ruling)
             await self._act(
-                operator, "override", ruling.pump, ruling.model_dump(mode="json"), rulings=rulings
+                operator, "override", ruling.element, ruling.model_dump(mode="json"), rulings=rulings
             )
             return ruling
 
@@ -111,14 +111,14 @@ class OperatorActions:
             if (ruling := others.pop(ruling_id, None)) is None:
                 raise UnknownError("no override in force has that id. `GET /api/v1/overrides` lists them.")
             details = ruling.model_dump(mode="json")
-            await self._act(operator, "release", ruling.pump, details, rulings=tuple(others.values()))
+            await self._act(operator, "release", ruling.element, details, rulings=tuple(others.values()))
             return ruling
 
     async def what_if(self, operator: str, request: OverrideRequest) -> tuple[Plan, tuple[Override, ...]]:
         """The plan, and the overrides that it was made under; the one being tried is the last."""
         now = self._host.clock.now()
         override = self._allowed(request, now)
-        await self._record(operator, "what-if", override.pump, override.model_dump(mode="json"))
+        await self._record(operator, "what-if", override.element, override.model_dump(mode="json"))
         overrides = (*self.overrides(now), override)
         return await self._host.what_if(overrides), overrides
 

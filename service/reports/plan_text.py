@@ -1,45 +1,115 @@
-"""A plan as a table for people."""
+"""A plan in words and tables, for people."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 from itertools import groupby
 
 from rich import box
 from rich.table import Column, Table
 
 from ...models.network.network import Network
+from ...models.network.site_model import SiteModel
 from ...models.network.stations import Station
-from ...models.records.plan import Plan, Step, StepLeakage
+from ...models.planning.explain import explain, plain_note
+from ...models.records.plan import Plan, Step, StepLeakage, ValveValue
+from ...models.records.state import PlantState
 from ...models.site import Site
 from .console import plain_console
+from .orders import Order, orders
+from .strip_chart import strip_chart
 
+NOT_TO_BE_FOLLOWED = "No plan that was found keeps the limits. This is the nearest; do not follow it."
 # Beyond this many stations and valves, each gets a line rather than a column.
 _MOST_COLUMNS = 8
+# When, what and why.
+Row = tuple[str, str, str]
 
 
-def print_plan(plan: Plan, site: Site, stations: tuple[Station, ...], network: Network) -> None:
-    console = plain_console()
-    console.print(f"{plan.site}: {plan.status}, from {plan.start.astimezone(site.zone):%a %Y-%m-%d %H:%M %Z}")
+def print_plan(plan: Plan, site_model: SiteModel, state: PlantState | None, *, table: bool = False) -> None:
+    """`state` is the one that a live plan was made from. With `table`, every setting and level is shown."""
+    console, site = plain_console(), site_model.site
+    console.print(heading(plan, site))
     for reason in plan.reasons:
         console.print(f"  {reason}")
+    if plan.change:
+        console.print(f"  {plan.change.text}")
     if not plan.steps:
         return
     if plan.status == "infeasible":
-        console.print("No plan that was found keeps the limits. This is the nearest; do not follow it.")
-    settings = {s.name: [_running(step, s, network) for step in plan.steps] for s in stations}
-    for valve in plan.steps[0].valves:
-        values = [step.valves[valve] for step in plan.steps]
-        settings[valve] = [value if isinstance(value, str) else f"{value:.1f} m" for value in values]
+        console.print(NOT_TO_BE_FOLLOWED)
+    blocks = [_listed(title, rows) for title, rows in order_lists(plan, site_model, state).items()]
+    if chart := strip_chart(plan, site.zone, console.encoding):
+        blocks.insert(1, ["", *chart])
+    for block in blocks:
+        console.print("\n".join(block), soft_wrap=True)
     times = [
         f"{(plan.start + timedelta(seconds=s.offset_s)).astimezone(site.zone):%H:%M}" for s in plan.steps
     ]
-    layout = _by_time if len(settings) <= _MOST_COLUMNS else _by_station
-    console.print(layout(plan, times, settings))
+    if table:
+        console.print(_settings(plan, times, site_model.stations, site_model.network))
     if report := plan.report:
         if report.leakage:
             console.print(_leakage(report.leakage, times))
         if report.flow_errors:
             console.print(_flow_errors(report.flow_errors))
-    console.print("\n".join(_summary(plan)))
+    console.print("\n".join(["", *_summary(plan)]))
+
+
+def heading(plan: Plan, site: Site) -> str:
+    return f"{plan.site}: {plan.status}, from {plan.start.astimezone(site.zone):%a %Y-%m-%d %H:%M %Z}"
+
+
+def order_lists(plan: Plan, site_model: SiteModel, state: PlantState | None) -> dict[str, list[Row]]:
+    """Under their titles. PRVs stand apart, so that their many small moves hide no pump's order."""
+    if plan.status == "infeasible":
+        return {}
+    site, overrides = site_model.site, state.overrides if state else ()
+    standing: dict[str, ValveValue] = (
+        {**{name: float(pump.running) for name, pump in state.pumps.items()}, **state.valves} if state else {}
+    )
+    found = orders(explain(plan, site, site_model.network, site_model.stations, overrides), standing)
+    lists = [[order for order in found if order.is_prv == is_prv] for is_prv in (False, True)]
+    rows = [_rows(each, plan.start.astimezone(site.zone)) for each in lists if each]
+    return dict(zip(("What to do", "PRV settings"), rows, strict=False))
+
+
+def _rows(found: list[Order], start: datetime) -> list[Row]:
+    """A time is written once, with its day if that is not the plan's first."""
+    rows = []
+    for time, group in groupby(found, lambda order: order.time):
+        local = time.astimezone(start.tzinfo)
+        when = f"{local:%H:%M}" if local.date() == start.date() else f"{local:%a %H:%M}"
+        rows += [("" if n else when, order.what, order.why) for n, order in enumerate(group)]
+    return rows
+
+
+def findings(plan: Plan) -> list[str]:
+    """What is amiss with the plan, and what it costs."""
+    return [*(reason[:1].upper() + reason[1:] for reason in plan.reasons), *_costs(plan)]
+
+
+def limit_notes(plan: Plan) -> dict[str, list[str]]:
+    """Sentences, under their titles."""
+    notes = {"Limits that bind": plan.binding, 'Limits eased by "no worse"': plan.eased}
+    return {title: [plain_note(note) for note in each] for title, each in notes.items() if each}
+
+
+def _listed(title: str, rows: list[Row]) -> list[str]:
+    when_width = max(len(when) for when, _, _ in rows)
+    what_width = max((len(what) for _, what, why in rows if why), default=0)
+    return [
+        "",
+        title,
+        *(f"  {t:>{when_width}}  {what:<{what_width}}  {why}".rstrip() for t, what, why in rows),
+    ]
+
+
+def _settings(plan: Plan, times: list[str], stations: tuple[Station, ...], network: Network) -> Table:
+    settings = {s.name: [_running(step, s, network) for step in plan.steps] for s in stations}
+    for valve in plan.steps[0].valves:
+        values = [step.valves[valve] for step in plan.steps]
+        settings[valve] = [value if isinstance(value, str) else f"{value:.1f} m" for value in values]
+    layout = _by_time if len(settings) <= _MOST_COLUMNS else _by_station
+    return layout(plan, times, settings)
 
 
 def _running(step: Step, station: Station, network: Network) -> str:
@@ -95,7 +165,7 @@ def _figures(first: str, *others: str) -> Table:
     return Table(first, *(Column(name, justify="right") for name in others), box=box.SIMPLE_HEAD)
 
 
-def _summary(plan: Plan) -> list[str]:
+def _costs(plan: Plan) -> list[str]:
     lines = []
     if predicted := plan.predicted:
         cost = f"{predicted.cost:,.2f} {plan.currency}".strip()
@@ -104,8 +174,13 @@ def _summary(plan: Plan) -> list[str]:
             saving = 1 - predicted.cost / plan.existing.cost
             change = f"saves {saving:.1%}" if saving >= 0 else f"costs {-saving:.1%} more"
             lines.append(f"The model's own controls cost {plan.existing.cost:,.2f}, so this {change}.")
-    if plan.binding:
-        lines += ["Limits that bind:", *(f"  {note.text}" for note in plan.binding)]
+    return lines
+
+
+def _summary(plan: Plan) -> list[str]:
+    lines = _costs(plan)
+    for title, notes in limit_notes(plan).items():
+        lines += [f"{title}:", *(f"  {note}" for note in notes)]
     if effort := plan.effort:
         lines.append(
             f"Planned in {effort.seconds:.1f} s. To repeat it: --seed {effort.seed} --work {effort.work}"

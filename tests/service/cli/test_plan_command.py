@@ -1,8 +1,13 @@
 import csv
 import json
+import re
+from datetime import UTC
+from itertools import pairwise
 
 import pytest
 
+from pumphouse.models.records.plan import Plan
+from pumphouse.service.reports.strip_chart import strip_chart
 from tests.support.command import pumphouse
 from tests.support.flatland import PLANNED_PRV, write_flatland
 from tests.support.village import write_village
@@ -56,12 +61,14 @@ def test_a_request_that_cannot_be_met_is_bad_input(tmp_path, arguments, message)
 def test_a_plan_from_telemetry_starts_at_the_readings_and_can_be_exported(tmp_path, at, level_m):
     (readings := tmp_path / "readings.csv").write_text(READINGS)
     exports = ["--csv", tmp_path / "plan.csv", "--inp", tmp_path / "plan.inp"]
+    exports += ["--report", tmp_path / "plan.html"]
     done = pumphouse(
         "plan", write_village(tmp_path), "--telemetry", readings, *at, "--json", "--work", 9, *exports
     )
     assert json.loads(done.stdout)["outlook"]["levels_m"]["TANK"][0] == pytest.approx(level_m)
     assert "pump:A" in (tmp_path / "plan.csv").read_text()
     assert "[CONTROLS]" in (tmp_path / "plan.inp").read_text()
+    assert "<th>Existing</th><th>Plan</th>" in (tmp_path / "plan.html").read_text("utf-8")
 
 
 def test_readings_that_are_too_old_give_no_plan(tmp_path):
@@ -78,3 +85,36 @@ def test_an_export_never_replaces_an_input(tmp_path, name):
     done = pumphouse("plan", site, "--telemetry", readings, "--csv", tmp_path / name)
     assert done.returncode == 2 and "one of the inputs" in done.stderr
     assert (tmp_path / name).read_text() == before
+
+
+def test_it_opens_with_each_change_and_its_reason_and_draws_a_report(tmp_path):
+    site, report = write_village(tmp_path), tmp_path / "plan.html"
+    done = pumphouse("plan", site, "--work", 9, "--report", report, "--csv", tmp_path / "plan.csv")
+    steps = list(csv.DictReader((tmp_path / "plan.csv").read_text().splitlines()))
+    changes = [
+        (after["time"][11:16], f"{'Start' if after[f'pump:{pump}'] == '1' else 'Stop'} {pump}")
+        for before, after in pairwise(steps)
+        for pump in "AB"
+        if before[f"pump:{pump}"] != after[f"pump:{pump}"]
+    ]
+    printed, time = [], None
+    for clock, order in re.findall(r"(?m)^ +(\d\d:\d\d)? +(St\w+ \w) +\w", done.stdout):
+        printed.append((time := clock or time, order))
+    assert printed == changes != []
+    assert done.stdout.splitlines()[2] == "What to do" and "TANK m" not in done.stdout
+    strip = re.search(r"(?m)^  A +([·█]{48})", done.stdout)[1]
+    assert strip == "".join(2 * "·█"[int(step["pump:A"])] for step in steps)
+    page = report.read_text("utf-8")
+    cost, existing = re.search(r"Cost ([\d.]+) EUR.*\n.*controls cost ([\d.]+),", done.stdout).groups()
+    assert f"<td>{existing}</td><td>{cost}</td>" in page
+    assert page.count("<svg") == 3 and not re.search(r'(src|href)="[^#]', page)
+
+
+def test_the_full_table_is_behind_a_flag(tmp_path):
+    assert "TANK m" in pumphouse("plan", write_village(tmp_path), "--work", 9, "--table").stdout
+
+
+def test_the_chart_is_plain_where_the_output_has_no_blocks(tmp_path):
+    plan = Plan.model_validate_json(pumphouse("plan", write_village(tmp_path), "--work", 9, "--json").stdout)
+    chart = "\n".join(strip_chart(plan, UTC, "cp1252"))
+    assert chart.isascii() and re.search(r"(?m)^  price +1{14}8{34}  0.1 to 0.3 EUR", chart)

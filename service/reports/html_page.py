@@ -1,0 +1,27 @@
+"""Reports as single HTML files that load nothing from outside."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader
+from matplotlib.figure import Figure
+
+from .plan_export import write_file
+
+# For `matplotlib.rc_context`. Names are the user's own text, never formulas; and the same figures give the
+# same file.
+PLOT_STYLE: Any = {"text.parse_math": False, "svg.hashsalt": "report", "svg.fonttype": "none", "font.size": 9}
+
+
+def write_page(template: Path, path: Path, **content: object) -> None:
+    """The template may extend `page.html.j2`, which wants a `heading` and has a `table` macro."""
+    loader = FileSystemLoader([template.parent, Path(__file__).parent])
+    page = Environment(loader=loader, autoescape=True).get_template(template.name).render(content)
+    write_file(path, page.encode())
+
+
+def svg_of(figure: Figure) -> str:
+    text = io.StringIO()
+    figure.savefig(text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+    return text.getvalue()[text.getvalue().index("<svg") :]
