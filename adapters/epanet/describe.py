@@ -19,6 +19,7 @@ from .project import Project, ToolkitError
 def describe(project: Project) -> Network:
     network = _network(project)
     _require_numbers(project, network)
+    _require_rising_volumes(project, network)
     _require_sources(project, network)
     return network
 
@@ -38,6 +39,16 @@ def _require_numbers(project: Project, network: Network) -> None:
             if entry.section not in ("TITL", "COOR", "VERT") and any(map(odd.fullmatch, entry.words[1:]))
         )
         raise InputError("a figure is not a finite number. Write one.", project.model.path, next(lines, None))
+
+
+def _require_rising_volumes(project: Project, network: Network) -> None:
+    for tank in network.tanks:
+        if (np.diff(tank.curve_volume_m3) < 0).any():
+            index = int(project.number("getnodevalue", tank.node + 1, en.VOLCURVE))
+            curve, model = project.name("getcurveid", index), project.model
+            problem = f"volume curve {curve} of tank {tank.id} falls as the level rises"
+            mend = "Give each point as a level, then the volume stored up to that level."
+            raise InputError(f"{problem}. {mend}", model.path, model.line_of(curve, "CURV"))
 
 
 def _require_sources(project: Project, network: Network) -> None:
@@ -65,6 +76,7 @@ def _network(project: Project) -> Network:
     link_kinds = tuple(get_args(LinkKind)[project.integer("getlinktype", link)] for link in links)
     pumps = [link for link in links if link_kinds[link - 1] == "pump"]
     patterned = [link - 1 for link in pumps if project.number("getlinkvalue", link, en.LINKPATTERN)]
+    pressure_driven, _, required_m, _ = project.outputs("getdemandmodel", kinds="iddd")
     return Network(
         node_ids=tuple(project.name("getnodeid", node) for node in nodes),
         node_kinds=node_kinds,
@@ -87,6 +99,9 @@ def _network(project: Project) -> Network:
         timing=Timing(
             *map(project.time, (en.DURATION, en.HYDSTEP, en.PATTERNSTEP, en.PATTERNSTART, en.STARTTIME))
         ),
+        required_pressure_m=required_m if pressure_driven else None,
+        emitters=np.flatnonzero(project.node_values(en.EMITTER) > 0),
+        has_leaks=any(project.link_values(size).any() for size in (en.LEAK_AREA, en.LEAK_EXPAN)),
     )
 
 
@@ -115,7 +130,8 @@ def _tank(project: Project, node: int) -> Tank:
     )
     cylinder = ((0.0, 0.0), (full_m, np.pi / 4 * diameter_m**2 * full_m))
     levels_m, volumes_m3 = zip(*(_curve(project, curve, 1, 1) or cylinder), strict=True)
-    return Tank(project.name("getnodeid", node), node - 1, initial_m, empty_m, full_m, levels_m, volumes_m3)
+    name, overflows = project.name("getnodeid", node), project.number("getnodevalue", node, en.CANOVERFLOW)
+    return Tank(name, node - 1, initial_m, empty_m, full_m, levels_m, volumes_m3, bool(overflows))
 
 
 def _pump(project: Project, link: int) -> Pump:

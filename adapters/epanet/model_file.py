@@ -28,7 +28,7 @@ class ModelFile:
     path: Path
     text: str
     # In SI units EPANET 2.3 solves a constant-power pump at 1.34 times its rating. True undoes that.
-    rated_power: bool = False
+    rated_power: bool = True
 
     def entries(self, *sections: str) -> Iterator[Entry]:
         """The lines that hold data, in these sections or in all."""

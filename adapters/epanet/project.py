@@ -57,6 +57,7 @@ class Project:
             self._parse()
             self.call("setstatusreport", en.NO_REPORT)
             self.call("setreport", b"MESSAGES NO")
+            self._drop_disabled()
             self._convert_units()
         except BaseException:
             self.close()
@@ -69,6 +70,13 @@ class Project:
             self.call("open", os.fsencode(source), os.fsencode(os.devnull), b"")
             self.call("openH")
             self.call("closeH")
+
+    def _drop_disabled(self) -> None:
+        """What is not there cannot be mistaken for a control in force, or be switched on by an edit."""
+        for kind, count in (("control", en.CONTROLCOUNT), ("rule", en.RULECOUNT)):
+            for index in range(self.integer("getcount", count), 0, -1):
+                if not self.integer(f"get{kind}enabled", index):
+                    self.call(f"delete{kind}", index)
 
     def _convert_units(self) -> None:
         self._separate_curves()

@@ -37,10 +37,12 @@ class Solver:
         self._wiring = Wiring(
             handle=project.handle.value or 0,
             accuracy=project.number("getoption", en.ACCURACY),
+            trials=int(project.number("getoption", en.TRIALS)),
             tanks=network.tank_nodes + 1,
             pumps=network.pump_links + 1,
             actuators=np.array(links, dtype=np.int64),
             first_control=own_controls + 1,
+            customers=network.customers if network.outflow_follows_pressure else np.empty(0, np.int64),
         )
         self._gates = np.array([actuator.kind == "gate" for actuator in actuators], dtype=bool)
         self._planned = dict.fromkeys(actuator.id for actuator in actuators)
@@ -108,6 +110,8 @@ class Solver:
             power_kw=rows.power_kw[:used],
             balanced=rows.balanced[:used],
             end_level_m=rows.end_level_m,
+            unstable=rows.unstable[:used],
+            asked_m3s=rows.asked_lps[:used] * LITRE_M3,
             end_link_states=end_link_states,
         )
 
@@ -156,4 +160,6 @@ class Solver:
             power_kw=np.empty((capacity, len(network.pumps))),
             balanced=np.empty(capacity, np.bool_),
             end_level_m=np.empty((case_count, len(network.tanks))),
+            unstable=np.empty(capacity, np.bool_),
+            asked_lps=np.empty(capacity),
         )

@@ -41,10 +41,13 @@ class Wiring(NamedTuple):
 
     handle: int
     accuracy: float
+    trials: int
     tanks: Ints
     pumps: Ints
     actuators: Ints
     first_control: int
+    # Those whose demand is summed, numbered from 0.
+    customers: Ints
 
 
 class Cases(NamedTuple):
@@ -67,6 +70,8 @@ class Rows(NamedTuple):
     power_kw: Floats
     balanced: Bools
     end_level_m: Floats
+    unstable: Bools
+    asked_lps: Floats
 
 
 @compiled
@@ -78,7 +83,7 @@ def step_cases(
     """Fills `rows` and returns how many were used, or -1 if they ran out."""
     project, independent = wiring.handle, len(cases.levels_m) > 0
     seconds, number = np.zeros(1, _LONG), np.zeros(1)
-    row = 0
+    demand_lps, row = np.zeros(rows.pressure_m.shape[1]), 0
     for case in range(len(cases.model_time_s)):
         now_s = cases.model_time_s[case]
         end_s = now_s + cases.duration_s[case]
@@ -95,6 +100,14 @@ def step_cases(
             solved = run(project, seconds.ctypes.data) < en.FIRST_ERROR and row < cases.most_solves
             get_statistic(project, en.RELATIVEERROR, number.ctypes.data)
             rows.balanced[row] = solved and number[0] <= wiring.accuracy
+            # A solve returns only one of its warnings, and any other hides this one.
+            get_statistic(project, en.ITERATIONS, number.ctypes.data)
+            rows.unstable[row] = number[0] > wiring.trials
+            if len(wiring.customers):
+                get_nodes(project, en.FULLDEMAND, demand_lps.ctypes.data)
+            rows.asked_lps[row] = 0.0
+            for node in wiring.customers:
+                rows.asked_lps[row] += demand_lps[node]
             get_nodes(project, en.PRESSURE, rows.pressure_m[row].ctypes.data)
             get_links(project, en.FLOW, rows.flow_lps[row].ctypes.data)
             for n, link in enumerate(wiring.pumps):

@@ -83,7 +83,17 @@ class EpanetValveHydraulics:
         never, level_m = np.zeros(count, dtype=np.int64), pressure_m[:, network.tank_nodes]
         flow_m3s, no_power = flow_lps * LITRE_M3, np.zeros((count, len(network.pumps)))
         return Trace(
-            np.arange(count), never, never, pressure_m, flow_m3s, level_m, no_power, balanced, level_m
+            case=np.arange(count),
+            offset_s=never,
+            duration_s=never,
+            pressure_m=pressure_m,
+            flow_m3s=flow_m3s,
+            level_m=level_m,
+            power_kw=no_power,
+            balanced=balanced,
+            end_level_m=level_m,
+            unstable=np.zeros(count, dtype=bool),
+            asked_m3s=np.zeros(count),
         )
 
     def _add(self, losses: dict[int, float]) -> None:

@@ -1,6 +1,7 @@
 """Every limit, written once. Each method's plans are judged by these and nothing else."""
 
 from .equipment import equipment_limits
+from .guards import guard_limits
 from .limit import Context, Limit
 from .pressure import pressure_limits
 from .sources import source_limits
@@ -9,5 +10,12 @@ from .switching import switching_limits
 
 
 def site_limits(context: Context) -> tuple[Limit, ...]:
-    builders = (pressure_limits, storage_limits, equipment_limits, switching_limits, source_limits)
+    builders = (
+        pressure_limits,
+        storage_limits,
+        equipment_limits,
+        switching_limits,
+        source_limits,
+        guard_limits,
+    )
     return tuple(limit for build in builders for limit in build(context) if limit.elements)

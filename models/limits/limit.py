@@ -1,9 +1,9 @@
 """The shape that every limit has: something measured in each step, and a bound on it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from ..records.plan import LimitNote
 from ..records.state import PlantState
 from ..site import Site
 from .availability import Availability
+from .reference import is_sound_reference
+from .titles import title_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,22 @@ class Context:
     # The model's own controls over the repeatable day, at the hydraulic step being judged.
     existing: Trace
     state: PlantState | None
+    # `existing` as it was first given, at the ordinary step. It decides which elements a guard has, so that
+    # they are the same at every step.
+    ordinary: Trace = field(default=cast(Trace, None))
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "ordinary", self.ordinary or self.existing)
+
+    @cached_property
+    def guarded(self) -> bool:
+        """Whether the guards that compare a plan with existing operation apply."""
+        return self.site.limits.do_no_harm and is_sound_reference(self.network, self.ordinary)
+
+    @cached_property
+    def reference(self) -> Trace:
+        """What those guards take their bounds from."""
+        return self.existing if is_sound_reference(self.network, self.existing) else self.ordinary
 
     @property
     def no_worse(self) -> bool:
@@ -130,5 +148,8 @@ class Limit:
                 what = self.extreme.wording.format(element=element)
             when = f" at {horizon.local(offset_s):%a %H:%M}"
             yield LimitNote(
-                limit=self.name, element=element, offset_s=offset_s, text=f"{self.name}: {what}{when}"
+                limit=self.name,
+                element=element,
+                offset_s=offset_s,
+                text=f"{title_of(self.name)}: {what}{when}",
             )

@@ -79,6 +79,10 @@ class Trace:
     balanced: Bools
     # The levels at each case's end.
     end_level_m: Floats
+    # True where EPANET warns that it converged only once it held every link's status fixed.
+    unstable: Bools
+    # What the customers ask for in all. It is measured only where outflow follows pressure, and is else 0.
+    asked_m3s: Floats
     # After a run, the state of every pump and controlled link, fit for `Conditions.link_states`.
     end_link_states: Mapping[str, ValveValue] = field(default_factory=dict)
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..numerics.arrays import Bools, Floats, Ints
 from ..units import DAY_S, WEEK_S
@@ -26,6 +27,8 @@ class Tank:
     # Level against stored volume; two points for a cylinder.
     curve_level_m: tuple[float, ...]
     curve_volume_m3: tuple[float, ...]
+    # When full it spills, where another tank shuts its inlets.
+    overflows: bool = False
 
     @property
     def range_m(self) -> float:
@@ -77,13 +80,18 @@ class Network:
     starts_closed: Bools
     # A valve's setting in the file, metres for a PRV.
     initial_setting: Floats
-    # Links that the model's own controls, rules or speed patterns set.
+    # Links that the model's own controls, rules or speed patterns set. Disabled ones set nothing.
     controlled_links: frozenset[int]
     tanks: tuple[Tank, ...]
     pumps: tuple[Pump, ...]
     demands: Demands
     patterns: tuple[Floats, ...]
     timing: Timing
+    # Under pressure-driven demand, the pressure at which a customer gets all that is asked for.
+    required_pressure_m: float | None
+    # The junctions that have an emitter, and whether the model's own `[LEAKAGE]` takes water from any pipe.
+    emitters: Ints
+    has_leaks: bool
 
     @cached_property
     def node_index(self) -> Mapping[str, int]:
@@ -104,6 +112,12 @@ class Network:
         return self.links_of("pipe", "check valve")
 
     @cached_property
+    def links_at(self) -> csr_array:
+        """For each node (rows) and link (columns): 1 where the link ends there."""
+        ends, shape = self.link_ends.ravel(), (len(self.node_ids), len(self.link_ids))
+        return csr_array((np.ones(len(ends), np.float32), (ends, np.arange(len(ends)) // 2)), shape=shape)
+
+    @cached_property
     def bore_m2(self) -> Floats:
         """Each link's cross-section."""
         return np.pi / 4 * self.diameter_m**2
@@ -120,6 +134,15 @@ class Network:
     def customers(self) -> Ints:
         """Junctions with demand."""
         return np.unique(self.demands.node[self.demands.base_m3s > 0])
+
+    @cached_property
+    def inflows(self) -> Ints:
+        """Junctions with a negative demand."""
+        return np.unique(self.demands.node[self.demands.base_m3s < 0])
+
+    @property
+    def outflow_follows_pressure(self) -> bool:
+        return self.required_pressure_m is not None or len(self.emitters) > 0 or self.has_leaks
 
     @cached_property
     def zones(self) -> Zones:
@@ -161,7 +184,9 @@ class Network:
 
     def inflow_m3s(self, nodes: Ints, flow_m3s: Floats) -> Floats:
         """The net flow into each of these nodes, for rows of link flows."""
-        links = np.flatnonzero(np.isin(self.link_ends, nodes).any(axis=1))
+        wanted = np.zeros(len(self.node_ids), dtype=bool)
+        wanted[nodes] = True
+        links = np.flatnonzero(wanted[self.link_ends[:, 0]] | wanted[self.link_ends[:, 1]])
         upstream, downstream = (self.link_ends[links, end, None] == nodes for end in (0, 1))
         return np.asarray(flow_m3s[:, links] @ (downstream.astype(float) - upstream))
 

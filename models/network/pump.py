@@ -46,6 +46,18 @@ class Performance:
             return 0.0, self._power_law[0]
         return self.head_curve[-1][1], self.head_curve[0][1]
 
+    @property
+    def end_flow_m3s(self) -> float:
+        """At full speed, the flow beyond which EPANET warns that the pump is past the end of its curve."""
+        if not self.head_curve:
+            return np.inf
+        return float(self.flow_m3s(np.array(self.head_range_m[0])))
+
+    @property
+    def charted_flow_m3s(self) -> float:
+        """How far its curve was drawn. A fitted curve may run on far beyond its last point."""
+        return self.head_curve[-1][0] if len(self.head_curve) > 1 else self.end_flow_m3s
+
     def flow_m3s(self, head_m: Floats, speed: float = 1.0) -> Floats:
         """Flow against these heads, by the affinity laws; 0 above the shut-off head."""
         head_m = head_m / speed**2

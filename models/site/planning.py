@@ -20,10 +20,10 @@ class Planning(Record):
     objective: Objective = "cost"
     verify_step_s: Annotated[WholeDuration, Field(gt=0)] | None = Field(default=None, alias="verify_step")
     method: MethodName = "default"
-    constant_power: Literal["as solved", "as rated"] = "as solved"
+    constant_power: Literal["as solved", "as rated"] = "as rated"
     seed: Count = 0
     hold_s: WholeDuration = Field(default=HOUR_S, alias="hold")
-    worthwhile_saving: Share = 0.001
+    worthwhile_saving: Share = 0.005
     start_cost: Amount | None = None
     deadband_m: Amount = 0.5
 

@@ -119,6 +119,8 @@ def _through_wntr(problem, folder):
             power_kw,
             steps >= 0,
             level_m[1:],
+            unstable=steps < 0,
+            asked_m3s=np.zeros(len(steps)),
         )
         return problem.judge((Run(trace, values, steps),))
 

@@ -162,7 +162,7 @@ def test_every_feature_means_the_same(feature, units, metres):
 
 
 @pytest.mark.parametrize(("units", "rated_kw"), [("GPM", 40 * 0.7457), ("LPM", 40)])
-def test_a_constant_power_pump_can_be_held_to_its_rating(units, rated_kw):
+def test_a_constant_power_pump_gives_its_rating_unless_asked_not_to(units, rated_kw):
     text = model(units, pump="POWER 40")
-    assert ours(text, rated_power=True)[0, -1] * 0.75 == pytest.approx(rated_kw, rel=1e-3)
-    assert ours(text)[0, -1] * 0.75 == pytest.approx(rated_kw / 0.7457, rel=1e-3)
+    assert ours(text)[0, -1] * 0.75 == pytest.approx(rated_kw, rel=1e-3)
+    assert ours(text, rated_power=False)[0, -1] * 0.75 == pytest.approx(rated_kw / 0.7457, rel=1e-3)

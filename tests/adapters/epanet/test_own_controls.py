@@ -41,3 +41,21 @@ def test_a_pump_that_is_locked_off_stays_stopped(sections):
         assert ran(engine, Conditions(locked_off=frozenset("B"))) == {"A"}
         assert ran(engine, Conditions(locked_off=frozenset("A")), np.ones((4, 2))) == {"B"}
         assert ran(engine, Conditions()) == {"A", "B"}
+
+
+@pytest.mark.parametrize(
+    "sections",
+    [
+        {"CONTROLS": "LINK MAIN CLOSED AT TIME 1 DISABLED"},
+        {"CONTROLS": "LINK MAIN CLOSED AT CLOCKTIME 1 AM DISABLED"},
+        {"CONTROLS": "LINK MAIN CLOSED IF NODE TANK ABOVE 1 DISABLED"},
+        {"CONTROLS": "LINK MAIN CLOSED IF NODE TOWN ABOVE 1 DISABLED"},
+        {"RULES": "RULE 1\nIF SYSTEM TIME > 1\nTHEN PIPE MAIN STATUS IS CLOSED\nDISABLED"},
+    ],
+)
+def test_what_is_disabled_does_nothing_whenever_a_run_starts(sections):
+    with engine_of(**sections) as engine:
+        assert not engine.network.controlled_links
+        for conditions in (Conditions(), Conditions(model_time_s=7200)):
+            for values in (None, np.ones((4, 2))):
+                assert engine.run(conditions, HOURS, values).flow_m3s[:, 0].min() > 0.1

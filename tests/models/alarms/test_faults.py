@@ -114,8 +114,8 @@ def test_a_limit_that_no_plan_can_keep(tmp_path):
     with open_town(tmp_path, site) as planner:
         annunciator = WatchedTown(planner).run(0.5).watch.annunciator
     assert annunciator.alarms["infeasible"].active
-    assert "max_velocity_mps" in annunciator.alarms["infeasible"].message
-    assert annunciator.alarms["fallback"].message.startswith("No plan keeps the limits: max_velocity_mps")
+    assert "maximum velocity" in annunciator.alarms["infeasible"].message
+    assert annunciator.alarms["fallback"].message.startswith("No plan keeps the limits: maximum velocity")
     assert annunciator.alarms["infeasible"].state == "suppressed"
     assert (annunciator.alarms["fallback"].state, annunciator.alarms["fallback"].priority) == (
         "unacknowledged",

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.skipif(not find_spec("epanet"), reason="the referee nee
     [
         ("van-zyl", 30, 345),
         pytest.param("anytown-1", 120, 395_000, marks=pytest.mark.slow),
-        pytest.param("c-town", 80, 600, marks=pytest.mark.slow),
+        pytest.param("c-town", 80, 585, marks=pytest.mark.slow),
         pytest.param("richmond", 120, 11_500, marks=pytest.mark.slow),
         pytest.param("l-town", 40, 150, marks=pytest.mark.slow),
     ],
@@ -25,6 +25,6 @@ def test_the_referee_passes_the_plan_at_the_predicted_cost(case, work, most):
     with SitePlanner.open(site) as planner:
         plan = planner.plan(PlanRequest(work=work))
     verdict = refereed(shared(""), site, plan)
-    assert verdict["breaches"] == []
+    assert (plan.status, verdict["breaches"], verdict["harms"]) == ("ok", [], [])
     assert plan.predicted.cost == pytest.approx(verdict["plan"]["cost"], rel=1e-4)
     assert plan.predicted.cost <= most

@@ -164,7 +164,8 @@ def test_with_no_way_to_keep_a_limit_the_plan_says_which_where_and_when(tmp_path
     plan = plan_lift(tmp_path, NIGHT_RATE + "[limits]\nnode_pressure_m = { TOWN = 50.5 }")
     assert plan.status == "infeasible"
     assert (
-        plan.reasons[0] == "min_pressure_m: junction TOWN has 50.00 m, against at least 50.50 m at Mon 00:00"
+        plan.reasons[0]
+        == "minimum pressure: junction TOWN has 50.00 m, against at least 50.50 m at Mon 00:00"
     )
 
 

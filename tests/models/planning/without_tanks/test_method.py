@@ -105,7 +105,8 @@ def test_finds_the_cheapest_day_that_the_switching_limits_allow(tmp_path, model,
     ids=["negative price", "demand charge", "source price", "daily volume"],
 )
 def test_finds_the_cheapest_day_under_each_cost(tmp_path, extra, price, terms):
-    site = write_flatland(tmp_path, extra, price=price, model=WITH_BOREHOLE)
+    # The enumeration knows no guards, and at a negative price it runs pumps nearly dead-headed.
+    site = write_flatland(tmp_path, extra, limits="do_no_harm = false", price=price, model=WITH_BOREHOLE)
     plan = planned(site)
     assert plan.status == "ok"
     assert plan.predicted.cost == pytest.approx(cheapest_by_enumeration(site, **terms), rel=1e-4)

@@ -1,0 +1,45 @@
+"""What the guards read from existing operation, against which each of them is judged."""
+
+import numpy as np
+
+from ..network.hydraulics import CUT_OFF_M, Trace
+from ..network.network import Network
+from ..numerics.arrays import Bools, Floats, Ints
+from ..units import LITRE_M3
+
+# A link that carries no more than this is still.
+STILL_M3S = 0.01 * LITRE_M3
+# A customer below this pressure has no supply, though EPANET goes on forcing the demand through.
+_UNSUPPLIED_M = -100.0
+# Existing operation works if it always supplies this share of the customers. With less it is no guide to
+# what pressures a working plan needs; asking more would drop every guard over one faulty zone.
+_LEAST_SUPPLIED = 0.9
+
+
+def is_sound_reference(network: Network, trace: Trace) -> bool:
+    """Customers who are cut off throughout, as unbuilt ones are, do not count."""
+    pressure_m = trace.pressure_m[:, network.customers]
+    connected = (pressure_m > -CUT_OFF_M).any(axis=0).sum()
+    supplied = (pressure_m >= _UNSUPPLIED_M).all(axis=0).sum()
+    nobody_supplied = len(network.customers) and not supplied
+    return bool(trace.balanced.all() and supplied >= _LEAST_SUPPLIED * connected and not nobody_supplied)
+
+
+def flows_past(network: Network, trace: Trace, nodes: Ints) -> Bools:
+    """For each row and each of these nodes. Where nothing flows, EPANET's pressure may mean nothing."""
+    touching = network.links_at[nodes]
+    links = np.unique(touching.indices)
+    moving = np.abs(trace.flow_m3s[:, links]) > STILL_M3S
+    return np.asarray(touching[:, links] @ moving.T.astype(np.float32)).T > 0
+
+
+def lowest_while_flowing_m(network: Network, trace: Trace) -> Floats:
+    """For each node; infinite where water never flows."""
+    flowing = flows_past(network, trace, np.arange(len(network.node_ids)))
+    return np.asarray(np.where(flowing, trace.pressure_m, np.inf).min(axis=0))
+
+
+def mean_demand_m3s(network: Network, trace: Trace) -> float:
+    """What the guards on flows and volumes take their allowances from. It is never less than 1 L/s."""
+    demand_m3s = network.zone_demand_m3s(trace.offset_s).sum(axis=1)
+    return max(float(np.average(demand_m3s, weights=np.maximum(trace.duration_s, 1))), LITRE_M3)
