@@ -1,5 +1,6 @@
 """The values that each actuator may take in each step."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ..network.horizon import Horizon
 from ..network.hydraulics import Actuator
 from ..numerics.arrays import Bools, Floats
-from ..records.state import PlantState
+from ..records.state import Override, PlantState
 from ..site import Site
 from ..site.equipment import Period, PumpRules
 from ..units import DAY_S
@@ -23,13 +24,36 @@ class Availability:
     highest: Floats
     # Each bypass's column, and the columns of the pumps that shut it.
     bypasses: dict[int, list[int]]
+    # The same for each valve that opens with pumps.
+    opened: dict[int, list[int]]
+    # For each step and actuator: the setting at which an operator holds a PRV, or else NaN.
+    held_m: Floats
+
+    @property
+    def followers(self) -> set[int]:
+        """The gates that follow pumps, and so are not chosen."""
+        return {*self.bypasses, *self.opened}
+
+    @property
+    def may_jump(self) -> Bools:
+        """For each step and actuator. A hold outranks a PRV's largest change, as it begins and as it ends."""
+        held = ~np.isnan(self.held_m)
+        return held | np.vstack([held[:1], held[:-1]])
 
     def with_bypasses(self, values: Floats) -> Floats:
-        """These values, with each bypass open just when its pumps are all stopped."""
+        """These values, with each gate that follows pumps set as they require."""
         values = values.copy()
         for column, pumps in self.bypasses.items():
             values[..., column] = ~values[..., pumps].any(axis=-1)
+        for column, pumps in self.opened.items():
+            values[..., column] = values[..., pumps].any(axis=-1)
         return values
+
+    def nearest(self, values: Floats) -> Floats:
+        """The nearest schedule that keeps to the ranges, outages, holds and bypasses."""
+        on = ((values > 0) | self.must) & self.may
+        values = np.where(on, np.clip(values, self.lowest, self.highest), 0.0)
+        return self.with_bypasses(np.where(np.isnan(self.held_m), values, self.held_m))
 
 
 def availability(
@@ -37,27 +61,41 @@ def availability(
 ) -> Availability:
     """An operator's override outranks the site's periods, and out of service outranks forced on."""
     must = np.zeros((horizon.step_count, len(actuators)), dtype=bool)
-    may, ranges = ~must, np.ones((len(actuators), 2))
+    may, ranges, held_m = ~must, np.ones((len(actuators), 2)), np.full(must.shape, np.nan)
     column_of = {actuator.id: column for column, actuator in enumerate(actuators)}
     bypasses: dict[int, list[int]] = {}
+    opened: dict[int, list[int]] = {}
+    overrides = state.overrides if state else ()
     for column, actuator in enumerate(actuators):
-        if valve := site.valves.get(actuator.id):
-            ranges[column] = valve.setting_m or 1.0
-            must[:, column] = "closed" not in (valve.states or ())
-            may[:, column] = valve.states is None or "open" in valve.states
-        elif actuator.kind == "pump":
+        if actuator.kind == "pump":
             rules = site.pumps.get(actuator.id, PumpRules())
             ranges[column] = rules.speed or 1.0
-            overrides = [o for o in state.overrides if o.pump == actuator.id] if state else []
             stopped, forced = (
-                _steps(tuple(Period(begin=o.begin, end=o.end) for o in overrides if o.mode == mode), horizon)
+                _steps(_periods(o for o in overrides if (o.pump, o.mode) == (actuator.id, mode)), horizon)
                 for mode in ("out of service", "forced on")
             )
             may[:, column] = ~stopped & (forced | ~_steps(rules.out_of_service, horizon))
             must[:, column] = may[:, column] & (forced | _steps(rules.forced_on, horizon))
             if rules.bypass:
                 bypasses.setdefault(column_of[rules.bypass], []).append(column)
-    return Availability(must, may, ranges[:, 0], ranges[:, 1], bypasses)
+            for name in rules.opens:
+                opened.setdefault(column_of[name], []).append(column)
+        elif (valve := site.valves.get(actuator.id)) and column not in bypasses and column not in opened:
+            ranges[column] = valve.setting_m or 1.0
+            must[:, column] = "closed" not in (valve.states or ())
+            may[:, column] = valve.states is None or "open" in valve.states
+            # A hold made before the site file changed may no longer fit the valve.
+            for hold in (o for o in overrides if o.valve == actuator.id):
+                steps = _steps(_periods([hold]), horizon)
+                if hold.setting in (valve.states or ()):
+                    must[steps, column] = may[steps, column] = hold.setting == "open"
+                elif valve.setting_m and isinstance(hold.setting, float):
+                    held_m[steps, column] = np.clip(hold.setting, *valve.setting_m)
+    return Availability(must, may, ranges[:, 0], ranges[:, 1], bypasses, opened, held_m)
+
+
+def _periods(overrides: Iterable[Override]) -> tuple[Period, ...]:
+    return tuple(Period(begin=override.begin, end=override.end) for override in overrides)
 
 
 def _steps(periods: tuple[Period, ...], horizon: Horizon) -> Bools:

@@ -16,8 +16,13 @@ def actuators(site: Site, network: Network) -> tuple[Actuator, ...]:
     chosen = [Actuator(pump.id, pump.link, "pump") for pump in network.pumps]
     for name, rules in site.valves.items():
         chosen.append(Actuator(name, network.link_index[name], "prv" if rules.setting_m else "gate"))
-    bypasses = dict.fromkeys(rules.bypass for rules in site.pumps.values() if rules.bypass)
-    return (*chosen, *(Actuator(name, network.link_index[name], "gate") for name in bypasses))
+    followers = dict.fromkeys(
+        name for rules in site.pumps.values() for name in (rules.bypass, *rules.opens) if name
+    )
+    gates = (
+        Actuator(name, network.link_index[name], "gate") for name in followers if name not in site.valves
+    )
+    return (*chosen, *gates)
 
 
 def zone_index(network: Network, name: str) -> int:
@@ -77,6 +82,7 @@ def _references(site: Site) -> list[tuple[Key, str, str]]:
             for name, p in site.pumps.items()
             if p.bypass
         ),
+        *((("pumps", name, "opens"), v, "valve or pipe") for name, p in site.pumps.items() for v in p.opens),
         *(
             (("valves", name), name, "PRV" if v.setting_m else "valve or pipe")
             for name, v in site.valves.items()
@@ -98,10 +104,15 @@ def _check_each_has_one_master(site: Site) -> None:
                 problem = f'pump "{pump}" is already in station "{station_of[pump]}". List it once.'
                 raise SiteKeyError(("stations", name, "pumps"), problem)
             station_of[pump] = name
+    bypasses = {rules.bypass for rules in site.pumps.values()}
     for name, rules in site.pumps.items():
-        if rules.bypass in site.valves:
-            problem = f'"{rules.bypass}" follows its pump, so remove it from [valves].'
-            raise SiteKeyError(("pumps", name, "bypass"), problem)
+        for key, link in (("bypass", rules.bypass), *(("opens", link) for link in rules.opens)):
+            if link in site.valves and set(site.valves[link].states or ()) != {"open", "closed"}:
+                problem = f'"{link}" follows its pump, so remove it from [valves].'
+                raise SiteKeyError(("pumps", name, key), problem)
+            if key == "opens" and link in bypasses:
+                problem = f'"{link}" is also a bypass, which shuts when its pump runs. Keep one of the two.'
+                raise SiteKeyError(("pumps", name, key), problem)
 
 
 def _check_levels(site: Site, network: Network) -> None:

@@ -67,7 +67,7 @@ def _station(name: str, rules: StationRules, site: Site, network: Network) -> St
     alike: dict[tuple[object, ...], list[int]] = {}
     for pump_id in rules.pumps:
         pump, own = network.pumps[index[pump_id]], site.pumps.get(pump_id, PumpRules())
-        key = (pump.performance, pump.price, pump.price_pattern, own.speed, own.bypass)
+        key = (pump.performance, pump.price, pump.price_pattern, own.speed, own.bypass, own.opens)
         alike.setdefault(key, []).append(index[pump_id])
     types = []
     for n, members in enumerate(alike.values()):

@@ -41,7 +41,10 @@ class PumpRules(Record):
     min_rest_s: WholeDuration | None = Field(default=None, alias="min_rest")
     out_of_service: tuple[Period, ...] = ()
     forced_on: tuple[Period, ...] = ()
+    start_cost: Amount | None = None
+    # A valve or pipe that is open just while the pump is stopped, and those that are open just while it runs.
     bypass: ElementId | None = None
+    opens: tuple[ElementId, ...] = ()
 
     @model_validator(mode="after")
     def _speed_is_relative(self) -> Self:

@@ -70,7 +70,7 @@ class _MoOptimStep:
         on[:, self._switched] = genes[:, : len(self._switched)]
         counts, settings = on @ choices.in_group, np.tile(choices.highest, (len(genes), 1))
         settings[:, self._set] = genes[:, len(self._switched) :]
-        settings = choices.tidy(counts, settings)
+        settings = choices.tidy(step, counts, settings)
         figures = trials.evaluator.measure(step, choices.values(on, settings))
         violation = figures.violation
         penalty = np.outer((violation > 0) + np.log1p(violation), self._penalty)

@@ -104,6 +104,7 @@ class _TwoLevelStep:
         settings[:, prvs] = (
             choices.lowest[prvs] + (choices.highest - choices.lowest)[prvs] * grid / self._grid
         )
+        settings = np.clip(settings, *choices.ranges(step))
         rows = self._first_level(heads, gates, settings)
         trace = trials.evaluator.at_moment(step, rows, self._moment_s, self._ideal)
         flow_m3s = self._station_flows(trace)
@@ -135,7 +136,9 @@ class _TwoLevelStep:
         }
         if checked := list(new.values())[:_CHECKS_PER_GENERATION]:
             self._checked.update(genes[n].tobytes() for n in checked)
-            self._check(counts[checked], choices.tidy(counts[checked], settings[checked]), flow_m3s[checked])
+            self._check(
+                counts[checked], choices.tidy(step, counts[checked], settings[checked]), flow_m3s[checked]
+            )
 
     def _first_level(self, heads: Ints, gates: Ints, settings: Floats) -> Floats:
         """Values for the model with ideal pumps."""

@@ -3,7 +3,7 @@
 Over schedules x it lowers, in the tariff's currency,
 
     E(x) = Σ_t cost_t + demand charge + P(x)                       (prediction.py and penalties.py)
-         + Σ_r _START_COST · c_r · starts_r
+         + Σ_r start_cost_r · starts_r
          + change_cost · [a held step differs from the last plan]
          + distance_price · Σ_g c_g · (steps in which group g's option is not the anchor's)
 
@@ -44,8 +44,6 @@ from .moves import propose, uniform
 from .penalties import horizon_terms, reweigh
 from .prediction import adopt_trial, predict_trial
 
-# A start costs this share of a step's running, so that none is made for nothing. More gives up real savings.
-_START_COST = 0.002
 # Wear is hours² + this · starts². More evens out like pumps' starts ahead of their hours.
 _WEAR_PER_START_SQUARED = 4.0
 # Changed levels are taken to win back at most this share of a move's direct cost and a step's. Less gives up
@@ -83,7 +81,7 @@ def _tally_rows(
         row.trial_wear = (row.past_hours + run_s / HOUR_S) ** 2 + _WEAR_PER_START_SQUARED * starts * starts
         faults += row.trial_faults - row.faults
         held_changes += changes - row.held_changes
-        start_cost += _START_COST * row.step_cost * (row.trial_starts - row.starts)
+        start_cost += row.start_cost * (row.trial_starts - row.starts)
         wear += row.trial_wear - row.wear
         step_cost = min(step_cost, row.step_cost)
     return faults, held_changes, start_cost, wear, step_cost
@@ -168,7 +166,7 @@ def anneal(
             cooled = (stage.last_temperature / stage.first_temperature) ** (move / stage.moves)
             temperature = stage.first_temperature * cooled
         else:
-            propose(schedules, rows, groups, rules[0, REPEATS] > 0)
+            propose(schedules, rows, groups, rules[0, REPEATS] > 0, stage.first_free_step)
 
         # `rise` gathers ΔE but for the penalties, from the terms that are quickest to find.
         more_faults, more_held, rise, more_wear, step_cost = _tally_rows(schedules, rows, rules, edges_s)

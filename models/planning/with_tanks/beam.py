@@ -6,9 +6,10 @@ rest are scored, as a share of a usual day's cost C:
 
     score = (cost so far + V_t(levels)) / C + start_price · starts used
 
-where V_t is the cost to go of water_value.py. The lowest scores alone would crowd round one set of levels. So
-each state also gets n, how often a grid of levels must be halved for it to be the best in its cell among
-those with its switching history, and the `width` states with the least n + score_weight · score survive.
+where the cost includes that of starts, and V_t is the cost to go of water_value.py. The lowest scores alone
+would crowd round one set of levels. So each state also gets n, how often a grid of levels must be halved for
+it to be the best in its cell among those with its switching history, and the `width` states with the least
+n + score_weight · score survive.
 """
 
 from dataclasses import dataclass, fields
@@ -17,7 +18,7 @@ from math import prod
 
 import numpy as np
 
-from ...limits.switching import MAX_STARTS, UNLIMITED, switching_faults
+from ...limits.switching import MAX_STARTS, RUNNING, UNKNOWN, UNLIMITED, switching_faults
 from ...numerics.arrays import Bools, Floats, Ints
 from ...numerics.compiled import compiled_bare
 from ..problem import Evaluation, Problem
@@ -126,6 +127,8 @@ class Beam:
         self._alike = np.unique(arrays.rows[["group", "stride"]], return_inverse=True)[1]
         self._limited = np.zeros(switches.row_count, dtype=bool)
         self._limited[: switches.pump_count] = arrays.rules[: switches.pump_count, MAX_STARTS] < UNLIMITED
+        self._start_costs = np.zeros(switches.row_count)
+        self._start_costs[: switches.pump_count] = self._problem.start_costs
 
     def sweep(
         self, value: WaterValue, around: Evaluation, settings: BeamSettings, random: np.random.Generator
@@ -210,8 +213,13 @@ class Beam:
             + problem.change_cost * (changed & ~states.changed[parent])
         )
         rows = states.rows[parent]
-        starts = states.starts[parent] + (on > rows[:, :, step]) * (step > 0 or not problem.horizon.repeats)
+        running = self._arrays.rules[:, RUNNING]
+        started = on > rows[:, :, step] if step else (on > running) & (running != UNKNOWN)
+        starts = states.starts[parent] + started
         rows[:, :, step:] = on[:, :, None]
+        if problem.horizon.repeats and step == rows.shape[2] - 1:
+            cost += (rows[:, :, 0] > on) @ self._start_costs
+        cost += started @ self._start_costs
         return States(run.trace.end_level_m[mix_history], cost, rows, starts, changed, mix_history), len(
             first
         )
@@ -235,7 +243,8 @@ class Beam:
             return np.asarray(order)
         # Like pumps share a factor, so that it does not matter which of them made the starts.
         factors = random.integers(_HASH_RANGE, size=len(self._alike))[self._alike]
-        history = (2 * len(self._alike) * starts_used + on) @ factors
+        running = states.rows[:, :, step] * (self._limited | (self._start_costs > 0))
+        history = (2 * len(self._alike) * starts_used + running) @ factors
         halvings = _halvings_to_lead(states.levels_m[order] / self._range_m, history[order], random)
         return np.asarray(
             order[

@@ -13,6 +13,7 @@ import numpy as np
 from ...limits.equipment import DELIVERY
 from ...limits.pressure import run_failed
 from ..problem import Evaluation
+from ..twins import without_swaps
 from .annealing import anneal
 from .layout import (
     COSTS,
@@ -94,6 +95,7 @@ class Descent:
         self.arrays = lay_out(outputs, switches, responses)
         self._must_not_fill = responses.must_not_fill[responses.period_of_step]
         self._random = random
+        self._pinned_steps = int(self._problem.held_steps.sum()) * self._problem.pinned
         self._cost_per_m = pumping_cost_per_m(outputs, switches, responses)
         self._weights = self._least_weights()
 
@@ -121,8 +123,22 @@ class Descent:
     def share_duty(self, start: Evaluation) -> Units:
         """The same mixes, given to like pumps so that they start less and wear evenly."""
         self.anchor_at(start)
+        self._undo_swaps(start)
         yield from self.cool(_LEAST_REPAIR_SWEEPS, _FROZEN, _FROZEN, distance_price=_PROHIBITIVE)
         return self._verified(start, last=False)
+
+    def _undo_swaps(self, start: Evaluation) -> None:
+        schedules, rows, _, rules, _ = self.arrays
+        pumps = slice(self._switches.pump_count)
+        kind = np.unique(rows[["group", "stride"]][pumps], return_inverse=True)[1]
+        twins = [np.flatnonzero(kind == each).tolist() for each in np.unique(kind)]
+        on, must, may = (
+            each[pumps].T > 0 for each in (schedules.current, schedules.lowest, schedules.highest)
+        )
+        if not self._problem.changes(start.values):
+            held = self._problem.held_steps
+            must[held] = may[held] = on[held]
+        schedules.trial[pumps] = without_swaps(self._problem, on, twins, rules, must, may).T
 
     def _repair(self, start: Evaluation, sweeps: float, cold: float) -> Units:
         """Ever smaller and more careful changes, until the full model agrees that the limits hold."""
@@ -174,7 +190,8 @@ class Descent:
         self, sweeps: float, hot: float, cold: float, distance_price: float
     ) -> Generator[None, None, None]:
         """Goes on from the current schedule, and yields between units of work."""
-        moves = max(int(sweeps * self.arrays.schedules.current.size), _FEWEST_MOVES)
+        free_cells = self.arrays.schedules.current[:, self._pinned_steps :].size
+        moves = max(int(sweeps * free_cells), _FEWEST_MOVES) if free_cells else 0
         per_output = _OPERATIONS_PER_OUTPUT + _OPERATIONS_PER_TANK * self._outputs.tank_count
         per_move = self.model.current.outputs.size * per_output + _OPERATIONS_PER_MOVE
         units = int(moves * per_move / _OPERATIONS_PER_UNIT) + 1
@@ -190,6 +207,7 @@ class Descent:
                 last_temperature=float(temperatures[unit + 1]),
                 distance_price=float(distance_price),
                 change_cost=float(self._problem.change_cost),
+                first_free_step=self._pinned_steps,
             )
             self.run(stage)
 

@@ -34,6 +34,7 @@ ROW = np.dtype(
         ("stride", "i8"),  # what each unit of the row's value adds to its group's code
         ("partners", "i8", PARTNERS),  # rows that move the same tanks, as often as each should be drawn
         ("step_cost", "f8"),  # what a step of running usually costs; temperatures are shares of it
+        ("start_cost", "f8"),
         ("past_hours", "f8"),  # run more than the least used pump of its type
         ("touched", "i8"),  # whether the move in hand may have changed it
         # Each tally is of the current schedule, and then of the trial.
@@ -197,3 +198,5 @@ class Stage(NamedTuple):
     distance_price: float
     # For any change at all to the held steps.
     change_cost: float
+    # The steps before this one are pinned, so no move is drawn there.
+    first_free_step: int = 0

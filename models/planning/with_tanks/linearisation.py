@@ -181,8 +181,9 @@ class Linearisation:
                 own = np.eye(len(around.values))[:, self._step] * (self._column == column)
                 before_m = settings_before(problem.context, around.values)[:, column]
                 slope = own - np.vstack([own[-1:] * problem.horizon.repeats, own[:-1]])
+                limited = ~problem.context.availability.may_jump[:, column]
                 for sense in (1, -1):
                     spare_m = max(valve.max_change_m - _AIM_INSIDE_CHANGE_M, 0) - sense * (
                         around.values[:, column] - before_m
                     )
-                    program.require(-sense * slope, spare_m)
+                    program.require(-sense * slope[limited], spare_m[limited])

@@ -72,10 +72,14 @@ def _turn(
 
 
 @compiled_part
-def propose(schedules: Schedules, rows: Records, groups: Groups, wraps: bool) -> None:
+def propose(schedules: Schedules, rows: Records, groups: Groups, wraps: bool, first_free: int) -> None:
     """Changes the trial, and marks the rows touched. Stretches go round the horizon's end if it `wraps`."""
     steps = schedules.trial.shape[1]
-    row, near, kind = int(uniform() * len(rows)), int(uniform() * steps), uniform()
+    row, near, kind = (
+        int(uniform() * len(rows)),
+        first_free + int(uniform() * (steps - first_free)),
+        uniform(),
+    )
     stretch = (
         -np.log(1 - uniform()) * steps / (_SHORT_PER_HORIZON if uniform() < _SHORT else _LONG_PER_HORIZON)
     )
@@ -111,4 +115,4 @@ def propose(schedules: Schedules, rows: Records, groups: Groups, wraps: bool) ->
             if same_row or uniform() < _PARTNER_OPPOSES:
                 value = 1 - value
             if uniform() < _OTHER_TIME:
-                near = int(uniform() * steps)
+                near = first_free + int(uniform() * (steps - first_free))

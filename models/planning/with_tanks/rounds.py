@@ -71,9 +71,19 @@ class Rounds:
         return self._search.best
 
     def repose(self, problem: Problem) -> None:
-        if problem is not self._search.problem:
-            self._search.repose(problem)
-            self._outputs, self._measured = Outputs(problem), None
+        """Go on under other margins, or with the held steps pinned or freed. The responses still serve."""
+        search = self._search
+        if problem is search.problem:
+            return
+        measured = self._measured
+        if measured and measured[0] is not self.best and problem.pinned == search.problem.pinned:
+            measured = None
+        search.repose(problem)
+        if problem.pinned and problem.previous is not None:
+            values = np.where(problem.held_steps[:, None], problem.previous, self.best.values)
+            if not np.array_equal(values, self.best.values):
+                search.best = problem.evaluate(values)
+        self._outputs, self._measured = Outputs(problem), measured and (self.best, measured[1])
 
     def run(self, number: int) -> Iterator[None]:
         problem, start = self._search.problem, self.best
@@ -97,7 +107,7 @@ class Rounds:
                 start = _best([start, *(yield from self._side_by_side([sharing]))])
         if tuned:
             radius, held = _RADIUS_WHEN_ADJUSTING if number == ADJUSTING else _RADIUS, problem.held_steps
-            free = [np.ones_like(held), ~held] if held.any() else [np.ones_like(held)]
+            free = [np.ones_like(held), ~held] if held.any() and not problem.pinned else [~held]
             yield from self._side_by_side(
                 [tune(self._outputs, responses, start, radius, steps) for steps in free]
             )

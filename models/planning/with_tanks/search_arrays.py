@@ -31,6 +31,9 @@ from .switches import Switches
 
 # No row's step cost is below this share of the mean. Less freezes free gates, which still move others' costs.
 _LEAST_STEP_COST = 0.2
+# Beside the problem's own price, a start costs this share of a step's running, so that none is made for
+# nothing. More gives up real savings.
+_LEAST_START_COST = 0.002
 # Added to the affinity, from 0 to 1, of rows in one group. More keeps a move's turns within one station.
 _SAME_GROUP_AFFINITY = 0.5
 # These only keep a divisor above zero.
@@ -47,6 +50,8 @@ def lay_out(outputs: Outputs, switches: Switches, responses: Responses) -> Searc
         rows["group"][list(group.rows)], rows["stride"][list(group.rows)] = n, group.strides
     costs, volumes_m3 = _row_effects(outputs, switches, responses)
     rows["step_cost"], rows["partners"] = _step_costs(costs), _partners(volumes_m3, rows["group"])
+    rows["start_cost"] = _LEAST_START_COST * rows["step_cost"]
+    rows["start_cost"][: switches.pump_count] += problem.start_costs
 
     pumps = switching_rules(problem.context)
     pumps[:, MAX_STARTS] -= spare_starts(problem)
@@ -72,6 +77,9 @@ def _schedules(problem: Problem, switches: Switches) -> Schedules:
     schedules.highest[: len(switches.columns)] = allowed.may[:, switches.columns].T
     if problem.previous is not None:
         schedules.held[:, problem.held_steps] = switches.rows_of(problem.previous[problem.held_steps])
+    if problem.pinned:
+        for bound in (schedules.lowest, schedules.highest):
+            bound[:, problem.held_steps] = schedules.held[:, problem.held_steps]
     return schedules
 
 

@@ -54,6 +54,7 @@ def tune(
     problem = outputs.problem
     is_prv = np.array([actuator.kind == "prv" for actuator in problem.context.actuators])
     free = tunable(problem) & (is_prv | (start.values > 0)) & free_steps[:, None]
+    free &= np.isnan(problem.context.availability.held_m)
     if not free.any():
         return start
     now = problem.evaluate(_just_throttling(problem, start, free))

@@ -60,7 +60,7 @@ class Switches:
         """The mixes that `starts` use stay options, even where the database would drop them."""
         self._problem, self._allowed = problem, problem.context.availability
         actuators, stations = problem.context.actuators, problem.site_model.stations
-        gates = [n for n, a in enumerate(actuators) if a.kind == "gate" and n not in self._allowed.bypasses]
+        gates = [n for n, a in enumerate(actuators) if a.kind == "gate" and n not in self._allowed.followers]
         self.pump_count = len(problem.site_model.network.pumps)
         # The actuator behind each row but the speeds, which come last.
         self.columns = [*range(self.pump_count), *gates]

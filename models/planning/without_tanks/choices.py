@@ -31,13 +31,15 @@ class Choices:
         )
         self.max_running = np.array([station.max_running for station in context.stations], dtype=np.int64)
         self.prvs = [n for n, actuator in enumerate(context.actuators) if actuator.kind == "prv"]
-        gates = [n for n, a in enumerate(context.actuators) if a.kind == "gate" and n not in allowed.bypasses]
+        gates = [
+            n for n, a in enumerate(context.actuators) if a.kind == "gate" and n not in allowed.followers
+        ]
         # Pumps that the model's own controls use are known to work, so they stand for their type.
         unused = site_model.existing.flow_m3s[:, site_model.network.pump_links].max(axis=0) <= 0
         self.groups = [sorted(kind.members, key=unused.__getitem__) for kind in self.types]
         self.groups += [[gate] for gate in gates]
         # A reduced network shows nothing of what opening or closing these does.
-        self.has_gates = bool(gates or allowed.bypasses)
+        self.has_gates = bool(gates or allowed.followers)
         self.in_group = np.zeros((len(context.actuators), len(self.groups)), dtype=np.int64)
         for group, members in enumerate(self.groups):
             self.in_group[members, group] = 1
@@ -45,6 +47,8 @@ class Choices:
         self.most: Ints = allowed.may @ self.in_group
         columns = [*(kind.members[0] for kind in self.types), *self.prvs]
         self.lowest, self.highest = allowed.lowest[columns], allowed.highest[columns]
+        # For each step and setting: where an operator holds it, or else NaN.
+        self.held_m = allowed.held_m[:, columns]
         self.per_m = np.where(np.arange(len(columns)) < len(self.types), _SPEED_PER_M, 1.0)
         self._decimals = np.round(-np.log10(FINEST_M * self.per_m))
         self.database = self._database(problem)
@@ -56,15 +60,20 @@ class Choices:
             for station, mixes in zip(problem.context.stations, problem.site_model.combinations, strict=True)
         ]
 
-    def adjustable(self, counts: Ints) -> Bools:
+    def ranges(self, step: int) -> tuple[Floats, Floats]:
+        """Each setting's lowest and highest."""
+        return np.fmax(self.held_m[step], self.lowest), np.fmin(self.held_m[step], self.highest)
+
+    def adjustable(self, step: int, counts: Ints) -> Bools:
         in_use = np.ones((*counts.shape[:-1], len(self.highest)), dtype=bool)
         in_use[..., : len(self.types)] = counts[..., : len(self.types)] > 0
-        return in_use & (self.highest > self.lowest)
+        return in_use & (self.highest > self.lowest) & np.isnan(self.held_m[step])
 
-    def tidy(self, counts: Ints, settings: Floats) -> Floats:
+    def tidy(self, step: int, counts: Ints, settings: Floats) -> Floats:
         """Rounded and in range. A stopped type's speed is its highest, so that equal choices are equal."""
         rounded = np.round(settings * 10**self._decimals) / 10**self._decimals
-        return np.where(self.adjustable(counts), np.clip(rounded, self.lowest, self.highest), self.highest)
+        lowest, highest = self.ranges(step)
+        return np.where(self.adjustable(step, counts), np.clip(rounded, lowest, highest), highest)
 
     def within(self, step: int, counts: Ints) -> Ints:
         return np.asarray(np.clip(counts, self.fewest[step], self.most[step]))

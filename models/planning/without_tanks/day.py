@@ -61,7 +61,7 @@ class Day:
         trials, figures = self.trials, self.trials.evaluator.figures(evaluation.run)
         read = [trials.choices.read(row) for row in evaluation.values]
         found = [
-            trials.record(step, [(counts, trials.choices.tidy(counts, settings))], figures, [step])[0]
+            trials.record(step, [(counts, trials.choices.tidy(step, counts, settings))], figures, [step])[0]
             for step, (counts, settings) in enumerate(read)
         ]
         return Lineup(found, evaluation.run.running(len(self.problem.site_model.network.pumps)))
@@ -78,7 +78,8 @@ class Day:
         costs = self.problem.costs
         peak_kw = np.array([trial.peak_kw for trial in self.unbound.trials])
         charged = costs.price_per_kw and (peak_kw > costs.paid_peak_kw[costs.billing_period]).any()
-        return bool(charged or self.unbound.violation > breaches + 1e-6)
+        switched = self.sequencer.costly_switches(self.unbound).any()
+        return bool(charged or switched or self.unbound.violation > breaches + 1e-6)
 
     def assemble(self, share: float = 1.0) -> Iterator[None]:
         """Verifies the best day that the trials so far allow. `share` scales the effort."""

@@ -72,7 +72,7 @@ class Explorer:
 
     def widest_bounds(self, step: int) -> StepBounds:
         choices = self.choices
-        return StepBounds(choices.fewest[step], choices.most[step], choices.lowest, choices.highest)
+        return StepBounds(choices.fewest[step], choices.most[step], *choices.ranges(step))
 
     def improve(self, step: int, depth: SearchDepth, seed: int) -> None:
         tried = self.around(
@@ -128,7 +128,7 @@ class Explorer:
         known = self.trials.best_with(step, choice[0])
         if known is None:
             return True
-        if not self.choices.adjustable(choice[0]).any():
+        if not self.choices.adjustable(step, choice[0]).any():
             return False
         return bool(known.violation) or score < known.score - _WORTH_RETRYING * self.trials.scale(step)
 

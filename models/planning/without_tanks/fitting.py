@@ -40,6 +40,8 @@ def settle_day(day: Day, explorer: Explorer, warm: bool) -> Iterator[None]:
             return
         if violation or not warm:
             strained = day.sequencer.strained(day.unbound) | day.sequencer.strained(day.lineup)
+            if not strained.any():
+                strained = day.sequencer.costly_switches(day.lineup).any(axis=0)
             yield from day.each(_tied_steps(day), partial(_fitter, day, explorer, strained))
             yield from day.assemble()
         yield from tune_together(day)
@@ -52,11 +54,12 @@ def settle_day(day: Day, explorer: Explorer, warm: bool) -> Iterator[None]:
 
 
 def _tied_steps(day: Day) -> list[int]:
-    """Those that give something up, and the steps beside them; or all, under a limit on the whole day."""
+    """Those that give something up or pay for a switch, and those beside; or all, under a daily limit."""
     trials = day.trials
     if day.best.violation or trials.evaluator.quotas or day.problem.costs.price_per_kw:
         return list(trials.steps)
     losing = np.array([own.rank > trials.best(step).rank for step, own in enumerate(day.lineup.trials)])
+    losing |= day.sequencer.costly_switches(day.lineup).any(axis=1)
     return [int(step) for step in np.flatnonzero(losing | np.roll(losing, 1) | np.roll(losing, -1))]
 
 
@@ -79,10 +82,12 @@ def _fitter(day: Day, explorer: Explorer, strained: Bools, step: int) -> Callabl
         _bounds_like(day, explorer.widest_bounds(step), strained, like, beside) for like in alike.values()
     ]
 
+    borrowed = [(other.counts, each.settings) for other in others for each in (own, other)]
+    if day.problem.start_costs.any() and not day.problem.horizon.repeats and step <= _BORROWING_REACH:
+        borrowed.append((day.sequencer.counts_now(day.lineup), own.settings))
+
     def work() -> None:
-        tried = trials.attempt(
-            step, [(other.counts, each.settings) for other in others for each in (own, other)]
-        )
+        tried = trials.attempt(step, borrowed)
         for trial in [*tried, *explorer.around(step, own, all_bounds, prices, _DEPTH, seed)]:
             trial.linked = True
             if trial.violation and not trial.tuned and trial is trials.best_with(step, trial.counts):

@@ -132,15 +132,20 @@ def _add_changes(
     for setting, largest_m, now_m in zip(
         sequencer.chained, _safe_change_m(day), sequencer.setting_now_m, strict=True
     ):
-        if setting not in found[0].adjustable:
-            continue
-        moves = [
-            own[step.adjustable.tolist().index(setting)] for step, own in zip(found, columns, strict=True)
-        ]
+        moves = {
+            n: own[step.adjustable.tolist().index(setting)]
+            for n, (step, own) in enumerate(zip(found, columns, strict=True))
+            if setting in step.adjustable
+        }
         settings_m = [step.trial.settings[setting] for step in found]
-        for n, move in enumerate(moves):
-            follows = bool(n or (day.problem.horizon.repeats and len(moves) > 1))
-            change_m = settings_m[n] - (settings_m[n - 1] if follows else now_m)
-            for sign in (1.0, -1.0) if not np.isnan(change_m) else ():
-                terms = ([move, moves[n - 1]], [-sign, sign]) if follows else ([move], [-sign])
+        for n, move in moves.items():
+            follows, before = (
+                bool(n or (day.problem.horizon.repeats and len(found) > 1)),
+                (n - 1) % len(found),
+            )
+            change_m = settings_m[n] - (settings_m[before] if follows else now_m)
+            if np.isnan(change_m) or (follows and before not in moves):
+                continue
+            for sign in (1.0, -1.0):
+                terms = ([move, moves[before]], [-sign, sign]) if follows else ([move], [-sign])
                 program.at_least(*terms, sign * change_m - largest_m, _CHANGE_PENALTY)

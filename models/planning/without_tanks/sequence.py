@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...limits.switching import switching_faults, switching_rules
+from ...limits.switching import RUNNING, UNKNOWN, switching_faults, switching_rules
 from ...numerics.arrays import Bools, Floats, Ints
 from ...units import DAY_S, HOUR_S
+from ..twins import without_swaps
 from .sequence_search import PumpSet, StepOptions, assignment, sequence
 from .trials import Trial, TrialLog
 
@@ -88,6 +89,23 @@ class Sequencer:
         ]
         return np.asarray(faults @ self._choices.in_group > 0)
 
+    def costly_switches(self, lineup: Lineup) -> Bools:
+        """For each step and group: whether the count changes, in a group whose starts have a cost."""
+        counts = np.array([trial.counts for trial in lineup.trials])
+        before = np.roll(counts, 1, axis=0)
+        if not self._problem.horizon.repeats:
+            before[0] = self.counts_now(lineup)
+        priced = self._problem.start_costs @ self._choices.in_group[: self._pump_count] > 0
+        return np.asarray((counts != before) & priced)
+
+    def counts_now(self, lineup: Lineup) -> Ints:
+        """What runs before the horizon. Whatever is not known is as in the first step."""
+        running, types = self._rules[:, RUNNING], len(self._choices.types)
+        on = np.where(running == UNKNOWN, lineup.on[0], running)
+        return np.append(
+            on @ self._choices.in_group[: self._pump_count, :types], lineup.trials[0].counts[types:]
+        )
+
     def assign(self, lineup: Lineup, seed: int, held: Lineup | None = None) -> Lineup:
         """The same trials, with each type's duty shared among its pumps."""
         moves = _EXCHANGES_PER_PUMP * self._pump_count
@@ -144,7 +162,12 @@ class Sequencer:
             exchanges_only,
             seed,
         )
-        return Lineup([listed[row] for row in best.picks], best.on.T > 0, violation, score)
+        twins = self._choices.groups[: len(self._choices.types)]
+        running = without_swaps(self._problem, best.on.T > 0, twins, self._rules, must, may)
+        return Lineup([listed[row] for row in best.picks], running, violation, score)
+
+    def _step_cost(self) -> float:
+        return float(np.mean([self._trials.scale(step) for step in self._trials.steps]))
 
     def _pump_set(self, must: Bools, may: Bools) -> PumpSet:
         groups = self._choices.groups[: len(self._choices.types)]
@@ -156,6 +179,7 @@ class Sequencer:
             np.ascontiguousarray(may.T),
             self._used,
             self._past_starts,
+            self._problem.start_costs / self._step_cost(),
             self._rules,
             self._problem.horizon.edges_s,
             _NO_MARKS,
@@ -164,7 +188,7 @@ class Sequencer:
     def _options(self, offered: Sequence[Sequence[Trial]], listed: Sequence[Trial]) -> StepOptions:
         costs, quotas = self._problem.costs, self._trials.evaluator.quotas
         step = np.repeat(np.arange(len(offered)), [len(trials) for trials in offered])
-        scale = float(np.mean([self._trials.scale(n) for n in self._trials.steps]))
+        scale, settings = self._step_cost(), np.array([trial.settings for trial in listed])
         counts, violation = np.array([t.counts for t in listed]), np.array([t.violation for t in listed])
         unpaid_kw = np.array([t.peak_kw for t in listed]) - costs.paid_peak_kw[costs.billing_period[step]]
         weights = np.array([quota.steps / quota.scale_m3 for quota in quotas]).reshape(
@@ -180,7 +204,9 @@ class Sequencer:
             billing_period=costs.billing_period,
             drawn=np.ascontiguousarray(np.array([t.drawn_m3 for t in listed]) * weights.T[step]),
             quota=np.array([quota.most_m3 / quota.scale_m3 for quota in quotas], dtype=float),
-            settings_m=np.array([trial.settings[self.chained] for trial in listed]),
+            settings_m=np.where(np.isnan(self._choices.held_m[step]), settings, np.nan).take(
+                self.chained, axis=1
+            ),
             largest_change_m=self.largest_change_m,
             setting_now_m=self.setting_now_m,
             repeats=self._problem.horizon.repeats,

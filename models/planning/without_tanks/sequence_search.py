@@ -4,7 +4,8 @@ With r(t) the trial that step t picks, the best day has the least violation, and
 
     violation = Σₜ violation[r(t)] + Σ excess changes + Σ excess draws + Σ_pumps switching faults
     score     = Σₜ score[r(t)] + Σ_billing periods maxₜ charge[r(t)] + Σ_pumps wear
-    wear      = `_START` · starts + `_UNEVEN` · ((starts + past starts)² + 4 · (past use + use)²)
+    wear      = (start cost + `_START`) · starts
+              + `_UNEVEN` · ((starts + past starts)² + 4 · (past use + use)²)
 
 Scores are shares of a step's cost, and use is a share of the horizon. An excess change is a PRV's move beyond
 its largest (m), and an excess draw is beyond a quota, in units of its scale; each adds `_ANY_EXCESS` too.
@@ -26,7 +27,7 @@ from ...numerics.arrays import Bools, Floats, Ints
 from ...numerics.compiled import compiled_bare, compiled_part
 from ...numerics.draws import log_uniform, one_in, random_below
 
-# Wear only parts equals: a start weighs this share of a step's cost, and evenness far less again.
+# These only part equals: a start weighs this share of a step's cost, and evenness far less again.
 _START, _UNEVEN = 1e-5, 1e-8
 # In evenness, the weight of run time against that of starts.
 _RUN_TIME_WEIGHT = 4
@@ -69,7 +70,7 @@ class StepOptions(NamedTuple):
     # In units of each quota's scale, and zero in steps that it does not count.
     drawn: Floats
     quota: Floats
-    # For each PRV with a largest change.
+    # For each PRV with a largest change. NaN where it is held, which lets it jump.
     settings_m: Floats
     largest_change_m: Floats
     setting_now_m: Floats
@@ -87,6 +88,7 @@ class PumpSet(NamedTuple):
     # How much more each has run than its type's least used, from 0 to 1.
     used: Floats
     past_starts: Ints
+    start_cost: Floats
     # The arguments of `switching_faults`.
     rules: Ints
     edges_s: Ints
@@ -203,7 +205,7 @@ def _wear(pump_set: PumpSet, pump: int, on: NDArray[np.int8]) -> float:
     uneven = (starts + pump_set.past_starts[pump]) ** 2 + _RUN_TIME_WEIGHT * (
         pump_set.used[pump] + run_s / edges_s[-1]
     ) ** 2
-    return float(_START * starts + _UNEVEN * uneven)
+    return float((pump_set.start_cost[pump] + _START) * starts + _UNEVEN * uneven)
 
 
 @compiled_part

@@ -20,7 +20,7 @@ _SAMPLED, _AGED = 2, 0.01
 # A re-plan searches a step afresh if its cost has moved by this share. Less is more thorough, and slower.
 _STALE = 2 * _AGED
 # A day is assembled after this many steps. Fewer leave less unused when the budget ends, and cost more runs.
-_STEPS_BETWEEN_PLANS = 24
+_STEPS_BETWEEN_PLANS, _MENDED_BETWEEN_PLANS = 24, 4
 # A step tries the choices of this many steps on each side in order of demand, at a full solve each.
 _BORROWING_REACH = 2
 # A step in breach starts again from these places in each station's list of combinations.
@@ -88,6 +88,8 @@ class StepSearch:
         steps that this leaves broken or dearer, and for all of them if the few have much to gain."""
         day, trials = self._day, self._trials
         inherited, count = list(day.lineup.trials), len(trials.steps)
+        if not day.held:
+            yield from self._mend()
         sampled = {
             0,
             count - 1,
@@ -104,6 +106,17 @@ class StepSearch:
         else:
             stale = [step for step in self.order if trials.best(step).violation or abs(gains[step]) > _STALE]
             yield from self.settle(stale, warm=True)
+
+    def _mend(self) -> Iterator[None]:
+        """The broken steps of a search that was cut short, a few at a time so that the next cut loses little.
+        The least broken come first, or one that cannot be mended would take every cycle's budget."""
+        day, trials = self._day, self._trials
+        broken = [step for step in self.order if trials.best(step).violation]
+        broken.sort(key=lambda step: trials.best(step).violation)
+        for first in range(0, len(broken), _MENDED_BETWEEN_PLANS):
+            share = broken[first : first + _MENDED_BETWEEN_PLANS]
+            yield from day.each(share, lambda step: self._improver(step, last=False))
+            yield from day.assemble(QUICK_ASSEMBLY)
 
     def _retune(self, step: int, search_again: bool, seed: int) -> None:
         trials, explorer = self._trials, self._explorer

@@ -69,7 +69,9 @@ class TrialLog:
 
     def attempt(self, step: int, choices: Iterable[Choice]) -> list[Trial]:
         """The trial of each choice, brought within what the step allows. None is solved twice."""
-        wanted = [(counts := self.choices.within(step, c), self.choices.tidy(counts, s)) for c, s in choices]
+        wanted = [
+            (counts := self.choices.within(step, c), self.choices.tidy(step, counts, s)) for c, s in choices
+        ]
         new = {(c.tobytes(), s.tobytes()): (c, s) for c, s in wanted if not self._find(step, c, s)}
         if new:
             fresh = list(new.values())

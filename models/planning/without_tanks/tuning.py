@@ -64,14 +64,14 @@ class Effects:
 
 
 def effects(trials: TrialLog, step: int, counts: Ints, settings: Floats) -> Effects:
-    choices, adjustable = trials.choices, np.flatnonzero(trials.choices.adjustable(counts))
-    settings = choices.tidy(counts, settings)
+    choices, adjustable = trials.choices, np.flatnonzero(trials.choices.adjustable(step, counts))
+    settings = choices.tidy(step, counts, settings)
     nudge_m = np.where(settings - _NUDGE_M * choices.per_m < choices.lowest, _NUDGE_M, -_NUDGE_M)[adjustable]
     nudged = np.tile(settings, (len(adjustable) + 1, 1))
     nudged[1 + np.arange(len(adjustable)), adjustable] += nudge_m * choices.per_m[adjustable]
     figures = trials.evaluator.measure(step, choices.values(choices.running(step, counts), nudged))
     (trial,) = trials.record(step, [(counts, settings)], figures, [0])
-    flowing, reached = _reached(trials, trial, figures)
+    flowing, reached = _reached(trials, step, trial, figures)
     # A valve with no flow has no effect, whatever the solver shows on the edge of its opening.
     per_nudge = flowing[adjustable] / nudge_m
 
@@ -87,7 +87,7 @@ def effects(trials: TrialLog, step: int, counts: Ints, settings: Floats) -> Effe
     return Effects(trial, adjustable, *map(slopes, measured), figures.slack[0], reached)  # type: ignore[call-arg]
 
 
-def _reached(trials: TrialLog, trial: Trial, figures: Figures) -> tuple[Bools, Floats]:
+def _reached(trials: TrialLog, step: int, trial: Trial, figures: Figures) -> tuple[Bools, Floats]:
     """Which settings have water flowing, and `Effects.reached`."""
     choices, trace = trials.choices, figures.run.trace
     links, own = [trials.problem.context.actuators[column].link for column in choices.prvs], trace.case == 0
@@ -98,7 +98,7 @@ def _reached(trials: TrialLog, trial: Trial, figures: Figures) -> tuple[Bools, F
     settings[prvs] = np.where(outlet_m < settings[prvs] - _NUDGE_M / 2, outlet_m + FINEST_M, settings[prvs])
     shut = ~flowing & (trial.violation == 0)
     return flowing, choices.tidy(
-        trial.counts, np.where(flowing, settings, np.where(shut, choices.lowest, trial.settings))
+        step, trial.counts, np.where(flowing, settings, np.where(shut, choices.lowest, trial.settings))
     )
 
 
@@ -129,7 +129,7 @@ def moved(trials: TrialLog, found: Effects, moves_m: Floats) -> Floats:
 def tune(trials: TrialLog, step: int, start: Trial, rounds: int, to_beat: Trial | None = None) -> Trial:
     """The best that was met on the way. It gives up early where `to_beat` is out of reach."""
     start.tuned = True
-    if not trials.choices.adjustable(start.counts).any():
+    if not trials.choices.adjustable(step, start.counts).any():
         return start
 
     def linearise_at(settings: Floats) -> Effects:

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from pumphouse.models.planning.problem import Problem
-from pumphouse.models.planning.with_tanks.annealing import _START_COST
 from pumphouse.models.planning.with_tanks.beam import Beam, BeamSettings
 from pumphouse.models.planning.with_tanks.descent import Descent
 from pumphouse.models.planning.with_tanks.layout import Stage
@@ -34,6 +33,7 @@ TINY_SITES = {
     "prices alone": EIGHT_PRICES,
     "one start": EIGHT_PRICES + "[limits]\nmax_starts_per_day = 1",
     "long runs": EIGHT_PRICES + '[limits]\nmin_run = "6h"',
+    "dear starts": EIGHT_PRICES + "[pumps.A]\nstart_cost = 20",
     "turnover": EIGHT_PRICES + "[limits]\nmin_turnover = 0.13",
 }
 
@@ -121,7 +121,7 @@ def test_the_cost_summed_move_by_move_is_the_cost_found_afresh(search_about, see
 
     def afresh(rows):
         predicted, starts = search.predicted(rows), (rows > np.roll(rows, 1, axis=1)).sum(axis=1)
-        for_starts = _START_COST * descent.arrays.rows["step_cost"] @ starts
+        for_starts = descent.arrays.rows["start_cost"] @ starts
         return (
             predicted[:, outputs.cost].sum() + price_per_kw * predicted[:, outputs.power].max() + for_starts
         )
@@ -140,7 +140,7 @@ def test_the_annealer_finds_the_best_of_every_schedule(search_about, name):
     assert search.in_epanet(search.schedules.best).rank == pytest.approx(best)
 
 
-@pytest.mark.parametrize("name", ["prices alone", "one start", "long runs"])
+@pytest.mark.parametrize("name", ["prices alone", "one start", "long runs", "dear starts"])
 def test_a_beam_that_gives_up_no_state_finds_the_best_of_every_schedule(search_about, monkeypatch, name):
     # The cost to go ignores starts, so under a tight limit on them the best state can look hopeless.
     monkeypatch.setattr("pumphouse.models.planning.with_tanks.beam._HOPELESS", np.inf)

@@ -38,6 +38,7 @@ def made_up(seed):
         may=np.ones((PUMPS, STEPS), bool),
         used=np.array([0.0, 0.5]),
         past_starts=np.array([0, 2]),
+        start_cost=np.array([0.05, 0.2]),
         rules=np.tile([1, MAX_STARTS, 0, 0, -1, LONG_AGO_S], (PUMPS, 1)),
         edges_s=np.arange(STEPS + 1) * STEP_S,
         no_marks=np.empty((0, 0), np.int64),
@@ -58,7 +59,9 @@ def weighed(options, pump_set, picks, on):
     violation += starts[starts > MAX_STARTS].sum()
     uneven = (starts + pump_set.past_starts) ** 2 + 4 * (pump_set.used + on.mean(axis=1)) ** 2
     charge = options.charge[picks[:3]].max() + options.charge[picks[3]]
-    return violation, options.score[picks].sum() + charge + (1e-5 * starts + 1e-8 * uneven).sum()
+    return violation, options.score[picks].sum() + charge + (
+        (pump_set.start_cost + 1e-5) * starts + 1e-8 * uneven
+    ).sum()
 
 
 def annealed(options, pump_set, moves, seed):
