@@ -156,7 +156,9 @@ def test_variable_speed_pumps_leave_no_pressure_to_spare(tmp_path, variable):
 def test_outages_and_forced_pumps_are_obeyed(tmp_path):
     extra = '[pumps.B]\nout_of_service = [{ from = "00:00", to = "12:00" }]\n'
     forced = Override(pump="A2", mode="forced on", begin=MIDNIGHT, end=MIDNIGHT + timedelta(hours=4))
-    plan = planned(write_flatland(tmp_path, extra), state=PlantState(time=MIDNIGHT, overrides=(forced,)))
+    # Where starts have a cost, A1 would run through the night to save its start in the morning.
+    site = write_flatland(tmp_path, extra, planning='step = "4h"\nstart_cost = 0')
+    plan = planned(site, state=PlantState(time=MIDNIGHT, overrides=(forced,)))
     assert plan.status == "ok"
     assert plan.steps[0].pumps == {"A1": 0, "A2": 1, "B": 0}
     assert not any(running(plan, "B")[:3])
