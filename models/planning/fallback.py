@@ -4,14 +4,16 @@ from datetime import timedelta
 
 import numpy as np
 
+from ..limits.no_worse import no_worse
 from ..limits.storage import HORIZON_TARGETS
+from ..limits.titles import title_of
 from ..network.site_model import SiteModel
 from ..records.plan import Outlook, Plan
 from ..records.recommendation import LOCAL_CONTROL
 from ..records.state import PlantState
 from ..units import HOUR_S
+from .excuses import existing_shortfall
 from .problem import Evaluation, Problem
-from .verdict import inherited
 from .write_up import outlook_of, steps_of
 
 # Local control is handed a plant that is at least this far from a breach.
@@ -67,13 +69,11 @@ def _first_breach(problem: Problem, evaluation: Evaluation) -> tuple[int, str]:
     found = [(problem.horizon.step_count, "")]
     for run, limits in zip(evaluation.runs, problem.limits_at.values(), strict=True):
         for limit in (limit for limit in limits if limit.name not in HORIZON_TARGETS):
-            slack = limit.slack(run, with_margin=False)
-            broken = ~(slack >= 0)
-            excused = inherited(problem, limit, run, broken, with_margin=False)
-            # A breach that the plant started in is borne only while it gets no worse.
-            worse = slack < np.maximum.accumulate(slack, axis=0) - 0.01
-            for step, element in np.argwhere(broken & (~excused | worse))[:1].tolist():
-                found.append((step, f"{limit.name} at {limit.elements[element]}"))
+            if (limit.slack(run, with_margin=False) >= 0).all():
+                continue
+            worse = ~no_worse(limit, run, existing_shortfall(problem, limit))
+            for step, element in np.argwhere(worse)[:1].tolist():
+                found.append((step, f"the limit on {title_of(limit.name)} at {limit.elements[element]}"))
     return min(found)
 
 

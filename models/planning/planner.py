@@ -9,6 +9,8 @@ from ..network.hydraulics import LANES
 from ..network.site_model import SiteModel
 from ..records.plan import Effort, Plan, Report
 from ..records.state import PlanRequest, PricePoint
+from .deadband import with_deadband
+from .hold import holding, settled
 from .methods import choose_method
 from .pressure_margin import with_pressure_margin
 from .problem import Evaluation, Problem
@@ -39,12 +41,18 @@ def make_plan(
     began = clock()
     budget = Budget(clock, began + (request.budget_s or site.planning.budget_s), request.work, watch)
     problem = Problem.pose(site_model, request.state, day, request.previous, prices)
-    problem = with_spare_starts(with_pressure_margin(problem))
+    if request.unfinished:
+        problem = problem.following(request.unfinished, announced=False)
+    problem = holding(with_spare_starts(with_pressure_margin(problem)))
     with ThreadPoolExecutor(LANES, thread_name_prefix="search") as lanes:
         search = Search(problem, seed, lanes, request.fronts)
         work, converged = spend(budget, search, method(search))
     if (best := search.best) is None:
         raise RuntimeError(f"method {method_name} offered no schedule")
+    best, change = settled(problem, best, search.steady)
+    best = with_deadband(problem, best)
+    if not problem.changes(best.values) and not problem.overruled:
+        change = None
     # The verdict is on the problem as it was posed, whatever the method made of it meanwhile.
     found = verdict(problem, best)
     comparable = request.state is None and not run_failed(site_model.network, site_model.existing)
@@ -64,6 +72,8 @@ def make_plan(
         outlook=outlook_of(problem, best),
         breaches=found.breaches,
         binding=found.binding,
+        eased=found.eased,
+        change=change,
         report=None if report == Report() else report,
         effort=Effort(
             method=method_name,

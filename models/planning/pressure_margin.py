@@ -32,8 +32,9 @@ def with_pressure_margin(problem: Problem) -> Problem:
     if not network.tanks:
         return _with_fixed_margin(problem, stressed)
     # A tank that fills later than planned moves pressures by metres, so each schedule is itself run under
-    # the higher demand, as far as the next plan can be relied on to take over.
-    count = int((problem.horizon.edges_s[:-1] < problem.site_model.site.service.interval_s).sum())
+    # the higher demand, as far as the next plan will be bound by it.
+    site = problem.site_model.site
+    count = int((problem.horizon.edges_s[:-1] < site.service.interval_s + site.planning.hold_s).sum())
     return replace(
         problem, stress=Stress(stressed, np.full((count, len(floors[0].elements)), _MOST_MARGIN_M))
     )

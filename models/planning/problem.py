@@ -3,10 +3,10 @@
 A schedule is an array of values, with a row for each step and a column for each actuator.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -18,12 +18,13 @@ from ..limits.limit import Context, Limit, Run
 from ..limits.pressure import MIN_PRESSURE
 from ..limits.storage import FINAL, TOTAL
 from ..network.horizon import Horizon
-from ..network.hydraulics import CUT_OFF_M, Conditions
+from ..network.hydraulics import Conditions
 from ..network.site_model import SiteModel
 from ..numerics.arrays import Bools, Floats, Ints
 from ..records.plan import Plan
 from ..records.state import PlantState, PricePoint
 from ..units import DAY_S, HOUR_S
+from .own_controls import run_own_controls
 
 # A failed solve shows absurd figures; no single shortfall counts for more than this.
 WORST_SLACK = -20.0
@@ -84,12 +85,24 @@ class Problem:
     costs: Costs
     # The same limits for each hydraulic step; their bounds follow existing operation at that step.
     limits_at: dict[int, tuple[Limit, ...]]
+    # Existing operation over this horizon and from this state; None where that run fails.
+    own_controls: Callable[[], Run | None]
     # The last plan on this horizon's steps, and what it costs to change its first ones.
     previous: Floats | None = None
     change_cost: float = 0.0
     previous_age_s: float = 0.0
+    previous_cost: float = 0.0
     stress: Stress | None = None
-    # Whether the availability fixes the held steps as the last plan had them.
+    # False where `previous` is only the best of a search that was cut short, and so binds nothing.
+    announced: bool = True
+    # The pumps and valves whose announced setpoints an outage or an override has since ruled out.
+    overruled: tuple[str, ...] = ()
+    # Each PRV's setting as last advised, or else as measured.
+    settings_in_force_m: dict[str, float] = field(default_factory=dict)
+    # Whether the held steps keep enough in hand; whether prices or demand have moved enough for a change to
+    # pay; and whether the availability now fixes those steps.
+    hold_is_safe: bool = False
+    change_may_pay: bool = False
     pinned: bool = False
 
     @staticmethod
@@ -117,14 +130,29 @@ class Problem:
         limits_at = {
             s: site_limits(replace(context, existing=trace)) for s, trace in site_model.existing_at.items()
         }
-        problem = Problem(site_model, context, conditions, costs, limits_at)
+        own_controls = cache(lambda: run_own_controls(site_model, context, conditions))
+        return Problem(site_model, context, conditions, costs, limits_at, own_controls).following(previous)
+
+    def following(self, previous: Plan | None, *, announced: bool = True) -> "Problem":
+        """The problem that goes on from this plan."""
+        settings = dict(self.context.state.valves) if self.context.state else {}
+        if previous and announced and (step := previous.step_at(self.horizon.start - timedelta(seconds=1))):
+            settings |= step.valves
+        problem = replace(
+            self, settings_in_force_m={v: m for v, m in settings.items() if isinstance(m, float)}
+        )
         if previous is None or previous.predicted is None or not previous.steps:
             return problem
-        change_cost = site.planning.worthwhile_saving * abs(previous.predicted.cost)
-        age_s = -horizon.offset_s(previous.start)
-        return replace(
-            problem, previous=problem.values_of(previous), change_cost=change_cost, previous_age_s=age_s
+        problem = replace(
+            problem,
+            previous=self.values_of(previous),
+            change_cost=self.site_model.site.planning.worthwhile_saving * abs(previous.predicted.cost),
+            previous_age_s=-self.horizon.offset_s(previous.start),
+            previous_cost=previous.predicted.cost,
+            announced=announced,
         )
+        ruled_out = np.flatnonzero(problem.moved(self._as_planned(previous)).any(axis=0))
+        return replace(problem, overruled=tuple(self.context.actuators[n].id for n in ruled_out))
 
     @property
     def horizon(self) -> Horizon:
@@ -137,15 +165,8 @@ class Problem:
     @cached_property
     def held_steps(self) -> Bools:
         """The near-term steps, whose setpoints change only for a saving worth having."""
-        return self.horizon.edges_s[:-1] < (
-            self.site_model.site.planning.hold_s if self.previous is not None else 0
-        )
-
-    @cached_property
-    def own_controls_lowest_m(self) -> Floats:
-        """The lowest pressure at each node were the model's own controls to run this horizon instead."""
-        trace = self.site_model.hydraulics.run(self.conditions, self.horizon.edges_s, None)
-        return np.asarray(np.where(trace.pressure_m > -CUT_OFF_M, trace.pressure_m, np.inf).min(axis=0))
+        hold_s = self.site_model.site.planning.hold_s if self.previous is not None and self.announced else 0
+        return self.horizon.edges_s[:-1] < hold_s
 
     @cached_property
     def start_costs(self) -> Floats:
@@ -220,9 +241,7 @@ class Problem:
                 near -= lost_m
         values, trace = runs[0].values, runs[0].trace
         step_costs = np.nan_to_num(self.costs.by_case(trace))
-        objective = (
-            step_costs.sum() + self.costs.demand_charge(trace) + self.change_cost * self.changes(values)
-        )
+        objective = step_costs.sum() + self.costs.demand_charge(trace) + self.change_charge(values)
         objective += abs(objective) * self._wear(values) + self.start_costs @ self.starts(values)
         return Evaluation(values, runs, tuple(slacks), step_costs, float(objective), violation)
 
@@ -260,15 +279,25 @@ class Problem:
         )
         return Run(trace, values, steps)
 
-    def changes(self, values: Floats) -> bool:
+    def moved(self, values: Floats) -> Bools:
+        """For each held step and actuator: whether it differs from what was announced."""
         if self.previous is None:
-            return False
+            return np.zeros((0, values.shape[1]), dtype=bool)
         allowed = self.context.availability
         moved = np.abs(values - self.previous)[self.held_steps]
-        return bool((moved > _SAME_SETTING * (allowed.highest - allowed.lowest)).any())
+        return np.asarray(moved > _SAME_SETTING * (allowed.highest - allowed.lowest))
+
+    def changes(self, values: Floats) -> bool:
+        return bool(self.moved(values).any())
+
+    def change_charge(self, values: Floats) -> float:
+        return self.change_cost * self.changes(values)
 
     def values_of(self, plan: Plan) -> Floats:
         """Another plan on this horizon's steps. Beyond its end, it repeats from a day earlier."""
+        return self.allowed(self._as_planned(plan))
+
+    def _as_planned(self, plan: Plan) -> Floats:
         horizon, allowed = self.horizon, self.context.availability
         length_s = sum(step.duration_s for step in plan.steps)
         at_s = horizon.edges_s[:-1] + horizon.durations_s // 2 - horizon.offset_s(plan.start)
@@ -282,7 +311,7 @@ class Problem:
             ]
             for step in named
         ]
-        return self.allowed(np.array(table, dtype=float)[rows])
+        return np.asarray(np.array(table, dtype=float)[rows])
 
     def allowed(self, values: Floats) -> Floats:
         """The nearest schedule that keeps to the actuators' ranges, outages and bypasses."""

@@ -20,6 +20,8 @@ class Search:
         self.problem = problem
         self.random = np.random.default_rng(seed)
         self.best: Evaluation | None = None
+        # The best that keeps the held steps as they were announced, where the method looks for one.
+        self.steady: Evaluation | None = None
         self.wants_fronts = wants_fronts
         # A method with more to tell than its best schedule sets this. It is called once, when work stops.
         self.report: Callable[[], Report] = Report

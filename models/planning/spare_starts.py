@@ -9,8 +9,8 @@ import numpy as np
 
 from ..limits.switching import MAX_STARTS, START_COUNT, UNLIMITED, switching_rules
 from ..numerics.arrays import Floats, Ints
+from .excuses import at_fault
 from .problem import Evaluation, Problem
-from .verdict import inherited
 
 # A station with fewer starts in a day than this would pay too dearly for a spare one.
 _FEWEST_STARTS = 4
@@ -41,8 +41,8 @@ def spending_spare_starts(problem: Problem, evaluation: Evaluation) -> Problem:
         return problem
     for run, limits in zip(evaluation.runs, problem.limits_at.values(), strict=True):
         for limit in limits:
-            broken = ~(limit.slack(run, with_margin=limit.name == START_COUNT) >= 0)
-            if (broken & ~inherited(problem, limit, run, broken, with_margin=False)).any():
+            needs_spare = limit.name == START_COUNT and (limit.slack(run) < 0).any()
+            if needs_spare or at_fault(problem, limit, run).any():
                 return _with_margin(problem, 0.0)
     return problem
 

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from itertools import count
 
-from ...limits.pressure import MIN_PRESSURE
 from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
+from ..excuses import excusing, is_sound
+from ..hold import with_pins
+from ..problem import Evaluation, Problem
 from ..search import Search
 from ..spare_starts import spending_spare_starts
 from ..starts import first_schedules
-from ..verdict import excusing
 from .rounds import ADJUSTING, Rounds
 
 # A round that saves less than this share has not paid. A cold search stops after several such in a row.
@@ -27,10 +28,7 @@ _PAYS_WHEN_MENDED = 0.02
 _MENDS = 0.9
 # Only keeps a divisor above zero.
 _TINY = 1e-9
-# One kind is excused in a round. Pressure comes before a quick refill, and missed targets are excused only
-# after a fair try, or storage could drift down.
-_EXCUSED_AT_ONCE = (RESERVE, TOP), (MIN_PRESSURE,)
-_EXCUSED_LATER = *_EXCUSED_AT_ONCE, (FINAL, TOTAL, REQUIRED)
+_TANK_LIMITS, _TARGETS = (RESERVE, TOP), (FINAL, TOTAL, REQUIRED)
 
 
 def plan_with_storage(search: Search) -> Iterator[None]:
@@ -40,6 +38,8 @@ def plan_with_storage(search: Search) -> Iterator[None]:
     warm, old = search.problem.previous is not None, search.problem.previous_age_s >= _OLD_S
     rounds, idle = Rounds(search, starts, mending_tries=1 if old else _MENDING_TRIES), 0
     last_due = _ROUNDS_WHEN_OLD - 1 if old else ADJUSTING
+    change_untried = search.problem.change_may_pay
+    rounds.repose(with_pins(search.problem, pinned=search.problem.hold_is_safe))
     for number in count(ADJUSTING if warm else 0):
         before = rounds.best
         yield from rounds.run(number)
@@ -48,12 +48,37 @@ def plan_with_storage(search: Search) -> Iterator[None]:
         idle = 0 if saved > _PAYS or after.violation < _MENDS * before.violation else idle + 1
         worth_another = _PAYS_WHEN_MENDED if before.violation and number == ADJUSTING else _PAYS_WHEN_WARM
         if after.violation:
-            # The best so far is the quickest way back from what was inherited; now make that way cheap.
-            kinds = _EXCUSED_LATER if number > 0 else _EXCUSED_AT_ONCE
-            excused = (excusing(search.problem, after, names) for names in kinds)
-            eased = next((problem for problem in excused if problem is not search.problem), search.problem)
-            rounds.repose(spending_spare_starts(eased, after))
-        elif warm and number >= last_due and abs(saved) < worth_another:
+            rounds.repose(_eased(search.problem, after, number))
+        _pin_if_sound(search, rounds)
+        if change_untried and search.problem.pinned and not rounds.best.violation:
+            # Only now can a change be credited with what it saves, and not with the rest of the mending.
+            change_untried = False
+            rounds.repose(with_pins(search.problem, pinned=False))
+            yield from rounds.run(ADJUSTING)
+            _pin_if_sound(search, rounds)
+        if warm and not after.violation and number >= last_due and abs(saved) < worth_another:
             return
         if idle >= (_PATIENCE_WHEN_WARM if warm else _PATIENCE):
             return
+
+
+def _pin_if_sound(search: Search, rounds: Rounds) -> None:
+    """All the effort goes to later steps, for as long as those can make a sound plan."""
+    problem, best = search.problem, rounds.best
+    steady = problem.hold_is_safe and not problem.changes(best.values) and is_sound(problem, best)
+    search.steady = best if steady else search.steady
+    rounds.repose(with_pins(problem, pinned=steady))
+
+
+def _eased(problem: Problem, best: Evaluation, number: int) -> Problem:
+    """The best so far is the quickest way back from what was inherited; now make that way cheap.
+
+    Pressure comes before a quick refill, so unless the plan is sound it is excused a round later. Missed
+    targets are excused only after a fair try, or storage could drift down.
+    """
+    pressures = tuple(limit.name for limit in problem.limits if limit.scope == "instant")
+    together = problem.previous is not None and is_sound(problem, best)
+    kinds = [_TANK_LIMITS + pressures] if together else [_TANK_LIMITS, pressures]
+    kinds += [_TARGETS] if number > 0 else []
+    excused = (excusing(problem, best, names) for names in kinds)
+    return spending_spare_starts(next((each for each in excused if each is not problem), problem), best)

@@ -46,10 +46,10 @@ def test_the_spare_start_is_used_when_the_tank_cannot_do_without_it(tmp_path):
     assert (plan.status, starts(plan)) == ("ok", 6)
 
 
-@pytest.mark.parametrize(("share", "first_two_hours"), [(0, [0, 0]), (0.05, [0, 0]), (0.3, [1, 0])])
-def test_pressure_is_held_against_high_demand_until_the_next_plan(tmp_path, share, first_two_hours):
+@pytest.mark.parametrize(("share", "first_hours"), [(0, [0, 0, 0]), (0.05, [0, 0, 0]), (0.3, [1, 1, 0])])
+def test_pressure_is_held_against_high_demand_to_the_end_of_the_next_plans_hold(tmp_path, share, first_hours):
     plan = with_demand_margin(tmp_path, f"{DEAR_AFTERNOON}[limits]\nmin_pressure_m = 45", share, **FAR_TANK)
-    assert (plan.status, [step.pumps["A"] for step in plan.steps[:2]]) == ("ok", first_two_hours)
+    assert (plan.status, [step.pumps["A"] for step in plan.steps[:3]]) == ("ok", first_hours)
 
 
 def test_a_pressure_margin_that_cannot_be_had_leaves_the_plan_sound(tmp_path):

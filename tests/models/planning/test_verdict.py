@@ -1,10 +1,13 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
+from pumphouse.models.limits.no_worse import Shortfall, no_worse
 from pumphouse.models.limits.pressure import run_failed
-from pumphouse.models.records.state import PlanRequest
-from tests.support.lift import live, plan_lift
+from pumphouse.models.planning.problem import Problem
+from pumphouse.models.records.state import PlanRequest, PumpHistory
+from tests.support.lift import MONDAY, live, plan_lift
 from tests.support.opened import open_village as open_village
 from tests.support.village import MODEL
 
@@ -27,9 +30,52 @@ def test_a_run_has_not_failed_for_having_no_customers(open_village):
     assert not run_failed(site_model.network, balanced)
 
 
-def test_a_low_tank_that_only_gets_lower_is_not_on_its_way_back(tmp_path):
+def test_a_low_tank_that_only_gets_lower_is_infeasible_if_local_control_would_refill_it(tmp_path):
+    site = "limits.tank_reserve = 0.4\npumps.A.max_starts_per_day = 0"
+    state = live(level_m=1.59, pumps={"A": PumpHistory(running=False)})
+    controls = "LINK A OPEN IF NODE TANK BELOW 1.8\nLINK A CLOSED IF NODE TANK ABOVE 3"
+    assert plan_lift(tmp_path, site, state, work=5, CONTROLS=controls).status == "infeasible"
+
+
+def test_a_plan_that_is_no_worse_than_local_control_with_the_same_pump_out_is_followed(tmp_path):
     site = "limits.tank_reserve = 0.4\npumps.A.out_of_service = [{}]"
-    assert plan_lift(tmp_path, site, live(level_m=1.59), work=5).status == "infeasible"
+    plan = plan_lift(tmp_path, site, live(level_m=1.59), work=5)
+    assert plan.status == "degraded"
+    assert plan.reasons[1].startswith("tank reserve: tank TANK falls to 0.8")
+    assert plan.reasons[1].endswith("and local control would do no better")
+
+
+@pytest.mark.parametrize(("state", "status"), [(None, "infeasible"), (live(), "degraded")])
+def test_a_pressure_that_nothing_can_give_hands_over_no_live_plant(tmp_path, state, status):
+    plan = plan_lift(tmp_path, "limits.min_pressure_m = 60", state, work=40)
+    assert (plan.status, plan.breaches[0].limit, plan.breaches[0].element) == (
+        status,
+        "min_pressure_m",
+        "TOWN",
+    )
+
+
+@pytest.mark.parametrize(
+    ("existing_m", "advised_m", "borne"),
+    [(25, 19.85, True), (25, 19.7, False), (19.9, 1, False), (15, 14.9, True), (15, 14.5, False)],
+)
+def test_only_what_is_no_worse_or_within_a_gauges_error_is_borne(open_village, existing_m, advised_m, borne):
+    problem = Problem.pose(open_village().site_model, live(), MONDAY, None, ())
+    limit = next(limit for limit in problem.limits if limit.name == "min_pressure_m")
+
+    def at(pressure_m):
+        run = problem.own_controls()
+        return replace(run, trace=replace(run.trace, pressure_m=0 * run.trace.pressure_m + pressure_m))
+
+    assert no_worse(limit, at(advised_m), Shortfall.of(limit, at(existing_m))).all() == borne
+
+
+def test_a_limit_that_no_worse_has_eased_says_so(tmp_path):
+    site = '[limits]\nmin_pressure_m = 60\nexisting_shortfalls = "no worse"'
+    plan = plan_lift(tmp_path, site, work=20)
+    assert (plan.status, [note.element for note in plan.eased]) == ("ok", ["TOWN"])
+    assert "against at least 60.00 m" in plan.eased[0].text and "no worse" in plan.eased[0].text
+    assert any("eased from 60.00 m" in note.text for note in plan.binding)
 
 
 def test_a_tank_with_no_range_is_planned_round(tmp_path):

@@ -107,7 +107,7 @@ def test_a_plan_that_no_longer_holds_is_given_up_an_hour_before_the_breach(plann
     loop.run(5.25, lambda found: "the planner hung")
     advice = loop.cycle.recommendation
     assert (advice.followed, advice.plan.steps) == (None, ())
-    assert "breaks tank_reserve at TANK from Mon 07:00: local control" in advice.plan.reasons[-1]
+    assert "tank reserve at TANK from Mon 07:00: local control" in advice.plan.reasons[-1]
     loop.run(6, lambda found: "the planner hung")
     assert loop.cycle.recommendation.followed is None
     assert loop.plant.levels_m["TANK"] > 0.9
