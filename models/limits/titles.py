@@ -18,6 +18,11 @@ _TITLES = {
     "min_run": "shortest run",
     "min_rest": "shortest rest",
     "max_m3_per_day": "daily abstraction",
+    "main_pressure": "pressure in the mains",
+    "full_demand": "pressure for full demand",
+    "curve_end": "pump curve",
+    "dead_head": "least pump flow",
+    "reservoir_inflow": "reservoir refill",
     "only_with": "pump order",
 }
 

@@ -65,7 +65,7 @@ def holding(problem: Problem) -> Problem:
         return replace(limit, margin=limit.margin - missed * limit.scale)
 
     limits_at = {s: tuple(map(lowered, limits, announced.slacks)) for s, limits in problem.limits_at.items()}
-    drift = abs(problem.costs.totals(announced.run.trace).cost - problem.previous_cost)
+    drift = abs(_bill(problem, announced) - problem.previous_cost)
     return replace(
         problem, limits_at=limits_at, hold_is_safe=True, change_may_pay=drift >= problem.change_cost
     )
@@ -102,9 +102,15 @@ def settled(
         return best, Change(cause="limit", elements=elements, text=f"{what}, to keep {limit}.")
     if steady.objective <= best.objective:
         return steady, _ruled_change(problem)
-    saving = steady.objective - best.objective + problem.change_charge(best.values)
+    saving = _bill(problem, steady) - _bill(problem, best)
     amount = f"{saving:,.2f} {problem.site_model.site.tariff.currency}".strip()
-    return best, Change(cause="saving", elements=elements, text=f"{what}, to save {amount}.", saving=saving)
+    text = f"{what}, to save {amount if saving >= problem.change_cost else 'pump starts'}."
+    return best, Change(cause="saving", elements=elements, text=text, saving=saving)
+
+
+def _bill(problem: Problem, evaluation: Evaluation) -> float:
+    totals = problem.costs.totals(evaluation.run.trace)
+    return totals.cost + totals.carbon_cost
 
 
 def _ruled_change(problem: Problem) -> Change | None:

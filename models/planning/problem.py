@@ -143,12 +143,13 @@ class Problem:
         )
         if previous is None or previous.predicted is None or not previous.steps:
             return problem
+        cost = previous.predicted.cost + previous.predicted.carbon_cost
         problem = replace(
             problem,
             previous=self.values_of(previous),
-            change_cost=self.site_model.site.planning.worthwhile_saving * abs(previous.predicted.cost),
+            change_cost=self.site_model.site.planning.worthwhile_saving * abs(cost),
             previous_age_s=-self.horizon.offset_s(previous.start),
-            previous_cost=previous.predicted.cost,
+            previous_cost=cost,
             announced=announced,
         )
         ruled_out = np.flatnonzero(problem.moved(self._as_planned(previous)).any(axis=0))

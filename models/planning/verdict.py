@@ -48,8 +48,7 @@ def verdict(problem: Problem, evaluation: Evaluation) -> Verdict:
                 reasons.append(note.text + where + _why_borne(problem, limit, run, note.element))
             if len(notes) > _NOTES_PER_LIMIT:
                 reasons.append(f"{title_of(limit.name)}: {len(notes) - _NOTES_PER_LIMIT} more like these")
-    if (offset_s := problem.costs.prices.guessed_from_s) is not None:
-        reasons.append(f"no prices are known from {horizon.local(offset_s):%a %H:%M}, so they are estimated")
+    reasons += problem.costs.prices.doubts
     reasons += context.state.estimates if context.state else ()
     binding = [
         marked

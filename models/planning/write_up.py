@@ -37,7 +37,8 @@ def outlook_of(problem: Problem, evaluation: Evaluation) -> Outlook:
     lowest_m, highest_m = map(
         listed, level_bounds_m(problem.site_model.site, network, problem.site_model.existing)
     )
-    prices = problem.costs.prices.mean(horizon.edges_s[:-1], horizon.durations_s)
+    tariff, periods_s = problem.costs.prices, (horizon.edges_s[:-1], horizon.durations_s)
+    prices = tariff.mean(*periods_s)
     watched = network.customers if len(network.customers) else np.arange(len(network.node_ids))
     return Outlook(
         levels_m={tank.id: listed(levels_m[:, n]) for n, tank in enumerate(network.tanks)},
@@ -46,5 +47,6 @@ def outlook_of(problem: Problem, evaluation: Evaluation) -> Outlook:
         price_per_kwh=listed(prices.sum(axis=1) / max(len(network.pumps), 1)),
         demand_m3s=listed(means(problem.demand_m3s(trace.offset_s))),
         lowest_pressure_m=listed(evaluation.run.lowest(trace.pressure_m[:, watched].min(axis=1))),
+        carbon_kg_per_kwh=listed(tariff.carbon_kg(*periods_s)) if tariff.knows_carbon else [],
         pump_flows_m3s={pump.id: listed(means(trace.flow_m3s[:, pump.link])) for pump in network.pumps},
     )

@@ -42,14 +42,14 @@ def replanned(folder, site, first_state, second_state, **sections):
 
 def test_using_up_part_of_the_margin_does_not_change_what_was_announced(tmp_path):
     unsure = {"level_margin_m": {"TANK": 0.3}}
-    states = live(NOON, 1.7, **unsure), live(NOON + HOUR, 1.25, **unsure)
+    states = live(NOON, 2.2, **unsure), live(NOON + HOUR, 1.25, **unsure)
     first, second = replanned(tmp_path, RESERVE, *states)
     assert (first.steps[1].pumps, second.steps[0].pumps) == ({"A": 0}, {"A": 0})
     assert (second.change, second.steps[1].pumps) == (None, {"A": 1})
 
 
 def test_a_change_that_a_limit_needs_is_made_and_names_the_limit(tmp_path):
-    _, second = replanned(tmp_path, RESERVE, live(NOON, 1.7), live(NOON + HOUR, 1.001))
+    _, second = replanned(tmp_path, RESERVE, live(NOON, 2.2), live(NOON + HOUR, 1.001))
     assert (second.status, second.steps[0].pumps) == ("ok", {"A": 1})
     assert (second.change.cause, second.change.elements) == ("limit", ("A",))
     assert second.change.text == "The advice for A has changed, to keep to the limit on tank reserve at TANK."
