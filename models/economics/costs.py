@@ -1,4 +1,4 @@
-"""What a run costs: energy, leakage, bought water and the demand charge."""
+"""What a run costs: energy, leakage, bought water and the demand charge; and the carbon that it emits."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,9 +29,8 @@ class Costs:
 
     def rates(self, trace: Trace, over_s: Ints | None = None) -> Floats:
         """What the search minimises in each row, per second. Prices are averaged over the row or `over_s`."""
-        rate = self._energy_rates(trace, trace.duration_s if over_s is None else over_s) + self._water_rates(
-            trace
-        )
+        prices = self.prices.with_carbon(trace.offset_s, trace.duration_s if over_s is None else over_s)
+        rate = _energy_rates(trace, prices) + self._water_rates(trace)
         if price := self.site.leakage.price_per_m3:
             rate += price * leakage_m3s(self.network, self.site.leakage, trace.pressure_m)
         if self.pressure_price:
@@ -77,23 +76,21 @@ class Costs:
 
         leakage_m3 = total(leakage_m3s(self.network, self.site.leakage, trace.pressure_m))
         costs = {
-            "energy_cost": total(self._energy_rates(trace, trace.duration_s)),
+            "energy_cost": total(_energy_rates(trace, self.prices.mean(trace.offset_s, trace.duration_s))),
             "leakage_cost": leakage_m3 * self.site.leakage.price_per_m3,
             "water_cost": total(self._water_rates(trace)),
             "demand_charge": float(np.nan_to_num(self.demand_charge(trace))),
         }
         power_kw = np.nan_to_num(trace.power_kw.sum(axis=1))
+        carbon_kg = total(power_kw * self.prices.carbon_kg(trace.offset_s, trace.duration_s)) / HOUR_S
         return Totals(
             cost=sum(costs.values()),
             energy_kwh=total(power_kw) / HOUR_S,
             leakage_m3=leakage_m3,
             peak_kw=float(power_kw.max()),
+            carbon_kg=carbon_kg if self.prices.knows_carbon else None,
+            carbon_cost=carbon_kg * self.prices.price_per_kg,
             **costs,
-        )
-
-    def _energy_rates(self, trace: Trace, duration_s: Ints) -> Floats:
-        return np.asarray(
-            (trace.power_kw * self.prices.mean(trace.offset_s, duration_s)).sum(axis=1) / HOUR_S
         )
 
     def _water_rates(self, trace: Trace) -> Floats:
@@ -105,3 +102,7 @@ class Costs:
         return np.asarray(
             self.network.drawn_m3s(list(priced), trace.flow_m3s) @ np.array(list(priced.values()))
         )
+
+
+def _energy_rates(trace: Trace, prices: Floats) -> Floats:
+    return np.asarray((trace.power_kw * prices).sum(axis=1) / HOUR_S)

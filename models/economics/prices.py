@@ -1,4 +1,4 @@
-"""What a kWh costs at each pump, in each second of a horizon."""
+"""What a kWh costs at each pump and what it emits, in each second of a horizon."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -11,8 +11,8 @@ from ..network.network import Network
 from ..numerics.arrays import Floats, Ints
 from ..records.state import PricePoint
 from ..site import Site
-from ..site.tariff import Bands
-from ..units import DAY_S, HOUR_S
+from ..site.tariff import AnyBand, TimeBands
+from ..units import DAY_S, HOUR_S, TONNE_KG
 
 
 class Prices:
@@ -29,13 +29,20 @@ class Prices:
         own = {
             pump: s.tariff for s in site.stations.values() if s.tariff and s.tariff.bands for pump in s.pumps
         }
-        listed = _listed(series, horizon)
-        follows_series = bool(site.tariff.price_file or site.tariff.price_topic or series)
+        money = [point for point in series if point.kind == "price"]
+        listed, guessed_from_s = _by_second(site.tariff, money, horizon)
+        follows_series = bool(site.tariff.price_file or site.tariff.price_topic or money)
         # The offset from which prices are a guess, where a series runs out and no bands stand behind it.
-        self.guessed_from_s: int | None = None
-        if follows_series and not site.tariff.bands and np.isnan(listed[:-1]).any():
-            self.guessed_from_s = int(np.isnan(listed).argmax())
-            listed = _carried_on(listed, series, horizon)
+        self.guessed_from_s = guessed_from_s if follows_series else None
+        # One sentence for each guess that steers a plan.
+        self.doubts = _doubts("no prices are", self.guessed_from_s, horizon)
+        self._carbon_sum: Floats | None = None
+        self.price_per_kg = site.carbon.price_per_tonne / TONNE_KG
+        if site.carbon.is_counted:
+            kg, guessed_from_s = _by_second(site.carbon, [p for p in series if p.kind == "carbon"], horizon)
+            self._carbon_sum = None if np.isnan(kg).all() else np.concatenate([[0], np.nancumsum(kg)])
+            if self.price_per_kg:
+                self.doubts += _doubts("no carbon intensities are", guessed_from_s, horizon)
         model_time_s = conditions.pattern_time_s(np.arange(horizon.length_s + 1))
         columns: dict[object, int] = {}
         curves: list[Floats] = []
@@ -47,7 +54,7 @@ class Prices:
                 if pump.id in own:
                     curves.append(_banded(own[pump.id], horizon))
                 elif site.tariff.bands:
-                    curves.append(np.where(np.isnan(listed), _banded(site.tariff, horizon), listed))
+                    curves.append(listed)
                 else:
                     in_model = pump.price * network.multiplier(pump.price_pattern, model_time_s)
                     curves.append(np.where(np.isnan(listed), in_model, listed))
@@ -63,8 +70,44 @@ class Prices:
         total = self._running_sum[offset_s + duration_s] - self._running_sum[offset_s]
         return np.asarray((total / duration_s[:, None])[:, self._column_of_pump])
 
+    @property
+    def knows_carbon(self) -> bool:
+        return self._carbon_sum is not None
 
-def _banded(tariff: Bands, horizon: Horizon) -> Floats:
+    def carbon_kg(self, offset_s: Ints, duration_s: Ints) -> Floats:
+        """The mean that a kWh emits over each period; 0 where nothing is known of that."""
+        if self._carbon_sum is None:
+            return np.zeros(len(offset_s))
+        duration_s = np.maximum(duration_s, 1)
+        return np.asarray((self._carbon_sum[offset_s + duration_s] - self._carbon_sum[offset_s]) / duration_s)
+
+    def with_carbon(self, offset_s: Ints, duration_s: Ints) -> Floats:
+        """What a search pays for a kWh: `mean`, and the price of its carbon."""
+        prices = self.mean(offset_s, duration_s)
+        if not self.price_per_kg:
+            return prices
+        return prices + self.price_per_kg * self.carbon_kg(offset_s, duration_s)[:, None]
+
+
+def _by_second(
+    bands: TimeBands[AnyBand], series: Sequence[PricePoint], horizon: Horizon
+) -> tuple[Floats, int | None]:
+    """The series, with the bands behind it; and, without bands, the offset from which it is a guess."""
+    listed = _listed(series, horizon)
+    if bands.bands:
+        return np.where(np.isnan(listed), _banded(bands, horizon), listed), None
+    if np.isnan(listed[:-1]).any():
+        return _carried_on(listed, series, horizon), int(np.isnan(listed).argmax())
+    return listed, None
+
+
+def _doubts(lacking: str, guessed_from_s: int | None, horizon: Horizon) -> list[str]:
+    if guessed_from_s is None:
+        return []
+    return [f"{lacking} known from {horizon.local(guessed_from_s):%a %H:%M}, so they are estimated"]
+
+
+def _banded(tariff: TimeBands[AnyBand], horizon: Horizon) -> Floats:
     day, clock_s = np.divmod(horizon.wall_s, DAY_S)
     prices = np.empty(len(day))
     for number in range(day.min(), day.max() + 1):
@@ -72,7 +115,7 @@ def _banded(tariff: Bands, horizon: Horizon) -> Floats:
         bands = tariff.bands_on(date.weekday(), date.month)
         # Before a day's first band its last one is in force, as for a night rate from 23:00.
         in_force = np.searchsorted([band.from_s for band in bands], clock_s[day == number], side="right") - 1
-        prices[day == number] = np.array([band.price for band in bands])[in_force]
+        prices[day == number] = np.array([band.per_kwh for band in bands])[in_force]
     return prices
 
 
