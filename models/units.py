@@ -28,6 +28,8 @@ TO_SI: dict[Dimension, dict[str, float]] = {
         "mH2O": 1.0,
         "ft": FOOT_M,
         "bar": 100 / GRAVITY_MPS2,
+        "mbar": 0.1 / GRAVITY_MPS2,
+        "hPa": 0.1 / GRAVITY_MPS2,
         "kPa": 1 / GRAVITY_MPS2,
         "MPa": 1000 / GRAVITY_MPS2,
         "psi": 6.894757293 / GRAVITY_MPS2,

@@ -63,7 +63,8 @@ class Dates:
                 problem = f'the date {sayings[0]}, but {key} is "{said}". Mend one of them.'
                 raise self.grid.error(problem, self.rows[at])
             return order
-        if chosen := _order_in(self.header) or said or ("day first" if dotted or not differ.any() else None):
+        usual = self.rules.usual_date_order or ("day first" if dotted or not differ.any() else None)
+        if chosen := _order_in(self.header) or said or usual:
             return chosen
         at = int(differ.argmax())
         problem = f"the date {quoted(self.cells[at])} could be day first or month first."

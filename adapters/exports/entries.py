@@ -7,6 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from ...models.numerics.arrays import Floats, Ints
+from ...models.site.telemetry import STATE_QUANTITIES
 from .cells import Cells
 from .grid import Grid, listed, quoted
 from .layout import Channel, Layout
@@ -16,7 +17,7 @@ from .quality import BAD, GOOD, read_quality
 from .rows import check_nothing_above, row_times
 from .rules import Rules
 from .tags import TagNames
-from .words import STATES, folded, name_and_unit
+from .words import AVAILABILITY, STATES, folded, is_unit, unit_in_name
 
 # WinCC logs its own starts and stops as tags.
 _EVENT_PREFIX = "$RT_"
@@ -50,14 +51,14 @@ def series_in(layout: Layout, tags: TagNames | None) -> list[str]:
     return list(dict.fromkeys(str(channel.tag) for channel in layout.channels))
 
 
-def read_entries(layout: Layout, tags: TagNames | None, keep_empty: bool = False) -> Entries:
+def read_entries(layout: Layout, tags: TagNames | None) -> Entries:
     heading, names = layout.heading, series_in(layout, tags)
     grid, rules = heading.grid, heading.rules
     check_nothing_above(heading, layout.channels[0].time)
     parts, cells, grades, units = [], [], [], set()
     for stretch in _stretches(layout, names, tags):
         channel, timed = stretch.channel, stretch.time_us != SKIPPED
-        kept = timed & (keep_empty | grid.columns[channel.value].filled()[stretch.row])
+        kept = timed & grid.columns[channel.value].filled()[stretch.row]
         grade = np.full(len(kept), GOOD)
         if channel.quality is not None:
             # In a tall file a row is a reading, even when it has a quality in place of a value.
@@ -69,7 +70,7 @@ def read_entries(layout: Layout, tags: TagNames | None, keep_empty: bool = False
         parts.append((stretch.row[kept], stretch.series[kept], stretch.time_us[kept]))
         cells.append(grid.columns[channel.value].take(stretch.row[kept]))
         grades.append(grade[kept])
-        units |= _stated_units(layout, stretch, names)
+        units |= _stated_units(layout, channel, stretch.row, stretch.series, names)
     row, series, time_us = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     value = _values(Cells.chained(cells), row, series, names, grid, rules, tags)
     grade = np.where(np.isnan(value), BAD, np.concatenate(grades))
@@ -108,17 +109,34 @@ def _tall_rows(layout: Layout, column: int, tags: TagNames | None) -> tuple[list
     return list(number), heading.body[series >= 0], series[series >= 0]
 
 
-def _stated_units(layout: Layout, stretch: _Stretch, names: list[str]) -> set[tuple[str, str]]:
-    heading, channel = layout.heading, stretch.channel
-    stated = {(channel.tag, heading.unit(channel.value))} if isinstance(channel.tag, str) else set()
+def units_in(layout: Layout) -> set[tuple[str, str]]:
+    """Each series with each unit that is stated for it. No time or number is read."""
+    first, names, rows = layout.channels[0], series_in(layout, None), layout.heading.body
+    if isinstance(first.tag, int):
+        return _stated_units(layout, first, *_tall_rows(layout, first.tag, None)[1:], names)
+    return set().union(
+        *(_stated_units(layout, c, rows, np.zeros_like(rows), [str(c.tag)]) for c in layout.channels)
+    )
+
+
+def _stated_units(
+    layout: Layout, channel: Channel, rows: Ints, series: Ints, names: list[str]
+) -> set[tuple[str, str]]:
+    heading = layout.heading
+    own = names if isinstance(channel.tag, int) else [channel.tag]
+    stated = {(name, heading.unit(channel.value)) for name in own}
     for column in (channel.unit, channel.tag):
         if isinstance(column, int):
-            distinct, places = heading.grid.columns[column].take(stretch.row).distinct()
-            units = [text if column == channel.unit else name_and_unit(text)[1] for text in distinct.texts()]
+            distinct, places = heading.grid.columns[column].take(rows).distinct()
+            units = [text if column == channel.unit else unit_in_name(text) for text in distinct.texts()]
             if any(units):
-                pairs = np.unique(stretch.series * len(units) + places).tolist()
+                pairs = np.unique(series * len(units) + places).tolist()
                 stated |= {(names[pair // len(units)], units[pair % len(units)]) for pair in pairs}
-    return {(name, unit) for name, unit in stated if unit}
+    stated = {(name, unit) for name, unit in stated if is_unit(unit) and unit != "-"}
+    # A note above several series does not say which of them it is for.
+    if not stated and heading.noted_unit and layout.has_one_series:
+        return {(own[0], heading.noted_unit)}
+    return stated
 
 
 def _values(
@@ -130,7 +148,7 @@ def _values(
         return values
     counts = np.bincount(series[np.isfinite(values)], minlength=len(names))
     if tags:
-        is_state = np.array([tags.tags[name].quantity == "status" for name in names])
+        is_state = np.array([tags.tags[name].quantity in STATE_QUANTITIES for name in names])
     else:
         is_state = (
             np.bincount(series[np.isfinite(values) & (values != 0) & (values != 1)], None, len(names)) == 0
@@ -139,6 +157,11 @@ def _values(
     states = STATES | {folded(word): value for word, value in rules.form.states.items()}
     meant = np.array([states.get(folded(text), np.nan) for text in distinct.texts()])
     values[worded] = np.where(is_state[series[worded]], meant[places], np.nan)
+    if tags:
+        # To a status or a level, "Fault" is a failed reading.
+        offers = np.array([tags.tags[name].quantity == "available" for name in names])[series[worded]]
+        offered = np.array([AVAILABILITY.get(folded(text), np.nan) for text in distinct.texts()])[places]
+        values[worded] = np.where(offers & np.isnan(values[worded]), offered, values[worded])
     # A series in which no figure can be read is written in a form that is not understood, not faulty.
     foreign = (
         distinct.match(r"\W{0,2}\d.*")[places] & (counts[series[worded]] == 0) & np.isnan(values[worded])

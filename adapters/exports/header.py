@@ -8,7 +8,7 @@ import numpy as np
 from ...models.numerics.arrays import Bools
 from .cells import Cells
 from .grid import Grid
-from .numbers import NUMBER_LIKE
+from .numbers import MONEY, NUMBER_LIKE
 from .stamp_text import is_dated
 from .stamps import counted
 from .words import TAG_COLUMNS, TIME_COLUMN, VALUE_COLUMNS, bare, is_unit
@@ -28,7 +28,7 @@ class Top:
         cells, places = Cells.of([cell for row in grid.top for cell in row]).distinct()
         places = places.reshape(len(grid.top), -1)
         dated = is_dated(cells)
-        numeric = cells.normalised().match(NUMBER_LIKE) & ~dated
+        numeric = cells.normalised().match(f"{NUMBER_LIKE}|{MONEY}") & ~dated
         return cls(*(kind[places] for kind in (cells.filled(), numeric, dated, counted(cells).valid)))
 
 
@@ -37,12 +37,29 @@ def find_header(grid: Grid, top: Top, is_wanted: Callable[[str], bool]) -> int |
     holds_data = np.asarray((top.dated | top.numeric).any(axis=1))
     best, best_score = None, (0, 1, False)
     for row in np.flatnonzero(~top.dated.any(axis=1)).tolist():
+        if _is_preamble(grid, top, row):
+            continue
         score = _score(grid, top, row, is_wanted)
-        if score > best_score or (
-            score == best_score and best is not None and not holds_data[best + 1 : row + 1].any()
-        ):
+        is_nearer = best is not None and not holds_data[best + 1 : row + 1].any()
+        # Campbell loggers give TS and RN as the units of the time and the record number.
+        has_units = any(map(is_unit, grid.top[row])) or grid.top[row][:2] == ["TS", "RN"]
+        if score > best_score or (score == best_score and is_nearer and not has_units):
             best, best_score = row, score
     return best
+
+
+def _is_preamble(grid: Grid, top: Top, row: int) -> bool:
+    """A logger's line about itself: it leaves the dates unnamed, and a later row names them and the values."""
+    first = row + int(np.argmax(top.dated[row:].any(axis=1) & top.numeric[row:].any(axis=1)))
+    dates, values = np.flatnonzero(top.dated[first]), np.flatnonzero(top.numeric[first])
+    if first < row + 2 or not top.filled[row, max(*dates, *values) + 1 :].any():
+        return False
+    naming = [
+        other
+        for other in range(row, first)
+        if TIME_COLUMN.search(bare(grid.top[other][dates[0]])) and top.filled[other, values].all()
+    ]
+    return bool(naming) and row not in naming and not all(is_unit(grid.top[naming[0]][c]) for c in values)
 
 
 def _score(grid: Grid, top: Top, row: int, is_wanted: Callable[[str], bool]) -> tuple[int, int, bool]:

@@ -1,8 +1,10 @@
 """A grid's header, and what stands under each name."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,11 +14,27 @@ from .cells import Cells
 from .grid import Grid, quoted
 from .header import Top
 from .rules import Rules
-from .words import bare, folded, name_and_unit
+from .words import bare, folded, is_unit, name_and_unit, unit_in_name
+
+Found = TypeVar("Found")
+_UNIT_NOTE = re.compile(r"\b(?:units?|uom|einheit|unité|values (?:are )?in)\b[:= ]+(.{1,20})$", re.I)
 
 
 class NoTableError(InputError):
     """A sheet holds nothing of the kind that is being looked for."""
+
+
+def from_each_sheet(grids: Iterable[Grid], read: Callable[[Grid], Found]) -> list[Found]:
+    """Sheets that hold no such table are passed over. If all do, the longest says why."""
+    found, faults = [], []
+    for grid in grids:
+        try:
+            found.append(read(grid))
+        except NoTableError as fault:
+            faults.append((len(grid.lines), fault))
+    if not found:
+        raise max(faults, key=lambda fault: fault[0])[1]
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +73,31 @@ class Heading:
         return list(np.flatnonzero(kind[self._first_rows].any(axis=0)).tolist())
 
     def unit(self, column: int) -> str:
-        """From the name's brackets, or from a row of units below it."""
+        """From the name, or from a row of units above or below it. Failing those, any remark there."""
+        said = [unit_in_name(self.names[column])]
+        said += [self.grid.top[row][column].strip("()[] ") for row in self._rows_of_units]
+        return next(filter(is_unit, said), "") or said[0] or self._remark(column)
+
+    @cached_property
+    def noted_unit(self) -> str:
+        """From a note such as `Units: psi`, or a title that ends in one."""
+        notes = [" ".join(filter(None, row)) for row in self.grid.top[: self.row]]
+        said = [found[1] if (found := _UNIT_NOTE.search(note)) else name_and_unit(note)[1] for note in notes]
+        return next(filter(is_unit, said), "")
+
+    def _remark(self, column: int) -> str:
         below = self.row + 1
-        if below < len(self.grid.top) and not (self.top.dated | self.top.numeric)[below].any():
-            return name_and_unit(self.names[column])[1] or self.grid.top[below][column].strip("()[] ")
-        return name_and_unit(self.names[column])[1]
+        return self.grid.top[below][column].strip("()[] ") if below in self._rows_of_units else ""
+
+    @cached_property
+    def _rows_of_units(self) -> list[int]:
+        first_data = int(self._first_rows[0]) if len(self._first_rows) else len(self.grid.top)
+        above = [
+            row
+            for row, cells in enumerate(self.grid.top[: self.row])
+            if all(map(is_unit, filter(None, cells[1:]))) and (len(cells) == 2 or any(cells[2:]))
+        ]
+        return [*range(self.row + 1, first_data), *above]
 
     def named(self, words: Sequence[str], among: Iterable[int]) -> int | None:
         """The column with the earliest of these names."""

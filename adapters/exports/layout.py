@@ -14,6 +14,7 @@ from .time_columns import TimeColumns, choose_time_columns, find_time_columns, o
 from .words import (
     DAY_COUNT_COLUMN,
     QUALITY_NAMES,
+    ROW_NUMBER_COLUMNS,
     STATES,
     TAG_COLUMNS,
     UNIT_COLUMNS,
@@ -44,10 +45,18 @@ class Layout:
     heading: Heading
     channels: list[Channel]
 
+    @property
+    def has_one_series(self) -> bool:
+        """In the whole file, whether wanted or not."""
+        heading, first = self.heading, self.channels[0]
+        if isinstance(first.tag, int):
+            return len(set(heading.cells(first.tag).distinct()[0].texts()) - {""}) == 1
+        return set(heading.mostly(heading.top.numeric)) - {*first.time, first.quality} == {first.value}
+
 
 def find_layout(grid: Grid, rules: Rules, tags: TagNames | None) -> Layout:
     """Without `tags`, every series in the file is wanted."""
-    heading = _heading(grid, rules, tags)
+    heading = find_heading(grid, rules, tags)
     names = [name if tags and tags.find(name) else _VALUE_SUFFIX.sub("", name) for name in heading.names]
     found = tags.find_each(names) if tags else []
     tagged = {column: tag for column, tag in enumerate(found) if tag}
@@ -59,18 +68,32 @@ def find_layout(grid: Grid, rules: Rules, tags: TagNames | None) -> Layout:
         return Layout(heading, [_tall(heading, choose_time_columns(heading, ways), tag, rest)])
     sensors = {c for c, tag in tagged.items() if tags and tags.tags[tag].quantity in _STATELESS}
     qualities = wide_qualities(heading, {c: names[c] for c in rest}, set(tagged), sensors)
+    units = {c: unit for c in rest if (unit := _unit_column(heading, c)) is not None}
     if tags is None:
-        judges = set(qualities.values())
+        judges = {*qualities.values(), *units.values()}
+        rest = [c for c in rest if heading.bare_names[c] not in ROW_NUMBER_COLUMNS]
         tagged = {c: heading.names[c] for c in rest if names[c] and c not in judges}
     if not tagged:
         raise heading.no_table(_no_tags(heading, rest, tags))
     if not one_for_each_series(heading, ways):
         ways = [choose_time_columns(heading, ways)]
     times = {c: max((way for way in ways if way[0] < c), default=ways[0]) for c in tagged}
-    return Layout(heading, [Channel(times[c], c, tag, qualities.get(c)) for c, tag in tagged.items()])
+    channels = [Channel(times[c], c, tag, qualities.get(c), units.get(c)) for c, tag in tagged.items()]
+    return Layout(heading, channels)
 
 
-def _heading(grid: Grid, rules: Rules, tags: TagNames | None) -> Heading:
+def _unit_column(heading: Heading, column: int) -> int | None:
+    """In a wide file it follows its series, perhaps after a quality, as `unit` or `level_unit`."""
+    names = heading.bare_names
+    for other in range(column + 1, min(column + 3, len(names))):
+        if (name := names[other].removeprefix(names[column]).strip(" .")) in UNIT_COLUMNS:
+            return other
+        if name not in QUALITY_NAMES:
+            break
+    return None
+
+
+def find_heading(grid: Grid, rules: Rules, tags: TagNames | None) -> Heading:
     form = rules.form
     said = [form.tag_column, form.value_column, form.quality_column]
     said += [form.time_column] if isinstance(form.time_column, str) else form.time_column

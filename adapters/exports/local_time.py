@@ -1,5 +1,7 @@
 """From local clock readings to UTC, across the hour that happens twice and the one that never does."""
 
+from datetime import tzinfo
+
 import numpy as np
 import pandas as pd
 
@@ -17,14 +19,7 @@ def in_utc(stamps: Stamps, series: Ints, rows: Ints, filled: Bools, reader: Stam
     local = np.flatnonzero(np.isnan(stamps.offset_s))
     clock_us = stamps.clock_us[local]
     times = pd.DatetimeIndex(clock_us.astype("datetime64[us]"))
-    summer, winter = (
-        times.tz_localize(reader.zone, ambiguous=np.full(len(times), dst), nonexistent="NaT")
-        .tz_convert(None)
-        .to_numpy()
-        .astype(np.int64)
-        for dst in (True, False)
-    )
-    earlier, later = np.minimum(summer, winter), np.maximum(summer, winter)
+    earlier, later = both_passes(clock_us, reader.zone)
     said = reader.rules.form.clock_change or ("skip" if reader.rules.lenient else None)
     if (missing := (earlier == SKIPPED) & filled[local]).any() and said != "skip":
         at = missing.argmax()
@@ -45,6 +40,19 @@ def in_utc(stamps: Stamps, series: Ints, rows: Ints, filled: Bools, reader: Stam
             chosen[unsettled] = (earlier if said == "earlier" else later)[unsettled]
     utc_us[local] = chosen
     return utc_us
+
+
+def both_passes(clock_us: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
+    """The earlier and the later instant at which the clock showed each time; SKIPPED if it never did."""
+    times = pd.DatetimeIndex(clock_us.astype("datetime64[us]"))
+    summer, winter = (
+        times.tz_localize(zone, ambiguous=np.full(len(times), dst), nonexistent="NaT")
+        .tz_convert(None)
+        .to_numpy()
+        .astype(np.int64)
+        for dst in (True, False)
+    )
+    return np.minimum(summer, winter), np.maximum(summer, winter)
 
 
 def _by_order(earlier: Ints, later: Ints, series: Ints) -> Ints:

@@ -11,6 +11,12 @@ _EXPONENT = r"(?:e[-+]?\d{1,4})?"
 _PLAIN = rf"[-+]?(?:\d+\.?\d*|\.\d+){_EXPONENT}"
 # Anything that may be a number in some locale.
 NUMBER_LIKE = r"[-+−(]?[.,]?\d(?:[\d.,'’]|[ \x{a0}\x{202f}]\d{3})*(?:e[-+]?\d+)?[-)]?"
+_SIGN = r"(?:[a-z]{0,2}\p{Sc}|eur|usd|gbp|aud|cad|nzd|chf|[nsd][oek]k|pln|czk|huf|jpy|kr\.?|zł|kč|ft|円)"
+_GAP = r"[ \x{a0}]?"
+MONEY = (
+    rf"[-+−(]?{_SIGN}{_GAP}{NUMBER_LIKE}(?:/[km]wh)?"
+    rf"|{NUMBER_LIKE}{_GAP}(?:{_SIGN}|p|c|ct|øre|öre)(?:/[km]wh)?"
+)
 _WRITTEN_WITH = {
     mark: rf"[-+]?(?:(?:\d+|[1-9]\d?\d?(?:[{other}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}"
     for mark, other in (".,", ",.")

@@ -1,93 +1,117 @@
-"""Reads a series of electricity prices, as markets and suppliers export them."""
+"""Reads a series of electricity prices or carbon intensities, as markets and suppliers export them."""
 
-import re
+import logging
 from dataclasses import replace
 from pathlib import Path
 
-from ...models.records.state import PricePoint
+import numpy as np
+
+from ...models.economics.plausible import implausible_intensity, implausible_price
+from ...models.numerics.arrays import Floats, Ints
+from ...models.records.state import PricePoint, SeriesKind
 from ...models.site import Site
-from ...models.units import KWH_PER_MWH
-from .entries import Entries, read_entries
-from .grid import listed, quoted
-from .layout import Layout
+from ...models.site.exports import PriceForm
+from ...models.units import GRAM_KG
+from .entries import Entries
+from .formats import read_grids
+from .grid import Grid, quoted
+from .heading import Heading, from_each_sheet
+from .layout import find_heading
+from .local_time import SKIPPED
+from .market.clock_columns import find_clock_columns
+from .market.conventions import Market, market_of
+from .market.periods import starts_us
+from .market.selection import areas_of, own_rows, value_column
+from .market.shapes import in_rows
+from .market.stated_units import intensity_factor, labels_of, price_factor, stated_currency, without_signs
 from .merging import merged
-from .quality import BAD
-from .readings import read_layouts
+from .numbers import read_numbers
+from .quality import BAD, GOOD, read_quality
+from .quality_columns import tall_quality
 from .rules import Rules
-from .time_columns import time_cells
 
-_PRICE = re.compile(r"price|preis|prix|prezzo|precio|prijs|pris|tariff|rate|cost|lmp|[km]wh", re.I)
-_HUNDREDTHS = re.compile(
-    r"(?<![a-z])(c|cts?|cents?|p|pence|øre|öre|rp|gr|¢)\.?[ _]*(/|per|[km]wh|[)\]]|$)", re.I
-)
+_log = logging.getLogger(__name__)
 
 
-def read_prices(path: Path, site: Site) -> tuple[PricePoint, ...]:
-    """Each price per kWh, in order of time. It holds from its time until the next."""
-    form = site.exports.prices
-    order = form.date_order or site.telemetry.date_order
-    rules = Rules(form, site.zone, order, "exports.prices", "exports.prices.date_order")
-    tables = [_prices(_price_column(layout), form.scale) for layout in read_layouts(path, rules, None)]
-    frame = merged(tables, ["price"], rules)
+def listed_series(site: Site) -> tuple[PricePoint, ...]:
+    """The site's price file and then its carbon file, as they stand now."""
+    prices = read_prices(site.tariff.price_file, site) if site.tariff.price_file else ()
+    return (*prices, *(read_prices(site.carbon.file, site, "carbon") if site.carbon.file else ()))
+
+
+def read_prices(path: Path, site: Site, kind: SeriesKind = "price") -> tuple[PricePoint, ...]:
+    """Each figure per kWh, in order of time. It holds from its time until the next."""
+    form, table = (
+        (site.exports.prices, "exports.prices")
+        if kind == "price"
+        else (site.exports.carbon, "exports.carbon")
+    )
+    rules = Rules(form, site.zone, form.date_order, table, f"{table}.date_order")
+    grids = read_grids(path, rules, [*areas_of(form), form.value_column or "", "時刻コード"])
+    frame = merged(from_each_sheet(grids, lambda grid: _table(grid, rules, form, site, kind)), [kind], rules)
     return tuple(
-        PricePoint(time=time, price=price)
+        PricePoint(time=time, price=price, kind=kind)
         for time, price in zip(frame["time"].dt.to_pydatetime(), frame["value"].tolist(), strict=True)
     )
 
 
-def _price_column(layout: Layout) -> Layout:
-    heading, channels = layout.heading, layout.channels
-    if (said := heading.rules.form.value_column) and isinstance(channels[0].tag, str):
-        channels = [replace(channels[0], value=heading.keyed("value_column", said), tag=said)]
-    numeric = [c for c in channels if c.value in heading.any_of(heading.top.numeric)] or channels
-    priced = [
-        c for c in numeric if _PRICE.search(f"{heading.names[c.value]} {heading.unit(c.value)}")
-    ] or numeric
-    if len(priced) > 1:
-        problem = f"any of the columns {listed([heading.names[c.value] for c in priced])} could be the price."
-        raise heading.grid.ambiguity(
-            f"{problem} {heading.rules.set('value_column', 'the one to use')}", heading.row
+def _table(grid: Grid, rules: Rules, form: PriceForm, site: Site, kind: SeriesKind) -> Entries:
+    heading = find_heading(grid := in_rows(grid), rules, None)
+    market = market_of(heading)
+    rules = replace(rules, usual_date_order=market.date_order or site.telemetry.date_order)
+    heading = replace(heading, rules=rules)
+    clock = find_clock_columns(heading)
+    value = value_column(heading, clock, market, form, kind, site.tariff.currency)
+    rows = own_rows(heading, clock, form, value)
+    time_us = starts_us(heading, clock, market, form, rows, value)
+    rows, time_us = rows[time_us != SKIPPED], time_us[time_us != SKIPPED]
+    cells = grid.columns[value].take(rows)
+    figures = read_numbers(without_signs(cells), rows, grid, rules)
+    known = np.isfinite(figures)
+    rest = [column for column in range(len(heading.names)) if column != value and column not in clock.taken]
+    if (quality := tall_quality(heading, rest)) is not None:
+        known &= (
+            read_quality(grid.columns[quality].take(rows), rows, heading.names[quality], grid, rules) != BAD
         )
-    ends = time_cells(heading, priced[0].time, heading.body).match(r".*[ t]24(:00(:00)?)?")
-    if ends.any():
-        problem = "hour 24 shows that each time is the end of its period. Give the time it begins."
-        raise heading.grid.error(problem, heading.body[ends.argmax()])
-    return Layout(heading, [replace(priced[0], unit=_unit_column(layout))])
-
-
-def _unit_column(layout: Layout) -> int | None:
-    heading = layout.heading
-    return next((c for c in range(len(heading.names)) if heading.sample(c).match(".*[km]wh.*").any()), None)
-
-
-def _prices(layout: Layout, scale: float | None) -> Entries:
-    heading, column = layout.heading, layout.channels[0].value
-    grid, table = heading.grid, read_entries(layout, None, keep_empty=True)
-    if len(table.names) > 1:
-        raise grid.error(f"holds prices for each of {listed(table.names)}. Export only one of them.")
-    known = table.grade != BAD
     # Markets list the hours that are not yet priced; a hole before those would take its neighbour's price.
-    cells = grid.columns[column].take(table.row)
-    pending = (table.time_us > table.time_us[known].max(initial=0)) & ~cells.match(r".*\d.*")
-    if (holes := ~known & ~pending).any():
+    pending = (time_us > time_us[known].max(initial=0)) | np.isin(time_us, time_us[known])
+    if (holes := ~known & ~(pending & ~cells.match(r".*\d.*"))).any():
         at = holes.argmax()
-        raise grid.error(f"{quoted(cells[at])} is not a good price. Write the figure alone.", table.row[at])
+        raise grid.error(f"{quoted(cells[at])} is not a good figure. Write the figure alone.", rows[at])
     if not known.any():
-        raise grid.error("holds no prices. Export it again.")
-    titles = " ".join(cell for row in grid.top[: heading.row] for cell in row)
-    labels = [heading.names[column], *(unit for _, unit in table.units)]
-    scales = {
-        _scale(label)
-        for label in [x for x in labels if re.search("[km]wh", x, re.I)] or [" ".join([titles, *labels])]
-    }
-    if scale is None and len(scales) > 1:
-        raise grid.error("gives its prices in more than one unit. Export them in one.")
-    row, series, time_us, grade = (
-        part[known] for part in (table.row, table.series, table.time_us, table.grade)
-    )
-    prices = table.value[known] * (scale or scales.pop())
-    return Entries(grid, ["price"], set(), row, series, time_us, prices, grade)
+        raise heading.no_table(f"holds no figures under {quoted(heading.names[value])}. Export it again.")
+    rows, same = rows[known], np.zeros(known.sum(), dtype=np.int64)
+    per_kwh = _per_kwh(figures[known], heading, value, rows, market, form, site, kind)
+    return Entries(grid, [kind], set(), rows, same, time_us[known], per_kwh, same + GOOD)
 
 
-def _scale(label: str) -> float:
-    return (1 / KWH_PER_MWH if "mwh" in label.lower() else 1.0) * (1e-2 if _HUNDREDTHS.search(label) else 1.0)
+def _per_kwh(
+    figures: Floats,
+    heading: Heading,
+    value: int,
+    rows: Ints,
+    market: Market,
+    form: PriceForm,
+    site: Site,
+    kind: SeriesKind,
+) -> Floats:
+    labels = labels_of(heading, value, rows)
+    if kind == "carbon":
+        figures = figures * (form.scale * GRAM_KG if form.scale else intensity_factor(heading, labels))
+        doubt, example = implausible_intensity(figures.tolist()), "what gives grams per kWh: 1000 for kg"
+    else:
+        currency = site.tariff.currency
+        factor, wholesale = (
+            (form.scale, False) if form.scale else price_factor(heading, labels, market, currency)
+        )
+        figures, tariff = figures * factor, site.tariff
+        if not currency and (stated := stated_currency(heading, labels, market)):
+            tariff = tariff.model_copy(update={"currency": stated.codes[0]})
+        doubt = implausible_price(figures.tolist(), tariff, wholesale=wholesale)
+        example = "what gives a price per kWh: 0.001 for one per MWh, or 0.01 for pence or cents"
+    row = rows[np.abs(figures).argmax()]
+    if doubt and not (form.scale and kind == "price" and np.isfinite(figures).all()):
+        raise heading.grid.ambiguity(f"{doubt}. {heading.rules.set('scale', example)}", row)
+    if doubt:
+        _log.warning("%s", heading.grid.error(f"{doubt}. Check {heading.rules.table}.scale.", row))
+    return figures

@@ -11,16 +11,17 @@ import pandas as pd
 from ...models.errors import InputError
 from ...models.site import Site
 from ...models.site.exports import FileForm
-from ...models.site.telemetry import DateOrder, Tag
-from .entries import Entries, read_entries, series_in
+from ...models.site.telemetry import STATE_QUANTITIES, DateOrder, Tag
+from ...models.units import TO_SI
+from .entries import Entries, read_entries, series_in, units_in
 from .formats import read_grids
-from .grid import quoted
-from .heading import NoTableError
+from .grid import Grid, quoted
+from .heading import from_each_sheet
 from .layout import Layout, find_layout
 from .merging import merged
 from .rules import Rules
 from .tags import TagNames
-from .words import is_unit, unit_spelling
+from .words import unit_spelling
 
 
 def read_readings(site: Site, paths: Iterable[Path]) -> pd.DataFrame:
@@ -59,33 +60,37 @@ def read_series(
 
 def series_names(path: Path) -> list[str]:
     """The names alone, which need no word on dates or numbers."""
-    layouts = read_layouts(path, Rules(FileForm(), ZoneInfo("UTC"), table=None), None)
-    return list(dict.fromkeys(name for layout in layouts for name in series_in(layout, None)))
+    return list(dict.fromkeys(name for layout in _plain_layouts(path) for name in series_in(layout, None)))
+
+
+def series_units(path: Path) -> dict[str, str]:
+    """The unit of each series that the file states one for, spelt as a site spells it where it can be."""
+    spelt = {unit.casefold(): unit for units in TO_SI.values() for unit in units}
+    stated = sorted(pair for layout in _plain_layouts(path) for pair in units_in(layout))
+    return {name: spelt.get(unit_spelling(unit), unit) for name, unit in stated}
+
+
+def _plain_layouts(path: Path) -> list[Layout]:
+    return read_layouts(path, Rules(FileForm(), ZoneInfo("UTC"), table=None), None)
 
 
 def read_layouts(path: Path, rules: Rules, tags: TagNames | None) -> list[Layout]:
     """One for each sheet that holds what is wanted."""
-    layouts, faults = [], []
-    for grid in read_grids(path, rules, tags.tags if tags else ()):
-        try:
-            layout = find_layout(grid, rules, tags)
-            series_in(layout, tags)
-        except NoTableError as fault:
-            faults.append((len(grid.lines), fault))
-        else:
-            layouts.append(layout)
-    if not layouts:
-        raise max(faults, key=lambda fault: fault[0])[1]
-    return layouts
+
+    def layout_of(grid: Grid) -> Layout:
+        series_in(layout := find_layout(grid, rules, tags), tags)
+        return layout
+
+    return from_each_sheet(read_grids(path, rules, tags.tags if tags else ()), layout_of)
 
 
 def _check_unit(table: Entries, name: str, tag: Tag, unit: str) -> None:
-    """Anything else in brackets may be a remark."""
-    if tag.quantity == "status" or not is_unit(unit) or unit == "-":
+    if tag.quantity in STATE_QUANTITIES:
         return
     with suppress(ValueError):
         stated = tag.model_copy(update={"unit": unit_spelling(unit)})
         if np.isclose(stated.si_factor, tag.si_factor, rtol=1e-3, atol=0):
             return
-    problem = f"{quoted(name)} is in {unit} here, but the site says {tag.unit or 'm'}."
+    said = tag.unit or ("kW" if tag.quantity == "power" else "m")
+    problem = f"{quoted(name)} is in {unit} here, but the site says {said}."
     raise table.grid.error(f"{problem} Mend telemetry.tags.{name}.unit, or the file.")

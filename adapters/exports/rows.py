@@ -23,7 +23,7 @@ def row_times(heading: Heading, time: TimeColumns, values: list[int], rows: Ints
     excused: set[tuple[str, ...]] = {tuple(heading.names)}
     for at in np.flatnonzero(~stamps.valid & filled):
         if (row := tuple(grid.row(rows[at]))) not in excused:
-            _check_untimed(heading, cells[at], values, int(rows[at]))
+            check_untimed(heading, cells[at], values, int(rows[at]))
             excused.add(row)
     timed = np.flatnonzero(stamps.valid)
     check_widths(grid, heading.row, rows[timed])
@@ -46,7 +46,7 @@ def _stamp_reader(heading: Heading, time: TimeColumns) -> StampReader:
     return StampReader(heading.grid, heading.rules, file_zone(heading, header), header, cells)
 
 
-def _check_untimed(heading: Heading, time: str, values: list[int], row: int) -> None:
+def check_untimed(heading: Heading, time: str, values: list[int], row: int) -> None:
     """Units, notes and totals may be passed over; a reading may not."""
     grid = heading.grid
     cells = [folded(cell) for cell in grid.row(row)]

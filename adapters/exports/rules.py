@@ -22,6 +22,8 @@ class Rules:
     date_order_key: str = "telemetry.date_order"
     # Where only averages are wanted, an hour that cannot be placed is a gap and a few repeats are averaged.
     lenient: bool = False
+    # Holds where neither the file nor `date_order` says otherwise.
+    usual_date_order: DateOrder | None = None
 
     def set(self, key: str, example: str, otherwise: str = "Mend the file.") -> str:
         """The sentence that ends a message."""

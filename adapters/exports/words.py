@@ -21,6 +21,7 @@ VALUE_COLUMNS = _words(
     "value, varvalue, val, tag value, tagvalue, realvalue, floatvalue, reading, measurement, pv, result",
     "wert, messwert, valeur, valore, valor, waarde",
 )
+ROW_NUMBER_COLUMNS = _words("record, recnbr, record number, record no, row, row number, index, no., nr, nr.")
 UNIT_COLUMNS = _words("unit, units, uom, eng units, engunits, engineering units, einheit, unité")
 # A yes in one of these says that the value is good, whoever wrote the file.
 VALIDITY_COLUMNS = _words("validity, valid, is valid, good, is good, isgood, gültigkeit")
@@ -50,6 +51,11 @@ SUMMARY_ROW = re.compile(
 _ON = _words("on, true, yes, running, run, started, start, open, opened, active, ein, an, auf, wahr, marche")
 _OFF = _words("off, false, no, stopped, stop, closed, close, shut, inactive, aus, zu, falsch, arrêt")
 STATES = dict.fromkeys(_ON, 1.0) | dict.fromkeys(_OFF, 0.0)
+AVAILABILITY = dict.fromkeys(
+    _words("available, ready, healthy, in service, auto, remote"), 1.0
+) | dict.fromkeys(
+    _words("unavailable, not available, not ready, out of service, tripped, fault, faulted, isolated"), 0.0
+)
 
 _QUALITIES: dict[Quality, re.Pattern[str]] = {
     "good": re.compile(r"good.*|ok|valid|normal|gut|gültig"),
@@ -76,8 +82,37 @@ _MONTHS = (
 )
 MONTHS = {name: number for number, names in enumerate(_MONTHS, start=1) for name in names.split()}
 
-_UNIT_SPELLINGS = {"feet": "ft", "metres": "m", "meters": "m", "psig": "psi", "barg": "bar", "mws": "m"}
-_UNITS = {"%", "-", *(unit.casefold() for units in TO_SI.values() for unit in units)}
+_UNIT_SPELLINGS = {
+    spelling: unit
+    for unit, spellings in {
+        "m": "metre, metres, meter, meters, mws, mwc, mca, mce, m h2o, m head",
+        "cm": "centimetres, centimeters",
+        "mm": "millimetres, millimeters",
+        "ft": "feet, foot, fth2o, ft h2o",
+        "in": "inch, inches",
+        "psi": "psig",
+        "bar": "barg, bar g, bars",
+        "l/s": "lps, l s, litres/s, liters/s",
+        "l/min": "lpm, l min",
+        "m3/h": "m3h, m3 h, m3ph, cmh, cbm/h, kl/h",
+        "m3/s": "m3s, m3 s, cms, cumecs",
+        "m3/d": "m3d, m3 d, kl/d",
+        "ml/d": "mld",
+        "gpm": "gal/min, usgpm",
+        "cfs": "ft3/s",
+        "kw": "kilowatt, kilowatts",
+        "w": "watt, watts",
+    }.items()
+    for spelling in _words(spellings)
+}
+# No tag takes the first few, so a file that states one holds something else, such as energy for power.
+_UNITS = {"%", "kwh", "mwh", "kva", "m3", "-"} | {u.casefold() for units in TO_SI.values() for u in units}
+_PER = re.compile(r"(?: per |/)(?:(s)ec(?:ond)?|(min)(?:ute)?|(h)(?:ou)?r|(d)ay)$")
+_AFTER_COMMA = re.compile(r"(.+?)(?:, ?| in | / | - )([^,]{1,20})")
+# As a name's last word these are as likely a district, a station's letters or a flow transmitter.
+_DOUBTFUL_ENDINGS = _words("m, w, mw, hp, m3, meters, ft, cm, mm, bar")
+_NO_ENDINGS = _words("in, meter, foot, cms, afd, -")
+_QUANTITY_WORDS = ("level", "lvl", "depth", "head", "press", "power")
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -95,9 +130,29 @@ def quality_of_opc(code: int) -> Quality:
 
 
 def name_and_unit(header: str) -> tuple[str, str]:
-    """`Level (m)` as `Level` and `m`."""
-    found = _BRACKETED.fullmatch(header) if len(header) < 500 else None
-    return (found[1], found[2].strip()) if found else (header, "")
+    """`Level (m)`, `Level, m` or `Level in m` as `Level` and `m`. Brackets may also hold a remark."""
+    if len(header) >= 500:
+        return header, ""
+    if found := _BRACKETED.fullmatch(header):
+        return found[1], found[2].strip()
+    found = _AFTER_COMMA.fullmatch(header)
+    if found and is_unit(found[2]) and folded(found[2]) not in ("in", "meter"):
+        return found[1], found[2].strip()
+    return header, ""
+
+
+def unit_in_name(header: str) -> str:
+    """Wherever the name has it: also `Level [m] mean`, `level_ft` and `Flow m3/h`."""
+    plain, last = name_and_unit(header[:500])
+    if found := next(filter(is_unit, [last, *re.findall(r"[(\[]([^()\[\]]*)[)\]]", plain)]), ""):
+        return found
+    words = re.split(r"[ _.:]+", plain)
+    for count in (3, 2, 1):
+        ending = " ".join(words[-count:])
+        if len(words) > count and is_unit(ending) and folded(ending) not in _NO_ENDINGS:
+            measured = any(word in folded(plain) for word in _QUANTITY_WORDS)
+            return ending if measured or folded(ending) not in _DOUBTFUL_ENDINGS else last
+    return last
 
 
 def bare(header: str) -> str:
@@ -106,8 +161,9 @@ def bare(header: str) -> str:
 
 def unit_spelling(text: str) -> str:
     """A unit as exports write it, in the form that `si_factor` takes."""
-    unit = folded(text).strip("()[]. ").replace("^", "").replace("/hr", "/h").replace("/sec", "/s")
-    return _UNIT_SPELLINGS.get(unit, unit.replace("/day", "/d"))
+    unit = folded(text).strip("()[]. ").replace("^", "")
+    unit = _PER.sub(lambda per: "/" + "".join(filter(None, per.groups())), unit)
+    return _UNIT_SPELLINGS.get(unit, unit)
 
 
 def is_unit(text: str) -> bool:

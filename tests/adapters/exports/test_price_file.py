@@ -22,6 +22,7 @@ def prices(folder, content, **keys):
         (f"start,end,price_eur_mwh\n{T1},{T2},85\n{T2},{T3},-12.5\n", {}),
         (f"Prices in EUR/MWh\ntime,North\n{T1},85\n{T2},-12.5\n", {}),
         (f"time,value,unit\n{T1},85,EUR/MWh\n{T2},-12.5,EUR/MWh\n", {}),
+        ("date,hour ending,price\n2026-01-05,8,0.085\n2026-01-05,9,-0.0125\n", {}),
         ("Date,Hour,EUR/MWh\n2026-01-05,07:00-08:00,85\n2026-01-05,08:00-09:00,-12.5\n", {}),
         (
             '"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency"\n'
@@ -50,9 +51,13 @@ def test_each_form_gives_prices_per_kwh_in_utc(tmp_path, content, keys):
         (f"time,north,south\n{T1},1,2\n", "exports.prices.value_column"),
         (f"time,zone,price\n{T1},north,1\n{T1},south,2\n", "only one"),
         ("time,price\n01/05/2026 06:00,1\n", "exports.prices.date_order"),
-        ("date,hour,price\n2026-01-05,23,1\n2026-01-05,24,2\n", "end of its period"),
     ],
 )
 def test_a_price_is_never_guessed(tmp_path, content, words):
     with pytest.raises(InputError, match=words):
         prices(tmp_path, content)
+
+
+def test_hour_24_shows_that_hours_are_numbered_by_their_ends(tmp_path):
+    content = "date,hour,price\n2026-01-05,23,0.1\n2026-01-05,24,0.2\n"
+    assert prices(tmp_path, content) == [("05 21+0000", 0.1), ("05 22+0000", 0.2)]

@@ -1,0 +1,1 @@
+"""What it takes to read a price or carbon series as markets publish it."""
