@@ -49,7 +49,7 @@ def find_header(grid: Grid, top: Top, is_wanted: Callable[[str], bool]) -> int |
 
 
 def _is_preamble(grid: Grid, top: Top, row: int) -> bool:
-    """A logger's line about itself: it leaves the dates unnamed, and a later row names them and the values."""
+    """A logger's line about itself is wider than the data, and a later row names the dates and values."""
     first = row + int(np.argmax(top.dated[row:].any(axis=1) & top.numeric[row:].any(axis=1)))
     dates, values = np.flatnonzero(top.dated[first]), np.flatnonzero(top.numeric[first])
     if first < row + 2 or not top.filled[row, max(*dates, *values) + 1 :].any():

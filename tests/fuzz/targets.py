@@ -53,6 +53,15 @@ EXPORTS = [
     'time,level\n46027.25,"3"\n46027.5,4\n',
     "time,price\n1767596400,0.1\n1767600000,-0.2\n",
 ]
+MARKETS = [
+    '"MTU (CET/CEST)","Price (EUR/MWh)"\n"25/10/2026 02:45:00 (CEST) - 25/10/2026 02:00:00 (CET)","€4.5"\n',
+    "Delivery Date,Delivery Hour,Delivery Interval,Repeated Hour Flag,Settlement Point,Price\n"
+    "11/01/2026,2,4,N,HB,20\n11/01/2026,2,1,Y,HB,-3\n",
+    "SETTLEMENTDATE,RRP\n2025/06/02 00:30:00,80\n2025/06/02 01:00:00,60\n",
+    "MARGINALPDBC;\n2026;03;29;1;50.1;50.1;\n2026;03;29;92;40;40;\n*\n",
+    "Elspot EUR/MWh\nDate;Hours;NO1\n29-03-2026;01 - 02;4,5\n29-03-2026;02 - 03;\n",
+    f"Day,{','.join(f'H{hour}' for hour in range(1, 25))}\n2026-01-05{',0.1' * 24}\n",
+]
 RECORDS = {
     "time": [NOW.replace(tzinfo=None) + timedelta(hours=hour) for hour in range(3)],
     "level": [3.1, None, 2.9],
@@ -163,7 +172,12 @@ TARGETS = {
         from_file("table.csv", lambda path: read_table(path).numbers(0)), InputError, ["month;flow\n1;2,5\n"]
     ),
     "price-file": Target(
-        from_file("prices.csv", lambda path: read_prices(path, VILLAGE)), InputError, EXPORTS[4:]
+        from_file("prices.csv", lambda path: read_prices(path, VILLAGE)), InputError, EXPORTS[4:] + MARKETS
+    ),
+    "carbon-file": Target(
+        from_file("carbon.csv", lambda path: read_prices(path, VILLAGE, "carbon")),
+        InputError,
+        ["Datetime (UTC),gCO2/kWh\n2026-01-05 07:00,210\n"],
     ),
 }
 

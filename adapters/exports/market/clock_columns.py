@@ -57,9 +57,9 @@ def find_clock_columns(heading: Heading) -> ClockColumns:
     taken = frozenset(
         parts.union(*ways, (c for c in range(len(names)) if _mostly(heading, c, r"\d\d?:\d\d")))
     )
-    if not isinstance(said, str) and len(said) == 2 and not parts.intersection(ways[0]):
-        if _mostly(heading, ways[0][1], r"\d\d?"):
-            stamp, hour = ways[0][:1], ways[0][1]
+    is_pair = not isinstance(said, str) and len(said) == 2 and not parts.intersection(ways[0])
+    if is_pair and _mostly(heading, ways[0][1], r"\d\d?"):
+        stamp, hour = ways[0][:1], ways[0][1]
     if heading.rules.form.time_format and said:
         return ClockColumns(ways[0], None, None, None, flag, taken, has_rivals=False)
     if _has_clock(heading, stamp):

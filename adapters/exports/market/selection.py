@@ -24,7 +24,8 @@ _NAMES: dict[SeriesKind, re.Pattern[str]] = {
     "carbon": re.compile(r"carbon int|intensity|co2|emission|moer|^forecast|^actual"),
 }
 _NOT_THE_FIGURE = re.compile(
-    r"congestion|\bloss|volume|quantity|demand|\bload\b|consumption|export price|percent|%|量|\b(ptid|id|nbr|version)\b"
+    r"congestion|\bloss|volume|quantity|demand|\bload\b|consumption|export price|percent|%|量"
+    r"|\b(ptid|id|nbr|version)\b"
 )
 _LABEL = re.compile(r"\b(ptid|id|sequence|p?node|area|region)\b")
 # Where a price and its parts take turns in one column, or a correction follows what it corrects.

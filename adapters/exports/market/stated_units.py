@@ -21,7 +21,8 @@ _HUNDREDTHS = re.compile(
     r"|(?<![a-z])(c|p|rp|gr)\.? ?[€$]? ?(/|per\b|[km]wh)|([(\[]|^|(price|rate|cost) )[cp]([)\]]|$)"
 )
 _SIGNS = re.compile(
-    r"[a-z]{0,2}\$|[€£¥円元₩원₹₺₽₴₪₱₫฿]|(?<![a-z])(?:kr|zł|kč|ft|lei|euros?|dollars?|yen)(?![a-z])"
+    r"[a-z]{0,2}\$|[€£¥円元₩원₹₺₽₴₪₱₫฿]"
+    r"|(?<![a-z])(?:kr|zł|kč|ft|lei|euros?|dollars?|yen)(?![a-z])"
 )
 # Codes that are also words or names of places count only beside a unit.
 _WORDS = ("all", "try", "mad", "pen", "gel", "bob", "cop", "ron", "bam", "amd", "rub", "nad")

@@ -56,7 +56,7 @@ def ercot_flag(start):
     return "Y" if start.fold else "N"
 
 
-# For each: its clock, the minutes in a period, its header, and a row from (local start, local end, number, price).
+# Its clock, the minutes in a period, its header, and a row from the local start and end, number and price.
 LAYOUTS = {
     "entsoe old": (
         "Europe/Berlin",
@@ -165,7 +165,8 @@ LAYOUTS = {
     "ieso": (
         "Etc/GMT+5",
         60,
-        "\\\\Yearly HOEP OR Predispatch Report,,,\n\\\\Created at 2026-01-31 08:02:20,,,\nDate,Hour,HOEP,OR 30 Min",
+        "\\\\Yearly HOEP OR Predispatch Report,,,\n\\\\Created at 2026-01-31 08:02:20,,,\n"
+        "Date,Hour,HOEP,OR 30 Min",
         lambda s, e, n, p: f"{s:%F},{n},{p},0.2",
     ),
     "aeso": (
@@ -215,7 +216,8 @@ def test_period_ends_with_a_gap_and_a_change_of_length(prices):
 
 
 def test_japanese_half_hours(prices):
-    content = "受渡日,時刻コード,約定総量(kWh),システムプライス(円/kWh),エリアプライス東京(円/kWh)\n2026/07/01,2,177410,17.75,20.15\n"
+    content = "受渡日,時刻コード,総量(kWh),システム(円/kWh),エリアプライス東京(円/kWh)\n"
+    content += "2026/07/01,2,177410,17.75,20.15\n"
     assert prices(content.encode("cp932"), area="東京") == [("2026-06-30 15:30", 20.15)]
 
 
