@@ -22,7 +22,7 @@ _HUNDREDTHS = re.compile(
 )
 _SIGNS = re.compile(
     r"[a-z]{0,2}\$|[€£¥円元₩원₹₺₽₴₪₱₫฿]"
-    r"|(?<![a-z])(?:kr|zł|kč|ft|lei|euros?|dollars?|yen)(?![a-z])"
+    r"|(?<![a-z])(?:kr|zł|kč|ft|lei|euros?|yen)(?![a-z])"
 )
 # Codes that are also words or names of places count only beside a unit.
 _WORDS = ("all", "try", "mad", "pen", "gel", "bob", "cop", "ron", "bam", "amd", "rub", "nad")
