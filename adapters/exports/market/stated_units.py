@@ -30,7 +30,7 @@ _MASSES_KG = {"g|grams?": GRAM_KG, "kg": 1.0, "t|tonnes?": TONNE_KG, "lbs?|pound
 
 
 def labels_of(heading: Heading, value: int, rows: Ints) -> list[str]:
-    """All that is said of the figures: by their column's name, by columns of units, and in their own cells."""
+    """All that is said of the figures: by their column's name, by unit columns, and in their own cells."""
     labels = [heading.names[value], heading.unit(value)]
     for column, name in enumerate(heading.bare_names):
         has_units = heading.sample(column).match(r"[^\d]*[km]wh.*").any()
