@@ -1,4 +1,4 @@
-"""The `[stations]`, `[pumps]`, `[valves]`, `[tanks]` and `[sources]` tables."""
+"""The `[stations]`, `[pumps]`, `[valves]`, `[links]`, `[tanks]` and `[sources]` tables."""
 
 from datetime import datetime
 from typing import Annotated, Literal, Self
@@ -65,6 +65,11 @@ class ValveRules(Record):
         if self.max_change_m is not None and self.setting_m is None:
             raise ValueError("`max_change_m` is for a valve with `setting_m`. Remove it.")
         return self
+
+
+class LinkRules(Record):
+    # While it carries water. Positive is from its first node to its second.
+    flow_lps: Range
 
 
 class LevelByTime(Record):
