@@ -19,7 +19,7 @@ from .areas import Area
 _SAMPLES_AN_HOUR = 12
 _MOST_FACTOR = 10.0
 # The margin covers the forecast's error for as long as it takes to see it, plan again and pump it back.
-_REACTION_S = 3 * HOUR_S
+REACTION_S = 3 * HOUR_S
 
 
 @dataclass(slots=True)
@@ -50,6 +50,12 @@ class Demand:
         self._hourly_m3s: dict[int, Floats] = {}
         self._outlooks: dict[str, tuple[tuple[float, ...], Floats, float, float]] = {}
 
+    def follow(self, network: Network) -> None:
+        """Go on with a corrected model. The history is in m³/s, so it stands."""
+        self._network, self._hourly_m3s, self._outlooks = network, {}, {}
+        for series in self.series.values():
+            series.measured = series.modelled = 0.0
+
     def model_m3s(self, times_s: list[float]) -> Floats:
         """What the model draws at each moment (rows) in each zone (columns)."""
         clock_s = [model_time_s(self._network, utc(time_s), self._site.zone) for time_s in times_s]
@@ -76,9 +82,24 @@ class Demand:
                 self._open_hour(series, hour)
             series.measured += measured_m3s * (to_s - from_s)
             series.modelled += model_m3s * (to_s - from_s)
-            factor = min(max(series.measured / series.modelled, 0.0), _MOST_FACTOR)
-            hourly_m3s = self.model_by_hour_m3s(hour, hour + 1)[0, area.zones].sum()
-            series.values_m3s[-1] = float(f"{factor * hourly_m3s:.5g}")
+            series.values_m3s[-1] = self._whole_hour_m3s(area, hour, series.measured / series.modelled)
+
+    def fill(self, area: Area, hour: int, measured_m3s: float, model_m3s: float) -> None:
+        """Late readings fill an hour that has none."""
+        series = self.series.get(area.name)
+        if series and model_m3s > 0 and 0 < series.end_hour - hour <= HISTORY_S // HOUR_S:
+            series.values_m3s[:0] = [None] * (series.first_hour - hour)
+            series.first_hour = min(series.first_hour, hour)
+            if series.values_m3s[hour - series.first_hour] is None:
+                series.values_m3s[hour - series.first_hour] = self._whole_hour_m3s(
+                    area, hour, measured_m3s / model_m3s
+                )
+                self.revision += 1
+                self._outlooks.pop(area.name, None)
+
+    def _whole_hour_m3s(self, area: Area, hour: int, factor: float) -> float:
+        hourly_m3s = self.model_by_hour_m3s(hour, hour + 1)[0, area.zones].sum()
+        return float(f"{min(max(factor, 0.0), _MOST_FACTOR) * hourly_m3s:.5g}")
 
     def _open_hour(self, series: Series, hour: int) -> None:
         """Hours after this one, which a clock that was set back leaves, are dropped."""
@@ -116,7 +137,7 @@ class Demand:
         return self._outlooks[area.name][1:]
 
     def _forecast_area(self, area: Area, series: Series, hour: int) -> tuple[Floats, float, float]:
-        reaction = math.ceil((_REACTION_S + self._site.service.interval_s) / HOUR_S) - 1
+        reaction = math.ceil((REACTION_S + self._site.service.interval_s) / HOUR_S) - 1
         steps = max(math.ceil(self._site.planning.horizon_s / HOUR_S) + 1, reaction + 1)
         first_hour = min(max(series.first_hour, hour - HISTORY_S // HOUR_S), hour)
         begun = series.end_hour == hour + 1

@@ -48,6 +48,18 @@ class Twin:
         self._site_model, self._network, self._memory = site_model, site_model.network, memory
         self._actuators = site_model.hydraulics.actuators
 
+    def follow(self, site_model: SiteModel) -> None:
+        """Go on with a corrected model. The last forecast is restated against its demand."""
+        memory = self._memory
+        before, after = (model.corrections.demand_by_zone for model in (self._site_model, site_model))
+        if forecast := memory.forecast:
+            factors = {
+                zone: tuple(factor * before.get(zone, 1.0) / after.get(zone, 1.0) for factor in series)
+                for zone, series in forecast.factors.items()
+            }
+            memory.forecast = forecast.model_copy(update={"factors": factors})
+        self._site_model, self._network = site_model, site_model.network
+
     def factors(self, time_s: int) -> Floats:
         """The last forecast, for each zone."""
         return self._site_model.demand_factors(self._memory.forecast, time_s)

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from ..numerics.arrays import Floats
+from ..records.corrections import Corrections
 from ..records.state import DemandForecast, PlantState
 from ..site import Site
 from ..site.telemetry import SYSTEM
@@ -14,11 +15,29 @@ from .hydraulics import Conditions, DemandFactors, Hydraulics
 from .model_clock import model_time_s
 from .site_checks import zone_index
 from .stations import find_stations
+from .steady import CorrectedModels
 
 
 class SiteModel:
-    def __init__(self, site: Site, hydraulics: Hydraulics) -> None:
-        self.site, self.hydraulics, self.network = site, hydraulics, hydraulics.network
+    def __init__(self, site: Site, hydraulics: Hydraulics, corrected_models: CorrectedModels) -> None:
+        self.site, self.corrected_models = site, corrected_models
+        self.corrections, self.uncorrected = Corrections(), self
+        self._open(hydraulics)
+
+    def corrected(self, corrections: Corrections | None) -> "SiteModel":
+        """The same site under these corrections in place of its own. It stays open while it is in use."""
+        if (corrections or Corrections()) == self.corrections:
+            return self
+        if corrections is None or corrections == Corrections():
+            return self.uncorrected
+        other = SiteModel.__new__(SiteModel)
+        other.site, other.corrected_models = self.site, self.corrected_models
+        other.corrections, other.uncorrected = corrections, self.uncorrected
+        other._open(self.corrected_models.hydraulics(corrections, other))
+        return other
+
+    def _open(self, hydraulics: Hydraulics) -> None:
+        site, self.hydraulics, self.network = self.site, hydraulics, hydraulics.network
         self.stations = find_stations(site, self.network)
         # For each station, its combination database.
         self.combinations = tuple(combinations(station) for station in self.stations)

@@ -73,7 +73,9 @@ class Cycle:
     ) -> Assessment:
         found = self.estimator.assess(self.learn(now))
         prices = prices_around(prices, now, self._site_model.site.planning.horizon_s)
-        state = found.state.model_copy(update={"overrides": tuple(overrides), "prices": prices})
+        state = found.state.model_copy(
+            update={"overrides": (*overrides, *found.state.overrides), "prices": prices}
+        )
         previous, unfinished = (
             plan if plan and plan.start <= now < plan.end else None
             for plan in (self.verified, self.unfinished)

@@ -11,6 +11,7 @@ from typing import Self
 from threadpoolctl import threadpool_limits
 
 from ...adapters.config.site_file import SiteFile, read_site_file
+from ...adapters.epanet.corrected_models import CorrectedEngines
 from ...adapters.epanet.engine import Engine
 from ...adapters.epanet.model_file import ModelFile, read_model
 from ...models.network.site_checks import actuators
@@ -19,7 +20,7 @@ from ...models.planning.planner import make_plan
 from ...models.planning.precompile import warm_up
 from ...models.planning.problem import Evaluation
 from ...models.records.plan import Plan
-from ...models.records.state import PlanRequest, PricePoint
+from ...models.records.state import PlanRequest, PlantState, PricePoint
 
 
 class SitePlanner:
@@ -31,8 +32,9 @@ class SitePlanner:
         self.model = replace(model or read_model(site.network), rated_power=rated_power)
         with site_file.locating_faults():
             self.engine = Engine(self.model, lambda network: actuators(site, network))
+            self.corrected_engines = CorrectedEngines(self.model, self.engine)
             try:
-                self.site_model = SiteModel(site, self.engine)
+                self.site_model = self._planned_on = SiteModel(site, self.engine, self.corrected_engines)
             except BaseException:
                 self.close()
                 raise
@@ -52,10 +54,20 @@ class SitePlanner:
     @property
     def files(self) -> list[Path]:
         """Those that the site is read from."""
-        return [self.site_file.path, self.model.path, *filter(None, [self.site.tariff.price_file])]
+        return [
+            self.site_file.path,
+            self.model.path,
+            *filter(None, [self.site.tariff.price_file, self.site.carbon.file]),
+        ]
 
     def close(self) -> None:
+        self.corrected_engines.close()
         self.engine.close()
+
+    def model_for(self, state: PlantState | None) -> SiteModel:
+        """Under the state's corrections. The last is kept open, since they seldom change."""
+        self._planned_on = self._planned_on.corrected(state.corrections if state else None)
+        return self._planned_on
 
     def warm_up(self) -> None:
         """Compile or load the planner's hot loops, so that no plan's budget pays for that."""
@@ -64,19 +76,19 @@ class SitePlanner:
             self._warm = True
 
     def listed_prices(self) -> tuple[PricePoint, ...]:
-        """The site's price file as it stands now. A live plan is given these in its state."""
-        if self.site.tariff.price_file is None:
+        """The site's price and carbon files as they stand now. A live plan is given these in its state."""
+        if not (self.site.tariff.price_file or self.site.carbon.file):
             return ()
-        from ...adapters.exports.price_file import read_prices  # brings pandas, which is slow to import
+        from ...adapters.exports.price_file import listed_series  # brings pandas, which is slow to import
 
-        return read_prices(self.site.tariff.price_file, self.site)
+        return listed_series(self.site)
 
     def plan(self, request: PlanRequest, watch: Callable[[Evaluation], None] | None = None) -> Plan:
         self.warm_up()
         # The search keeps both cores busy itself, and threaded sums would not repeat exactly.
         with threadpool_limits(1), self.site_file.locating_faults():
             return make_plan(
-                self.site_model,
+                self.model_for(request.state),
                 request,
                 plan_id=uuid.uuid4().hex,
                 day=request.day or datetime.now(UTC),

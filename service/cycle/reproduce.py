@@ -48,7 +48,11 @@ def _make_again(record: PlanRecord, site_path: Path) -> Plan:
     with SitePlanner(SiteFile(site_path, record.site_text), model) as planner:
         if stored.effort is None and request.state:
             return fall_back(
-                planner.site_model, request.state, request.previous, stored.reasons[:-1], stored.id
+                planner.model_for(request.state),
+                request.state,
+                request.previous,
+                stored.reasons[:-1],
+                stored.id,
             )
         effort = stored.effort.model_dump(include={"seed", "work"}) if stored.effort else {}
         return planner.plan(request.model_copy(update=effort))

@@ -1,0 +1,108 @@
+"""`CorrectedModels` on EPANET."""
+
+import hashlib
+import weakref
+from collections.abc import Callable
+from contextlib import closing
+
+import numpy as np
+
+from ...models.network.network import Network
+from ...models.network.steady import SteadyCases, SteadyStates
+from ...models.records.corrections import Corrections
+from ...models.units import LITRE_M3
+from . import codes as en
+from .controls import release, set_states
+from .corrected_file import corrected_file
+from .engine import Engine
+from .model_file import ModelFile
+from .project import Project, ToolkitError
+
+# A fit compares solutions that differ little, so they are solved more finely than most models ask.
+_ACCURACY = 1e-4
+_INSIDE_M = 1e-6
+_VALVE_ACTIVE = 4
+
+
+class CorrectedEngines:
+    def __init__(self, model: ModelFile, engine: Engine) -> None:
+        self._model, self._network, self._actuators = model, engine.network, engine.actuators
+        self._closers: weakref.WeakKeyDictionary[object, Callable[[], object]] = weakref.WeakKeyDictionary()
+
+    @property
+    def digest(self) -> str:
+        words = " ".join(word for entry in self._model.entries() for word in entry.words)
+        return hashlib.sha256(words.encode()).hexdigest()[:16]
+
+    def file(self, corrections: Corrections) -> ModelFile:
+        return corrected_file(self._model, self._network, corrections)
+
+    def hydraulics(self, corrections: Corrections, owner: object) -> Engine:
+        engine = Engine(self.file(corrections), lambda _: self._actuators)
+        self._closers[owner] = closer = weakref.finalize(owner, engine.close)
+        closer.atexit = False
+        return engine
+
+    def close(self) -> None:
+        for close in list(self._closers.values()):
+            close()
+
+    def steady_states(self, corrections: Corrections, cases: SteadyCases) -> SteadyStates:
+        with closing(Project(self.file(corrections))) as project:
+            network = self._network
+            release(project, network, {network.link_index[name] + 1 for name in cases.link_states[0]})
+            return _solve(project, network, cases)
+
+
+def _solve(project: Project, network: Network, cases: SteadyCases) -> SteadyStates:
+    count, patterns = len(cases.model_time_s), _own_patterns(project, network)
+    head_m, power_kw = np.zeros((count, len(network.node_ids))), np.zeros((count, len(network.pumps)))
+    flow_lps, status = np.zeros((2, count, len(network.link_ids)))
+    balanced, accuracy = np.zeros(count, dtype=bool), project.number("getoption", en.ACCURACY)
+    project.call("setoption", en.ACCURACY, min(accuracy, _ACCURACY))
+    project.call("setoption", en.UNBALANCED, 10.0)
+    project.set_time(en.DURATION, 2**30)
+    project.call("openH")
+    try:
+        for case in range(count):
+            if not (case and balanced[case - 1]):
+                project.call("initH", en.INITFLOW)
+            for tank, level_m in zip(network.tanks, cases.levels_m[case].tolist(), strict=True):
+                if tank.range_m > 2 * _INSIDE_M:
+                    inside_m = min(max(level_m, tank.empty_m + _INSIDE_M), tank.full_m - _INSIDE_M)
+                    project.call("setnodevalue", tank.node + 1, en.TANKLEVEL, inside_m)
+            for (zone, pattern), index in patterns.items():
+                factor = cases.multipliers[case, pattern] * cases.zone_factors[case, zone]
+                project.call("setpatternvalue", index, 1, float(factor))
+            before = cases.link_states[case - 1] if case and balanced[case - 1] else {}
+            set_states(project, network, dict(sorted(cases.link_states[case].items() - before.items())))
+            project.set_time(en.HTIME, int(cases.model_time_s[case]))
+            try:
+                project.outputs("runH", kinds="l")
+            except ToolkitError:
+                continue
+            head_m[case], flow_lps[case] = project.node_values(en.HEAD), project.link_values(en.FLOW)
+            status[case] = project.link_values(en.PUMP_STATE)
+            power_kw[case] = [project.number("getlinkvalue", p.link + 1, en.ENERGY) for p in network.pumps]
+            balanced[case] = project.number("getstatistic", en.RELATIVEERROR) <= max(accuracy, _ACCURACY)
+    finally:
+        project.call("closeH")
+    balanced &= np.isfinite(head_m).all(axis=1) & np.isfinite(flow_lps).all(axis=1)
+    for figures in (head_m, flow_lps, power_kw):
+        figures[~balanced] = 0.0
+    closed = (status <= en.PUMP_CLOSED) | ~balanced[:, None]
+    return SteadyStates(head_m, flow_lps * LITRE_M3, power_kw, closed, status == _VALVE_ACTIVE, balanced)
+
+
+def _own_patterns(project: Project, network: Network) -> dict[tuple[int, int], int]:
+    """Gives each pair of zone and pattern a pattern of one period."""
+    demands = network.demands
+    patterns: dict[tuple[int, int], int] = {}
+    for entry in np.flatnonzero(demands.base_m3s > 0).tolist():
+        node = int(demands.node[entry])
+        pair = int(network.zones.of_node[node]), int(demands.pattern[entry])
+        if pair not in patterns:
+            project.call("addpattern", f"pumphouse~{len(patterns)}".encode())
+            patterns[pair] = project.integer("getcount", en.PATCOUNT)
+        project.call("setdemandpattern", node + 1, int(demands.category[entry]), patterns[pair])
+    return patterns

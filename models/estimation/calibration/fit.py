@@ -1,0 +1,157 @@
+"""Fits the parameters to the evidence, by Gauss-Newton steps on a robust least squares with a prior.
+
+    minimise   τ Σ over samples [ Σ over gauges w (y - f(θ, z))² / s² + |z|² ] + θᵀ C⁻¹ θ
+
+y is measured and f modelled. θ holds the parameters and C is their prior. z holds what is particular to one
+sample, in standard deviations: each zone's demand just then, and the links and levels in doubt. It is
+eliminated sample by sample, which leaves rows that are linear in θ alone. w is Huber's weight, and s and the
+spread of demand are estimated from the residuals. Neighbouring samples share their errors, so τ counts them
+as no more than a fixed number of independent ones.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from ...numerics.arrays import Bools, Floats
+from .evidence import Evidence
+from .parameters import Parameters
+from .prediction import Derivatives, Prediction
+
+_INDEPENDENT_SAMPLES = 100
+_HUBER = 2.0
+_DEMAND_SPREAD, _LEAST_DEMAND_SPREAD, _MOST_DEMAND_SPREAD = 0.15, 0.03, 0.5
+# The gauges see a parameter once they, with all else known, would tell this much beside its prior.
+_SEEN_ABOVE = 0.5
+_REWEIGHTINGS = 2
+# A step moves no parameter by more than this many of its prior's deviations, unless it is linear.
+_LONGEST_STEP = 3.0
+# A fit has settled once a step would lower the sum by less than this.
+_SETTLED = 20.0
+_MAD_TO_DEVIATION = 1.4826
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """For each sample: rows such that `matrix` θ ≈ `target`, with errors of unit variance."""
+
+    matrix: Floats
+    target: Floats
+
+    def normal(self, samples: Bools | slice = slice(None)) -> tuple[Floats, Floats, float]:
+        """A, b and c, such that these samples' sum of squares is θᵀ A θ - 2 bᵀ θ + c."""
+        matrix, target = self.matrix[samples].reshape(-1, self.matrix.shape[2]), self.target[samples].ravel()
+        used = np.flatnonzero(matrix.any(axis=1))
+        matrix = matrix[used]
+        return matrix.T @ matrix, matrix.T @ target[used], float(target @ target)
+
+
+class Fit:
+    def __init__(self, evidence: Evidence, parameters: Parameters, start: Floats) -> None:
+        """What the gauges cannot see stays at `start`."""
+        self.evidence, self.parameters, self.start, self.values = evidence, parameters, start, start.copy()
+        self.tempering = min(1.0, _INDEPENDENT_SAMPLES / len(evidence.begin_s))
+        self.seen = np.zeros(len(parameters), dtype=bool)
+        self._demand_spread = np.full(len(parameters.zones), _DEMAND_SPREAD)
+        self._passing = np.zeros((len(evidence.begin_s), len(parameters.zones)))
+        # Measured less modelled, once each sample's own demand is allowed for.
+        self.residual = np.full(evidence.measured.shape, np.nan)
+        self.prediction = self._predict()
+
+    def run(self, most_steps: int) -> None:
+        for step in range(most_steps):
+            if step:
+                self.prediction = self._predict()
+            if self._step() < _SETTLED and step:
+                break
+
+    def solve(self, normal: Floats, right: Floats, free: Bools, others: Floats) -> Floats:
+        """The best values of the `free` parameters for these normal equations, with the rest at `others`."""
+        values, block = np.where(free, 0.0, others), np.ix_(free, free)
+        system = self.tempering * normal + self.precision
+        pulled = self.tempering * right - system @ values
+        values[free] = cho_solve(cho_factor(system[block]), pulled[free]) if free.any() else 0.0
+        return values
+
+    @property
+    def covariance(self) -> Floats:
+        return np.asarray(np.linalg.inv(self.tempering * self.normal + self.precision))
+
+    def _predict(self) -> Prediction:
+        shares = self.parameters.demand_shares(self.values) + self._passing
+        self._shares = np.clip(shares, -0.98, 10.0)
+        return Prediction(self.evidence, self.parameters, self.values, self._shares)
+
+    def _step(self) -> float:
+        """Returns how far it lowered the sum."""
+        evidence, parameters, before = self.evidence, self.parameters, self.values
+        gauges = evidence.gauges
+        missed = np.where(self._informative(), evidence.measured - self.prediction.readings(gauges), np.nan)
+        found = self.prediction.derivatives(gauges, np.arange(len(missed)))
+        # With the demand of each sample put back to what the parameters alone give.
+        passing = self._shares - parameters.demand_shares(before)
+        target = missed + found.by_parameter @ before + (found.by_demand @ passing[:, :, None])[:, :, 0]
+        residual = np.where(np.isnan(missed), np.nan, self.residual)
+        for _ in range(_REWEIGHTINGS):
+            weights = self._weights(np.where(np.isnan(residual), missed, residual))
+            self.rows, posterior = self._eliminate(found, target, weights)
+            self.normal, self.right, _ = self.rows.normal()
+            self.seen = self.tempering * np.diag(self.normal) * parameters.spread**2 > _SEEN_ABOVE
+            # That a parameter is held for want of evidence says nothing of its neighbours.
+            self.precision = np.linalg.inv(parameters.prior(self.values) * (self.seen == self.seen[:, None]))
+            self.values = self.solve(self.normal, self.right, self.seen, self.start)
+            left = self.rows.target - self.rows.matrix @ self.values
+            residual = np.divide(left[:, : len(gauges)], weights, out=missed * np.nan, where=weights > 0)
+            self._follow_demand(left[:, len(gauges) :], posterior)
+        self.residual = residual
+        step = self.values - before
+        curved = np.isin(parameters.kinds, ("head", "flow", "diameter", "zone", "pipe"))
+        reach = np.abs(step / np.sqrt(np.diag(parameters.prior(before))))[curved].max(initial=0)
+        self.values = np.clip(
+            before + step / max(reach / _LONGEST_STEP, 1.0), parameters.lowest, parameters.highest
+        )
+        return float(self.tempering * step @ self.normal @ step)
+
+    def _informative(self) -> Bools:
+        """A stopped pump's meters say nothing, nor does a doubted one's power, nor a full tank's level."""
+        evidence, network = self.evidence, self.evidence.network
+        informative = np.ones(evidence.measured.shape, dtype=bool)
+        for column, gauge in enumerate(evidence.gauges):
+            if pumps := evidence.instruments.pumps_of(gauge):
+                doubted = evidence.doubted[:, pumps].any(axis=1)
+                running = self.prediction.running[:, pumps].any(axis=1)
+                informative[:, column] = running | doubted if gauge.quantity == "flow" else running & ~doubted
+            elif gauge.quantity == "level":
+                tank = gauge.elements[0]
+                informative[:, column] = evidence.levels_m[:, tank] < network.tanks[tank].full_m
+        return informative
+
+    def _weights(self, residual: Floats) -> Floats:
+        """The square root of w / s²."""
+        size = np.nan_to_num(np.abs(residual) / self.evidence.error, nan=np.inf, posinf=np.inf)
+        medians = [np.median(known) if len(known := own[np.isfinite(own)]) else 0.0 for own in size.T]
+        scale = np.maximum(_MAD_TO_DEVIATION * np.array(medians), 1.0)
+        huber = _HUBER / np.maximum(size / scale, _HUBER)
+        return np.asarray(np.sqrt(huber) / (scale * self.evidence.error))
+
+    def _eliminate(self, found: Derivatives, target: Floats, weights: Floats) -> tuple[Rows, Floats]:
+        """Also returns the variance that is left in each z."""
+        own = np.concatenate([found.by_demand * self._demand_spread, found.by_doubt], axis=2)
+        own *= weights[:, :, None]
+        both = np.concatenate([found.by_parameter, np.nan_to_num(target)[:, :, None]], axis=2)
+        both *= weights[:, :, None]
+        # The prior's rows go under the gauges', and QR keeps its digits however tightly those pin z down.
+        count, size = len(own), own.shape[2]
+        basis, _ = np.linalg.qr(np.concatenate([own, np.tile(-np.eye(size), (count, 1, 1))], axis=1))
+        rows = basis @ -(basis[:, : own.shape[1]].transpose(0, 2, 1) @ both)
+        rows[:, : own.shape[1]] += both
+        return Rows(rows[:, :, :-1], rows[:, :, -1]), (basis[:, own.shape[1] :] ** 2).sum(axis=2)
+
+    def _follow_demand(self, deviations: Floats, posterior: Floats) -> None:
+        """The spread is re-estimated by MacKay's rule: the sum of z², over how many were well determined."""
+        zones = len(self._demand_spread)
+        self._passing = deviations[:, :zones] * self._demand_spread
+        squares, determined = np.minimum(deviations[:, :zones] ** 2, 9), 1 - posterior[:, :zones]
+        ratio = np.sqrt((squares.sum(axis=0) + 3) / (determined.sum(axis=0) + 3))
+        self._demand_spread = np.clip(self._demand_spread * ratio, _LEAST_DEMAND_SPREAD, _MOST_DEMAND_SPREAD)

@@ -1,0 +1,78 @@
+"""Sets aside readings that no wear could explain, before anything is fitted to them."""
+
+import numpy as np
+
+from ...numerics.arrays import Bools, Floats
+from .evidence import Evidence
+
+# Measured over modelled. Outside these, a wrong unit is likelier than a wrong model.
+_RATIOS = {"flow": (0.4, 2.5), "demand": (0.3, 3.2), "power": (0.5, 2.0), "pressure": (0.75, 1.33)}
+_RISE_RATIOS = 0.4, 2.5
+_FAR_M = 5.0
+# A gauge is stuck once it repeats in this many samples, while the model moves by this much.
+_REPEATS, _MOVES, _MOVES_M, _MOVES_OF_RANGE = 3, 0.05, 0.5, 0.2
+_FEWEST = 6
+STUCK = "it stands still while the plant moves"
+_UNIT = "it reads about {:.2g} times the model's figure, which suggests a wrong unit"
+
+
+def screen(evidence: Evidence, modelled: Floats) -> None:
+    for column, gauge in enumerate(evidence.gauges):
+        evidence.disbelieve(column, _stuck(evidence, column, modelled[:, column]), STUCK)
+        if gauge.quantity == "level":
+            _screen_rise(evidence, column, modelled[:, column])
+        else:
+            _screen_ratio(evidence, column, modelled[:, column])
+
+
+def doubt_contradicted_pumps(evidence: Evidence) -> None:
+    """Where a pump's own meter and its run state disagree, either may be wrong."""
+    instruments = evidence.instruments
+    for column, gauge in enumerate(evidence.gauges):
+        if len(pumps := instruments.pumps_of(gauge)) == 1:
+            read = evidence.read[:, column]
+            differs = (read > instruments.on_above(gauge)) != (evidence.speeds[:, pumps[0]] > 0)
+            evidence.doubted[:, pumps[0]] |= differs & np.isfinite(read)
+
+
+def _stuck(evidence: Evidence, column: int, modelled: Floats) -> Bools:
+    gauge, read = evidence.gauges[column], evidence.read[:, column]
+    stuck, known = np.zeros(len(read), dtype=bool), np.flatnonzero(np.isfinite(read) & np.isfinite(modelled))
+    for rows in np.split(known, np.flatnonzero(np.diff(read[known])) + 1):
+        if len(rows) < _REPEATS:
+            continue
+        if gauge.quantity == "level":
+            range_m = evidence.network.tanks[gauge.elements[0]].range_m
+            stuck[rows] = np.abs(modelled[rows]) @ evidence.span_s[rows] > _MOVES_OF_RANGE * range_m
+        else:
+            moves = _MOVES_M if gauge.quantity == "pressure" else _MOVES * np.abs(modelled[known]).max()
+            stuck[rows] = np.ptp(modelled[rows]) > moves
+    return stuck
+
+
+def _screen_ratio(evidence: Evidence, column: int, modelled: Floats) -> None:
+    quantity, measured = evidence.gauges[column].quantity, evidence.measured[:, column]
+    size = np.abs(np.nan_to_num(modelled))
+    comparable = np.isfinite(measured) & (size > (0.0 if quantity == "pressure" else 0.2 * size.max()))
+    ratio = np.divide(measured, modelled, out=np.ones(len(size)), where=comparable)
+    outside = (ratio < _RATIOS[quantity][0]) | (ratio > _RATIOS[quantity][1])
+    if quantity == "pressure":
+        outside &= np.abs(measured - modelled) > _FAR_M
+    if not outside.any():
+        return
+    why = _UNIT.format(np.median(ratio[outside]))
+    if outside.sum() > comparable.sum() / 2 and outside[comparable][-1]:
+        evidence.disbelieve(column, np.ones(len(size), dtype=bool), why)
+    elif outside[comparable][-_FEWEST:].all():
+        evidence.disbelieve(column, outside | (np.arange(len(size)) > np.flatnonzero(comparable)[-1]), why)
+    else:
+        evidence.disbelieve(column, outside)
+
+
+def _screen_rise(evidence: Evidence, column: int, modelled: Floats) -> None:
+    known = np.isfinite(evidence.measured[:, column] + modelled)
+    measured, modelled = evidence.measured[known, column], modelled[known]
+    if len(measured) >= 2 * _FEWEST and measured.std() > 0 and modelled.std() > 0:
+        ratio = measured.std() / modelled.std()
+        if np.corrcoef(measured, modelled)[0, 1] > 0.8 and not _RISE_RATIOS[0] < ratio < _RISE_RATIOS[1]:
+            evidence.disbelieve(column, np.ones(len(known), dtype=bool), _UNIT.format(ratio))

@@ -1,0 +1,71 @@
+"""The cycle's part in learning: it feeds the learner, and opens the model under new corrections."""
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import structlog
+from threadpoolctl import threadpool_limits
+
+from ...models.errors import InputError
+from ...models.estimation.calibration.learner import Adoption, Learner, Learnt
+from ...models.estimation.estimator import Estimate
+from ...models.network.site_model import SiteModel
+from ...models.records.corrections import Corrections
+from ...models.records.reading import Reading
+from ...models.records.state import PricePoint
+from .saved_state import SavedDocument
+
+_LEARNT = SavedDocument("learning", Learnt)
+_MOST_UNTAKEN = 100
+log = structlog.get_logger()
+
+
+class Learning:
+    def __init__(self, site_model: SiteModel) -> None:
+        self.learner = Learner(site_model.uncorrected)
+        self.learner.learnt.corrections = site_model.corrections
+        # The model in force, and the changes of it that have yet to be audited.
+        self.site_model = site_model
+        self.adoptions: deque[Adoption] = deque(maxlen=_MOST_UNTAKEN)
+        self.prices: Sequence[PricePoint] = ()
+        # A recording has been learnt from up to here, and a cycle that goes over it again adds nothing.
+        self.studied_until_s = -np.inf
+
+    def observe(self, readings: Iterable[Reading], now_s: float) -> None:
+        if now_s > self.studied_until_s:
+            self.learner.observe(readings, now_s)
+
+    def advance(self, estimate: Estimate) -> None:
+        if estimate.time_s >= self.studied_until_s:
+            self.learner.note_advice(estimate.passage.pieces, followed=estimate.advised)
+            self.learner.take_samples(estimate.time_s)
+            if self.learner.is_due:
+                self.review()
+
+    def review(self) -> None:
+        """A failure leaves the corrections as they were: it must not cost the plant its setpoints."""
+        learnt = self.learner.learnt
+        before = learnt.corrections, learnt.findings
+        try:
+            # Threaded sums would not repeat exactly.
+            with threadpool_limits(1):
+                adoption = self.learner.review(self.prices)
+            if adoption:
+                self.site_model = self.site_model.corrected(adoption.corrections)
+                self.adoptions.append(adoption)
+        except (ArithmeticError, ValueError, RuntimeError, InputError):
+            log.exception("nothing was learnt from this review")
+            learnt.corrections, learnt.findings = before
+
+    def saved(self) -> str:
+        return _LEARNT.write(self.learner.learnt)
+
+    def restore(self, text: str) -> None:
+        """Corrections are relative to one model. If that is edited, the samples teach them again."""
+        learnt = _LEARNT.read(text)
+        if learnt.model_digest != self.learner.learnt.model_digest:
+            learnt = replace(self.learner.learnt, samples=learnt.samples, corrections=Corrections())
+        self.learner.restore(learnt)
+        self.site_model = self.site_model.corrected(learnt.corrections)
