@@ -8,7 +8,7 @@ from ..numerics.arrays import Floats
 from ..units import LITRE_M3
 from .limit import Context, Limit, Run
 
-DELIVERY, VALVE_CHANGE = "delivery", "max_change_m"
+DELIVERY, PUMP_HEAD, VALVE_CHANGE = "delivery", "head_m", "max_change_m"
 TRICKLE_M3S = 0.02 * LITRE_M3
 # The slack that a stopped pump is given on limits that only concern running ones.
 _IDLE_SLACK_M = 5.0
@@ -42,10 +42,10 @@ def _heads(context: Context) -> Iterator[Limit]:
 
     wording = "pump {element} works against {value:.1f} m, against at %s {bound:.1f} m"
     yield Limit(
-        "head_m", names, lambda run: run.lowest(head_m(run, low_m + _IDLE_SLACK_M)), low_m, wording % "least"
+        PUMP_HEAD, names, lambda run: run.lowest(head_m(run, low_m + _IDLE_SLACK_M)), low_m, wording % "least"
     )
     yield Limit(
-        "head_m",
+        PUMP_HEAD,
         names,
         lambda run: run.highest(head_m(run, high_m - _IDLE_SLACK_M)),
         high_m,
@@ -92,6 +92,7 @@ def _settings(context: Context) -> Iterator[Limit]:
         on = is_prv | (values > 0)
         outside = (values < allowed.lowest - 1e-9) | (values > allowed.highest + 1e-9)
         wrong = np.where(on, outside | ~allowed.may[run.steps], allowed.must[run.steps])
+        wrong |= np.abs(values - allowed.held_m[run.steps]) > 1e-9
         return np.asarray(wrong | (values != allowed.with_bypasses(values)), dtype=float)
 
     wording = "{element} is given a state or setting that the site or an operator rules out"
@@ -112,7 +113,7 @@ def _settings(context: Context) -> Iterator[Limit]:
     names = tuple(actuators[column].id for column in columns)
 
     def change_m(run: Run) -> Floats:
-        return np.abs(run.values - settings_before(context, run.values))[:, columns]
+        return (np.abs(run.values - settings_before(context, run.values)) * ~allowed.may_jump)[:, columns]
 
     wording = "valve {element} moves by {value:.2f} m, against at most {bound:.2f} m"
     yield Limit(

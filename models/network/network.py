@@ -182,6 +182,11 @@ class Network:
             volumes[..., column] = tank.volume_m3(level_m[..., column])
         return volumes
 
+    def links_into(self, node: int) -> tuple[Ints, Floats]:
+        """The links that meet a node, and for each 1 if its flow is counted towards the node, or else -1."""
+        links = np.flatnonzero((self.link_ends == node).any(axis=1))
+        return links, np.where(self.link_ends[links, 1] == node, 1.0, -1.0)
+
     def inflow_m3s(self, nodes: Ints, flow_m3s: Floats) -> Floats:
         """The net flow into each of these nodes, for rows of link flows."""
         wanted = np.zeros(len(self.node_ids), dtype=bool)
