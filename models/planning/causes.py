@@ -90,12 +90,17 @@ def why_no_plan(
         for note in _worst_of_each(problem, limits, run)
     }
     notes = list(broken.values())
-    if beyond_reach := list(_beyond_the_pumps(problem, notes)):
-        return (*beyond_reach[:_MOST_NAMED], *_out_of_service(problem))
-    causes = [*_shared_with_existing(problem, notes, existing), *_out_of_service(problem)]
+    short = [note for note in notes if note.limit in _LACK_OF_WATER]
+    flat_out = problem.evaluate(_flat_out(problem)).run if short else None
+    beyond_reach = [*_too_high(problem, notes), *(_too_little(problem, short, flat_out) if flat_out else ())]
+    if beyond_reach:
+        return (*beyond_reach, *_out_of_service(problem))
+    barring = _broken_throughout(problem, flat_out) if flat_out else []
+    causes = [f"Running every pump would break another limit ({note.text})." for note in barring]
+    causes += [*_shared_with_existing(problem, notes, existing), *_out_of_service(problem)]
     if not causes and notes:
         causes = [_conflict(problem, evaluation, notes)]
-    if guards := [title_of(note.limit) for note in notes if _is_guard(problem, note.limit)]:
+    if guards := [title_of(note.limit) for note in (*notes, *barring) if _is_guard(problem, note.limit)]:
         causes.append(
             f"The limit on {guards[0]} is a guard against harm. If the model is right and the harm is "
             "acceptable, set limits.do_no_harm = false."
@@ -115,8 +120,8 @@ def _flat_out(problem: Problem) -> Floats:
     return problem.allowed(np.tile(problem.context.availability.highest, (problem.horizon.step_count, 1)))
 
 
-def _beyond_the_pumps(problem: Problem, notes: list[LimitNote]) -> Iterator[str]:
-    """Limits that stay broken however much is pumped."""
+def _too_high(problem: Problem, notes: list[LimitNote]) -> Iterator[str]:
+    """A junction that the pumps cannot bring to its pressure."""
     network, horizon, values = problem.site_model.network, problem.horizon, _flat_out(problem)
     limit_of = {limit.name: limit for limit in problem.limits}
     for note in (note for note in notes if note.limit == MIN_PRESSURE):
@@ -134,18 +139,27 @@ def _beyond_the_pumps(problem: Problem, notes: list[LimitNote]) -> Iterator[str]
                 f"Junction {note.element} {state} even with every pump running{full}. "
                 "Check it in the model, or give it a lower limit in limits.node_pressure_m."
             )
-    if short := [note for note in notes if note.limit in _LACK_OF_WATER]:
-        run = problem.evaluate(values).run
-        for note in short if run.trace.balanced.all() else ():
-            limit = limit_of[note.limit]
-            still_short = limit.slack(run, with_margin=False)[:, limit.elements.index(note.element)].min() < 0
-            if still_short and not _feeds_a_pump(problem, note.element):
-                which = "The tanks miss their" if note.limit == TOTAL else f"Tank {note.element} misses its"
-                yield (
-                    f"{which} {title_of(note.limit)} even with every pump running throughout. "
-                    "Check the demand and the pumps' curves, or ease that limit."
-                )
-                return
+
+
+def _too_little(problem: Problem, short: list[LimitNote], flat_out: Run) -> Iterator[str]:
+    """A tank that the pumps cannot keep up."""
+    limit_of = {limit.name: limit for limit in problem.limits}
+    for note in short if flat_out.trace.balanced.all() else ():
+        limit = limit_of[note.limit]
+        slack = limit.slack(flat_out, with_margin=False)[:, limit.elements.index(note.element)]
+        if slack.min() < 0 and not _feeds_a_pump(problem, note.element):
+            which = "The tanks miss their" if note.limit == TOTAL else f"Tank {note.element} misses its"
+            yield (
+                f"{which} {title_of(note.limit)} even with every pump running throughout. "
+                "Check the demand and the pumps' curves, or ease that limit."
+            )
+            return
+
+
+def _broken_throughout(problem: Problem, run: Run) -> list[LimitNote]:
+    limits = [limit for limit in problem.limits if limit.scope == "instant"]
+    always = [limit for limit in limits if (limit.slack(run, with_margin=False) < 0).all(axis=0).any()]
+    return _worst_of_each(problem, always, run)[:_MOST_NAMED]
 
 
 def _feeds_a_pump(problem: Problem, tank: str) -> bool:

@@ -46,7 +46,7 @@ def test_a_dearer_plan_names_the_step_when_existing_operation_breaks_nothing(tmp
         ("", {"JUNCTIONS": "OUT 0 0\nTOWN 0 120"}, "Tank TANK misses its closing level even with every pump"),
         ("[limits]\nmin_pressure_m = 50.5", {}, 'set limits.existing_shortfalls = "no worse"'),
         (
-            "[limits]\nmax_starts_per_day = 0\n[tanks.TANK]\nmax_level_m = 2.8",
+            "[planning]\nstep = '12h'\n[tanks.TANK]\nmax_level_m = 2.65",
             stopping_at(6),
             "No schedule was found that keeps the limits on",
         ),
