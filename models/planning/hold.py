@@ -84,6 +84,15 @@ def with_pins(problem: Problem, *, pinned: bool) -> Problem:
     return replace(problem, context=replace(context, availability=allowed), pinned=pinned)
 
 
+def put_back(problem: Problem, values: Floats) -> Floats:
+    """This schedule, with the held steps as they were announced."""
+    return (
+        values
+        if problem.previous is None
+        else np.where(problem.held_steps[:, None], problem.previous, values)
+    )
+
+
 def settled(
     problem: Problem, best: Evaluation, steady: Evaluation | None
 ) -> tuple[Evaluation, Change | None]:
@@ -92,7 +101,7 @@ def settled(
     if problem.previous is None or not problem.changes(best.values):
         return best, _ruled_change(problem)
     if steady is None or not is_sound(problem, steady):
-        steady = problem.evaluate(np.where(problem.held_steps[:, None], problem.previous, best.values))
+        steady = problem.evaluate(put_back(problem, best.values))
     elements = tuple(
         problem.context.actuators[n].id for n in np.flatnonzero(problem.moved(best.values).any(0))
     )

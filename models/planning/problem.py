@@ -36,6 +36,8 @@ _AIM_WEIGHT = 0.05
 # Unless the site prices it, a start in a live plan costs this share of a station's mean daily energy bill.
 # More gives fewer starts, and a smaller saving.
 _START_SHARE = 0.0075
+# Advice that nobody follows saves nothing by changing, so it takes this many times the saving to change it.
+_WHILE_IGNORED = 20
 # A run that failed can cost anything; no cost is taken as more than this.
 _DEAREST = 1e9
 # Run hours further apart than this count as no further, so that old history cannot outweigh a day's.
@@ -147,13 +149,19 @@ class Problem:
         problem = replace(
             problem,
             previous=self.values_of(previous),
-            change_cost=self.site_model.site.planning.worthwhile_saving * abs(cost),
+            change_cost=self._worth_having(cost),
             previous_age_s=-self.horizon.offset_s(previous.start),
             previous_cost=cost,
             announced=announced,
         )
         ruled_out = np.flatnonzero(problem.moved(self._as_planned(previous)).any(axis=0))
         return replace(problem, overruled=tuple(self.context.actuators[n].id for n in ruled_out))
+
+    def _worth_having(self, cost: float) -> float:
+        """What a change to announced advice must save. It is never made only to spare a start."""
+        share, state = self.site_model.site.planning.worthwhile_saving, self.context.state
+        worth = share * abs(cost) + (float(self.start_costs.max(initial=0)) if share else 0.0)
+        return worth if state is None or state.advice_followed else _WHILE_IGNORED * worth
 
     @property
     def horizon(self) -> Horizon:

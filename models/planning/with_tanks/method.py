@@ -1,11 +1,11 @@
 """When the search for a network with tanks goes on, and when it has converged."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from itertools import count
 
 from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
 from ..excuses import excusing, is_sound
-from ..hold import with_pins
+from ..hold import put_back, with_pins
 from ..problem import Evaluation, Problem
 from ..search import Search
 from ..spare_starts import spending_spare_starts
@@ -53,13 +53,39 @@ def plan_with_storage(search: Search) -> Iterator[None]:
         if change_untried and search.problem.pinned and not rounds.best.violation:
             # Only now can a change be credited with what it saves, and not with the rest of the mending.
             change_untried = False
-            rounds.repose(with_pins(search.problem, pinned=False))
-            yield from rounds.run(ADJUSTING)
+            yield from _try_a_change(search, rounds)
             _pin_if_sound(search, rounds)
         if warm and not after.violation and number >= last_due and abs(saved) < worth_another:
             return
         if idle >= (_PATIENCE_WHEN_WARM if warm else _PATIENCE):
             return
+
+
+def _try_a_change(search: Search, rounds: Rounds) -> Iterator[None]:
+    """Frees the held steps for one round. Whatever that gains is then tried with them put back, since later
+    steps alone may give as much."""
+    steady = rounds.best
+    changed = yield from _adjusted_aside(search, rounds, steady, pinned=False)
+    if search.problem.changes(changed.values):
+        restored = search.problem.evaluate(put_back(search.problem, changed.values))
+        rival = yield from _adjusted_aside(search, rounds, restored, pinned=True)
+        search.keep(rival)
+        search.steady = rounds.best
+    search.keep(changed)
+
+
+def _adjusted_aside(
+    search: Search, rounds: Rounds, start: Evaluation, *, pinned: bool
+) -> Generator[None, None, Evaluation]:
+    """One adjusting round from `start`. Whenever work may stop, the search's best is what it was before."""
+    rounds.repose(with_pins(search.problem, pinned=pinned))
+    standing, search.best = rounds.best, start
+    for _ in rounds.run(ADJUSTING):
+        found, search.best = rounds.best, standing
+        yield
+        search.best = found
+    found, search.best = rounds.best, standing
+    return found
 
 
 def _pin_if_sound(search: Search, rounds: Rounds) -> None:

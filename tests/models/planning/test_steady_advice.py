@@ -12,10 +12,8 @@ from pumphouse.models.records.state import (
     PricePoint,
     PumpHistory,
 )
-from pumphouse.service import api
 from pumphouse.service.cycle.planner import SitePlanner
 from tests.support.lift import MONDAY, NIGHT_RATE, TWO_PUMPS, live, plan_lift, steps_on, write_lift
-from tests.support.village import write_village
 
 HOUR = timedelta(hours=1)
 NOON = MONDAY + 12 * HOUR
@@ -32,6 +30,11 @@ PRV_SITE = (
     NIGHT_RATE
     + "[limits]\nmin_pressure_m = 25\n[leakage]\nprice_per_m3 = 5\n[valves.V]\nsetting_m = [20, 50]\n"
 )
+
+
+def prices(now, seventh):
+    listed = [now, *[0.1] * 5, seventh, *[0.3] * 17]
+    return [PricePoint(time=MONDAY + n * HOUR, price=price) for n, price in enumerate(listed)]
 
 
 def replanned(folder, site, first_state, second_state, **sections):
@@ -56,10 +59,6 @@ def test_a_change_that_a_limit_needs_is_made_and_names_the_limit(tmp_path):
 
 
 def test_a_change_that_saves_a_sum_worth_having_names_the_sum(tmp_path):
-    def prices(now, seventh):
-        listed = [now, *[0.1] * 5, seventh, *[0.3] * 17]
-        return [PricePoint(time=MONDAY + n * HOUR, price=price) for n, price in enumerate(listed)]
-
     _, second = replanned(tmp_path, "", live(prices=prices(0.1, 0.3)), live(prices=prices(0.2, 0.1)))
     assert (second.steps[0].pumps, second.change.cause) == ({"A": 0}, "saving")
     assert second.change.saving == pytest.approx(0.1 * 49, rel=0.02)
@@ -102,14 +101,12 @@ def test_a_prv_moves_by_the_deadband_or_not_at_all_within_a_plan_and_between_pla
     assert np.mean(second.outlook.lowest_pressure_m) < 25 + deadband_m
 
 
-def test_advice_that_is_ignored_stays_the_same_advice(tmp_path):
-    with api.Stepper(write_village(tmp_path), work=25) as service:
-        readings = {"a_on": 0, "b_on": 0}
-        plans = [
-            service.step(MONDAY + n * HOUR / 4, readings | {"level": 3 - 0.05 * n}).plan for n in range(5)
-        ]
-    for old, new in pairwise(plans):
-        assert new.steps[0].pumps == old.step_at(new.start).pumps
+@pytest.mark.parametrize(("followed", "changes"), [(True, True), (False, False)])
+def test_advice_that_is_ignored_stays_the_same_advice(tmp_path, followed, changes):
+    stopped = {"A": PumpHistory(running=False)}
+    later = live(prices=prices(0.3, 0.1), pumps=stopped, advice_followed=followed)
+    first, second = replanned(tmp_path, "", live(prices=prices(0.1, 0.3), pumps=stopped), later)
+    assert (second.steps[0].pumps != first.steps[0].pumps) == changes
 
 
 def test_a_search_that_was_cut_short_is_handed_to_the_next_cycle(tmp_path):
