@@ -83,6 +83,7 @@ def _first_steps(outlook: Outlook, count: int) -> Outlook:
         update={
             **{name: getattr(outlook, name)[:count] for name in by_step},
             "levels_m": {tank: levels[: count + 1] for tank, levels in outlook.levels_m.items()},
+            "ages_h": {tank: ages[: count + 1] for tank, ages in outlook.ages_h.items()},
             "pump_flows_m3s": {pump: flows[:count] for pump, flows in outlook.pump_flows_m3s.items()},
         }
     )

@@ -186,7 +186,7 @@ class Problem:
             daily_cost = self.costs.totals(site_model.existing).energy_cost * DAY_S / self.horizon.length_s
             usual = _START_SHARE * min(abs(daily_cost), _DEAREST) / max(len(site_model.stations), 1)
         rules = (site_model.site.pumps.get(pump.id) for pump in site_model.network.pumps)
-        own = (getattr(rule, "start_cost", None) for rule in rules)
+        own = (rule.start_cost if rule else None for rule in rules)
         return np.array([usual or 0.0 if cost is None else cost for cost in own], dtype=np.float64)
 
     def starts(self, values: Floats) -> Ints:
@@ -324,9 +324,7 @@ class Problem:
 
     def allowed(self, values: Floats) -> Floats:
         """The nearest schedule that keeps to the actuators' ranges, outages and bypasses."""
-        allowed = self.context.availability
-        on = ((values > 0) | allowed.must) & allowed.may
-        return allowed.with_bypasses(np.where(on, np.clip(values, allowed.lowest, allowed.highest), 0.0))
+        return self.context.availability.nearest(values)
 
 
 def bounded(slack: Floats) -> Floats:

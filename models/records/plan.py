@@ -45,6 +45,8 @@ class Outlook(Record):
     demand_m3s: list[float]
     lowest_pressure_m: list[float]
     pump_flows_m3s: dict[str, list[float]]
+    # Each tank's water age, at the same moments as its level.
+    ages_h: dict[str, list[float]] = Field(default_factory=dict)
     carbon_kg_per_kwh: list[float] = Field(default_factory=list)
 
 

@@ -18,6 +18,13 @@ class PumpHistory(Record):
     run_hours: float = 0.0
 
 
+class SourceHistory(Record):
+    flow_m3s: float
+    # The flow that its last change brought it to, and when it changed in the last day.
+    settled_m3s: float
+    changes_last_day: tuple[UtcTime, ...] = ()
+
+
 class DemandForecast(Record):
     """Multipliers on the model's demand for each zone, or for "system", which covers the other zones.
     The last one holds to the end of the horizon."""
@@ -75,6 +82,9 @@ class PlantState(Record):
     levels_m: dict[str, float] = Field(default_factory=dict)
     pumps: dict[str, PumpHistory] = Field(default_factory=dict)
     valves: dict[str, ValveValue] = Field(default_factory=dict)
+    sources: dict[str, SourceHistory] = Field(default_factory=dict)
+    # Tanks left out start at the age that repeating the plan would give them.
+    ages_h: dict[str, float] = Field(default_factory=dict)
     demand: DemandForecast | None = None
     # Extra water to keep above each tank's reserve, for the forecast's uncertainty.
     level_margin_m: dict[str, float] = Field(default_factory=dict)

@@ -8,7 +8,7 @@ from ..record import Record
 from .carbon import Carbon
 from .checks import Checks
 from .control_room import Alarms, ControlRoom
-from .equipment import PumpRules, SourceRules, StationRules, TankRules, ValveRules
+from .equipment import LinkRules, PumpRules, SourceRules, StationRules, TankRules, ValveRules
 from .exports import Exports
 from .fields import SitePath, ZoneName, time_zone
 from .forecast import Forecast
@@ -35,6 +35,7 @@ class Site(Record):
     stations: dict[str, StationRules] = Field(default_factory=dict)
     pumps: dict[str, PumpRules] = Field(default_factory=dict)
     valves: dict[str, ValveRules] = Field(default_factory=dict)
+    links: dict[str, LinkRules] = Field(default_factory=dict)
     tanks: dict[str, TankRules] = Field(default_factory=dict)
     sources: dict[str, SourceRules] = Field(default_factory=dict)
     telemetry: Telemetry = Telemetry()
