@@ -13,6 +13,8 @@ from .stamp_text import is_dated
 from .stamps import counted
 from .words import TAG_COLUMNS, TIME_COLUMN, VALUE_COLUMNS, bare, is_unit
 
+_TYPES = ("string", "number", "float", "double", "integer", "$")
+
 
 @dataclass(frozen=True, eq=False)
 class Top:
@@ -43,15 +45,19 @@ def find_header(grid: Grid, top: Top, is_wanted: Callable[[str], bool]) -> int |
         is_nearer = best is not None and not holds_data[best + 1 : row + 1].any()
         # Campbell loggers give TS and RN as the units of the time and the record number.
         has_units = any(map(is_unit, grid.top[row])) or grid.top[row][:2] == ["TS", "RN"]
-        if score > best_score or (score == best_score and is_nearer and not has_units):
+        has_types = any(cell.casefold() in _TYPES for cell in grid.top[row])
+        if score > best_score or (score == best_score and is_nearer and not has_units and not has_types):
             best, best_score = row, score
     return best
 
 
 def _is_preamble(grid: Grid, top: Top, row: int) -> bool:
     """A logger's line about itself is wider than the data, and a later row names the dates and values."""
-    first = row + int(np.argmax(top.dated[row:].any(axis=1) & top.numeric[row:].any(axis=1)))
-    dates, values = np.flatnonzero(top.dated[first]), np.flatnonzero(top.numeric[first])
+    if grid.top[row][0] == "TOA5":
+        return True
+    timed = top.dated | top.counted
+    first = row + int(np.argmax(timed[row:].any(axis=1) & top.numeric[row:].any(axis=1)))
+    dates, values = np.flatnonzero(timed[first]), np.flatnonzero(top.numeric[first])
     if first < row + 2 or not top.filled[row, max(*dates, *values) + 1 :].any():
         return False
     naming = [
@@ -73,6 +79,8 @@ def _score(grid: Grid, top: Top, row: int, is_wanted: Callable[[str], bool]) -> 
     if plain.intersection(VALUE_COLUMNS):
         wanted += 1 + bool(plain.intersection(TAG_COLUMNS))
     # The time column often has no name.
-    unnamed = not top.filled[row, 0] and (top.dated | top.counted)[row + 1 :, 0].any()
+    unnamed = (~top.filled[row] & top.dated[row + 1 :].any(axis=0)).any() or (
+        not top.filled[row, 0] and top.counted[row + 1 :, 0].any()
+    )
     labels = top.filled[row] & (names_time | ~top.numeric[row])
     return wanted, int(labels.sum() + unnamed), names_time

@@ -23,7 +23,14 @@ from .market.conventions import Market, market_of
 from .market.periods import starts_us
 from .market.selection import areas_of, own_rows, value_column
 from .market.shapes import in_rows
-from .market.stated_units import intensity_factor, labels_of, price_factor, stated_currency, without_signs
+from .market.stated_units import (
+    currency_in,
+    intensity_factor,
+    labels_of,
+    price_factor,
+    stated_currency,
+    without_signs,
+)
 from .merging import merged
 from .numbers import read_numbers
 from .quality import BAD, GOOD, read_quality
@@ -58,6 +65,9 @@ def read_prices(path: Path, site: Site, kind: SeriesKind = "price") -> tuple[Pri
 def _table(grid: Grid, rules: Rules, form: PriceForm, site: Site, kind: SeriesKind) -> Entries:
     heading = find_heading(grid := in_rows(grid), rules, None)
     market = market_of(heading)
+    # Another country's market may use the same words.
+    usual, stated = currency_in(market.unit), currency_in(" ".join(heading.names))
+    market = Market() if usual and stated and not usual.may_be(stated) else market
     rules = replace(rules, usual_date_order=market.date_order or site.telemetry.date_order)
     heading = replace(heading, rules=rules)
     clock = find_clock_columns(heading)

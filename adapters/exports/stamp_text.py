@@ -30,6 +30,7 @@ _REWRITES = (
     (r" ?:+($|[-+z])", r"\1"),
     (rf"^(\d\d)({_MONTH})(\d{{4}}|\d\d):?", r"\1-\2-\3 "),
     # A period, as markets write it, counts from its start.
+    (r"(\d:\d\d)-(\d\d?[./]\d\d?[./]|\d{4}-)\d.*$", r"\1"),
     (r"(\d) ?\(([a-z]{3,5})\)", r"\1 \2"),
     (r"(\d:\d\d(?::\d\d)?(?: ?[a-z]{1,5}|[-+]\d\d:\d\d)?)(?: - | to |/)\d.*$", r"\1"),
 )

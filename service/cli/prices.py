@@ -1,9 +1,16 @@
 """`pumphouse prices`."""
 
 import sys
+from datetime import timedelta
+from itertools import pairwise
+from statistics import mode
+
+import typer
 
 from ...models.errors import InputError
 from .common import SiteArgument
+
+_HOUR = timedelta(hours=1)
 
 
 def prices(site: SiteArgument) -> None:
@@ -21,3 +28,8 @@ def prices(site: SiteArgument) -> None:
     write_csv(
         pd.DataFrame([(p.time, p.price) for p in points], columns=["time", "price_per_kwh"]), sys.stdout
     )
+    lengths = [after.time - point.time for point, after in pairwise(points)]
+    usual = mode(lengths) if lengths else None
+    if long := [n for n, length in enumerate(lengths) if usual and length > max(usual, _HOUR)]:
+        begin, end = (f"{point.time:%Y-%m-%d %H:%M}" for point in points[long[0] : long[0] + 2])
+        typer.echo(f"Rows may be missing: one price holds from {begin} to {end} UTC.", err=True)

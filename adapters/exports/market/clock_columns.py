@@ -21,6 +21,7 @@ _PERIOD = re.compile(
     r"(settlement|trading|delivery)? ?(period[oe]?|half.?hour)( ?(id|no\.?|number))?|sp|tp|時刻コード"
 )
 _INTERVAL = re.compile(r"(delivery |opr |trading )?(interval|quarter)")
+_ENDS_AT = re.compile(r"(interval|period) ending")
 _REPEAT_FLAG = re.compile(r"repeated hour( flag)?|dst( ?flag)?")
 NUMBERED = r"(?:he? ?)?(?P<number>\d{1,3})(?:\.0)? ?(?P<mark>[abx*]?)"
 SPAN = r"(?P<start>\d\d?(?:[:.]\d\d){0,2}) ?(?P<mark>[ab]?) ?(?:[-–]|to) ?\d\d?(?:[:.]\d\d){0,2} ?[ab]?"
@@ -48,6 +49,7 @@ def find_clock_columns(heading: Heading) -> ClockColumns:
 
     spans = [c for c in range(len(names)) if _mostly(heading, c, SPAN)]
     hour = spans[0] if spans else named(_HOUR, rf"{NUMBERED}|\d\d?:\d\d(:00)? ?[abx*]?")
+    hour = named(_ENDS_AT, r"\d{3,4}|\d\d?:\d\d") if hour is None else hour
     interval, period = named(_INTERVAL, r"\d{1,3}"), named(_PERIOD, r"\d{1,3}")
     flag = named(_REPEAT_FLAG, "[yn01]|yes|no|true|false")
     parts = {c for c in (hour, interval, period, flag) if c is not None}

@@ -48,7 +48,10 @@ _MARKETS = {
         (r"datetime (beginning|ending) (utc|ept)",), _EASTERN, "month first", "USD/MWh", "total lmp.*"
     ),
     "ERCOT": Market(
-        (r"settlement ?point|repeated hour flag|dst ?flag", r"delivery ?date|oper ?day"),
+        (
+            r"settlement ?point|repeated hour flag|dst ?flag|\b(hb|lz) (north|south|west|houston)",
+            r"delivery ?date|oper ?day",
+        ),
         "America/Chicago",
         "month first",
         "USD/MWh",
@@ -71,6 +74,9 @@ _MARKETS = {
         "USD/MWh",
         "locational marginal price",
     ),
+    "SPP": Market(
+        (r"gmt interval end",), "America/Chicago", "month first", "USD/MWh", "lmp", stamps_end=True
+    ),
     "MISO": Market((r"hours.ending in eastern standard",), _EASTERN_STANDARD, "month first", "USD/MWh"),
     "IESO": Market(
         (r"\bhoep\b|ontario zonal|\bozp\b",),
@@ -89,8 +95,9 @@ _MARKETS = {
     ),
     "JEPX": Market(("時刻コード",), "Asia/Tokyo", unit="JPY/kWh", period_s=HALF_HOUR_S),
     "OMIE": Market(
-        ("marginalpdbc",),
+        (r"marginalpdbc|\bomie\b",),
         "Europe/Madrid",
+        "day first",
         unit="EUR/MWh",
         hours_end=True,
         counted=True,
@@ -104,7 +111,8 @@ _MARKETS = {
     "Nord Pool": Market((r"elspot|delivery start \(ce",), _CENTRAL_EUROPE, "day first", "/MWh"),
     "Energinet": Market((r"(hour|time) dk", "price area"), "Europe/Copenhagen", unit="/MWh"),
     "EPEX": Market((r"\bepex\b", "delivery day"), date_order="day first", unit="/MWh", hours_end=True),
-    "SMARD": Market((r"deutschland/luxemburg",), "Europe/Berlin", "day first", "/MWh"),
+    "SMARD": Market((r"deutschland/luxemburg|germany/luxembourg",), "Europe/Berlin", "day first", "/MWh"),
+    "any nodal market": Market((r"\blmp\b",), unit="/MWh"),
 }
 # Markets name their clock, summer time and all, in these ways.
 _CLOCKS = {

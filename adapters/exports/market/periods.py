@@ -87,6 +87,8 @@ class _Periods:
             ends = self._ends(columns.stamp, self.market.stamps_end or self._reaches_24(written))
             return self._by_clock(stamps, written.match(r".*\*"), ends=ends)
         cells = self._cells(columns.hour)
+        if cells.match(r"\d{4}").any():
+            cells = cells.replace(r"^(\d)$", r"0\1").replace(r"^(\d*)(\d\d)$", r"\1:\2").replace("^:", "0:")
         if cells.match(SPAN).any():
             span = self._parts(columns.hour, cells, SPAN)
             clock_us = self._clock_us(span["start"].groups(_CLOCK))

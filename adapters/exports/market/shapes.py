@@ -1,6 +1,7 @@
 """Brings a market's table to one shape: a header, and a row for each period."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -57,8 +58,8 @@ def _hours_down(grid: Grid, top: Top, header: int, hours: dict[int, re.Match[str
     spare = np.array([found[0].lower().split(" q")[0][-1] in "bx*" for found in hours.values()])
     kept: Ints = np.flatnonzero(prices.filled() | ~spare[hour_of_row])
 
-    def added(name: str, cells: Cells) -> Cells:
-        return Cells.chained([Cells.of([""] * header + [name]), cells.take(kept)])
+    def added(name: str, cells: Cells, notes: Sequence[str] = ("",) * header) -> Cells:
+        return Cells.chained([Cells.of([*notes, name]), cells.take(kept)])
 
     rows = np.concatenate([head, days[kept]])
     columns = [column.take(rows) for column in grid.columns[: min(hours)]]
@@ -71,4 +72,6 @@ def _hours_down(grid: Grid, top: Top, header: int, hours: dict[int, re.Match[str
     columns.append(added("hour ending" if is_ending else "hour", Cells.of(labels).take(hour_of_row)))
     if all(quarters := [found[2] for found in hours.values()]):
         columns.append(added("interval", Cells.of(quarters).take(hour_of_row)))
-    return replace(grid, columns=[*columns, added("price", prices)], lines=grid.lines[rows], widths=None)
+    notes = [" ".join(cells[min(hours) :]) for cells in grid.top[:header]]
+    columns.append(added("price", prices, notes))
+    return replace(grid, columns=columns, lines=grid.lines[rows], widths=None)

@@ -306,3 +306,32 @@ def test_carbon_is_read_as_kilograms(prices, name, figure):
 def test_kilograms_are_not_taken_for_grams(prices):
     with pytest.raises(InputError, match=r"exports\.carbon\.scale"):
         prices(f"time,intensity\n{T1},0.2\n", kind="carbon")
+
+
+HOURS_ENDING = ",".join(f"HE {hour}" for hour in range(1, 25))
+
+
+@pytest.mark.parametrize(
+    ("content", "start"),
+    [
+        (
+            "LMPs\n06/02/2025\n,,,All Hours-Ending are Eastern Standard Time (EST)\n"
+            f"Node,Type,Value,{HOURS_ENDING}\nA,Hub,LMP{',20' * 24}\nA,Hub,MCC{',1' * 24}\n",
+            "05:00",
+        ),
+        (
+            "H,Date,Hour Ending,Location ID,Locational Marginal Price\nH,Date,HE,String,$\n"
+            "D,06/02/2025,01,4000,20\nT,1 lines\n",
+            "04:00",
+        ),
+        (
+            "Interval,GMTIntervalEnd,LMP,MEC\n06/02/2025 01:00:00,06/02/2025 06:00:00,20,1\n"
+            "06/02/2025 02:00:00,06/02/2025 07:00:00,21,1\n",
+            "05:00",
+        ),
+        ("Oper Day,Interval Ending,HB_NORTH\n06/02/2025,0015,20\n06/02/2025,0030,21\n", "05:00"),
+        ("Period,€/MWh\n02.06.2025 03:00-02.06.2025 04:00,20\n", "03:00"),
+    ],
+)
+def test_notes_rows_of_types_and_other_ways_to_write_a_period(prices, content, start):
+    assert prices(content)[0] == (f"2025-06-02 {start}", 0.02)

@@ -70,3 +70,7 @@ def test_power_has_units_and_availability_is_a_state(read):
     assert "is in kWh here" in read.refusal(f"time,load (kWh)\n{T},1\n", tags=tags)
     found = read(f"time,load (kW),ready\n{T},55,Available\n2026-01-05 08:00,,Tripped\n", tags=tags)
     assert [value for _, _, value, _ in found] == [55, 1, 0]
+
+
+def test_an_unnamed_time_column_may_come_last(read):
+    assert series_names(read.write(f"level,\n3,{T}\n")) == ["level"]
