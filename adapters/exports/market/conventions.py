@@ -77,7 +77,7 @@ _MARKETS = {
     "SPP": Market(
         (r"gmt interval end",), "America/Chicago", "month first", "USD/MWh", "lmp", stamps_end=True
     ),
-    "MISO": Market((r"hours.ending in eastern standard",), _EASTERN_STANDARD, "month first", "USD/MWh"),
+    "MISO": Market((r"hours.ending (are|in) eastern standard",), _EASTERN_STANDARD, "month first", "USD/MWh"),
     "IESO": Market(
         (r"\bhoep\b|ontario zonal|\bozp\b",),
         _EASTERN_STANDARD,

@@ -9,7 +9,7 @@ from pumphouse.models.economics.price_window import prices_around
 from pumphouse.models.errors import InputError
 from pumphouse.models.records.state import PricePoint
 from pumphouse.models.site.tariff import Tariff
-from tests.support.lift import KW, MONDAY, NIGHT_RATE, live, plan_lift, steps_on
+from tests.support.lift import KW, MONDAY, NIGHT_RATE, TWO_PUMPS, live, plan_lift, steps_on
 
 SOLAR_NOON = """[carbon]
 bands = [{ from = "10:00", g_per_kwh = 100 }, { from = "16:00", g_per_kwh = 600 }]
@@ -62,3 +62,17 @@ def test_one_spike_is_believed_beside_ordinary_prices_but_a_wrong_unit_is_not():
     assert "too high" in implausible(series([80.0], "price"), euros, known)
     assert "too high" in implausible(series([12.0] * 24, "price"), euros, known * 8)
     assert "no grid emits" in implausible(series([200.0]), euros)
+
+
+# A takes 1 kWh at 0.2 for what takes B 2 kWh at 0.05. At 0.5 kg for a kWh they are level at 200 a tonne.
+@pytest.mark.parametrize(("per_tonne", "pump"), [(150, "B"), (250, "A")])
+def test_without_tanks_carbon_favours_the_efficient_pump_over_the_cheap_supply(tmp_path, per_tonne, pump):
+    site = f"""planning.horizon = "2h"
+    limits.min_pressure_m = 20
+    tariff.bands = [{{ from = "00:00", price = 0.2 }}]
+    stations.BORE = {{ pumps = ["B"], tariff.bands = [{{ from = "00:00", price = 0.05 }}] }}
+    carbon = {{ bands = [{{ from = "00:00", g_per_kwh = 500 }}], price_per_tonne = {per_tonne} }}"""
+    energy = "Global Efficiency 100\nPump B Efficiency POOR"
+    model = {"TANKS": "", "PIPES": "MAIN OUT TOWN 1 1000 130", "CURVES": "CURVE 24 50\nPOOR 24 50"}
+    plan = plan_lift(tmp_path, site, ENERGY=energy, **model, **TWO_PUMPS)
+    assert [[name for name, speed in step.pumps.items() if speed] for step in plan.steps] == [[pump]] * 2
