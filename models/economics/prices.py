@@ -32,10 +32,8 @@ class Prices:
         money = [point for point in series if point.kind == "price"]
         listed, guessed_from_s = _by_second(site.tariff, money, horizon)
         follows_series = bool(site.tariff.price_file or site.tariff.price_topic or money)
-        # The offset from which prices are a guess, where a series runs out and no bands stand behind it.
-        self.guessed_from_s = guessed_from_s if follows_series else None
         # One sentence for each guess that steers a plan.
-        self.doubts = _doubts("no prices are", self.guessed_from_s, horizon)
+        self.doubts = _doubts("no prices are", guessed_from_s if follows_series else None, horizon)
         self._carbon_sum: Floats | None = None
         self.price_per_kg = site.carbon.price_per_tonne / TONNE_KG
         if site.carbon.is_counted:
