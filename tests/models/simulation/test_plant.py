@@ -3,7 +3,6 @@ import math
 import pytest
 
 from pumphouse.models.records.setpoints import Setpoints
-from pumphouse.models.simulation.account import Account, corrected_saving
 from pumphouse.models.simulation.plant import Plant
 from tests.support.loop import MONDAY, at
 from tests.support.opened import open_village as open_village
@@ -50,10 +49,3 @@ def test_plants_with_one_seed_meet_the_same_demand_whatever_they_are_told(open_v
         other.readings()
     assert one.account.delivered_m3 == pytest.approx(other.account.delivered_m3)
     assert one.account.delivered_m3 != pytest.approx(144, rel=0.01)
-
-
-def test_water_taken_from_storage_is_no_saving():
-    existing = Account(cost=100, delivered_m3=1000)
-    assert corrected_saving(existing, Account(cost=80, delivered_m3=1000, stored_m3=-200)) == pytest.approx(0)
-    assert corrected_saving(existing, Account(cost=80, delivered_m3=1000)) == pytest.approx(0.2)
-    assert corrected_saving(Account(), Account()) is None

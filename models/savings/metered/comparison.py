@@ -1,0 +1,154 @@
+"""Sets the later days beside their baseline, in money."""
+
+from calendar import monthrange
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ...numerics.arrays import Bools, Floats
+from ...simulation.account import Account, saving_parts
+from ...units import DAY_S, HOUR_S
+from .baseline import Days, learn_baseline, predicted
+from .ledger import Ledger
+from .result import Day, Statement, TimeOfUse
+
+_CONFIDENCE = 0.9
+# One standard deviation of a meter's gain. It cancels, but for the work that moved from one meter to another.
+_GAIN_ERROR = {"power": 0.015, "flow and head": 0.05, "run hours": 0.1}
+_HOURS = DAY_S // HOUR_S
+
+
+class Comparison:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger, self._site = ledger, ledger.site_model.site
+        before, after = self._before, self._after = ledger.usable
+        demand_kwh = ledger.demand.weighted_kwh if ledger.demand else np.ones(len(ledger.stored_kwh))
+        stored_kwh = ledger.stored_kwh * (ledger.demand is not None)
+        self._usual_kwh = float((demand_kwh + stored_kwh)[before].mean())
+        self.earlier, self.later = earlier, later = [
+            Days(days, demand_kwh[days] / self._usual_kwh, stored_kwh[days] / self._usual_kwh)
+            for days in (before, after)
+        ]
+        self._price = ledger.price_per_kwh[after]
+        pumping = (
+            np.tensordot(ledger.energy_kwh[before], self._price.mean(axis=0)) + ledger.water_cost[before]
+        )
+        self._pumping_cost = float(pumping.mean())
+        self._earlier_cost = pumping + self._site.leakage.price_per_m3 * ledger.leakage_m3[before]
+        self.baseline = baseline = learn_baseline(earlier, later, self._earlier_cost, self._pumping_cost)
+        self._unadjusted = self._as_before(
+            np.full_like(baseline.weights, 1 / len(before)), 1 + 0 * later.work
+        )
+        self._for_demand = self._as_before(baseline.weights_without_storage, later.demand)
+        self._adjusted = self._as_before(baseline.weights, later.work)
+        self._actual = ledger.energy_kwh[after], ledger.water_cost[after], ledger.leakage_m3[after]
+        noons = [ledger.timeline.start(day + 0.5).astimezone(self._site.zone) for day in after.tolist()]
+        self._month = np.array([self._site.tariff.billing_month(noon) - 1 for noon in noons])
+
+    def total(self) -> Statement:
+        return self._statement(np.ones(len(self._after), dtype=bool), None)
+
+    def months(self) -> list[Statement]:
+        return [
+            self._statement(self._month == month, f"{month // 12}-{month % 12 + 1:02}")
+            for month in np.unique(self._month).tolist()
+        ]
+
+    def days(self) -> list[Day]:
+        one_each = np.eye(len(self._after), dtype=bool)
+        baseline, actual = (
+            [self._account(side, day).cost for day in one_each] for side in (self._adjusted, self._actual)
+        )
+        return [
+            Day(time=self._ledger.timeline.start(day), baseline_cost=expected, actual_cost=cost)
+            for day, expected, cost in zip(
+                [*self._before.tolist(), *self._after.tolist()],
+                [*(self._earlier_cost - self.baseline.errors), *baseline],
+                [*self._earlier_cost, *actual],
+                strict=True,
+            )
+        ]
+
+    def time_of_use(self) -> TimeOfUse | None:
+        if not self._ledger.meters:
+            return None
+        baseline_kw, actual_kw = (
+            side[0].mean(axis=0).reshape(_HOURS, -1).sum(axis=1).tolist()
+            for side in (self._adjusted, self._actual)
+        )
+        price = self._price.mean(axis=0).reshape(_HOURS, -1).mean(axis=1).tolist()
+        return TimeOfUse(baseline_kw=baseline_kw, actual_kw=actual_kw, price_per_kwh=price)
+
+    def _as_before(self, weights: Floats, work: Floats) -> tuple[Floats, Floats, Floats]:
+        """Energy, bought water and leakage. Leakage goes with pressure, and not with the work."""
+        ledger, before = self._ledger, self._before
+        return (
+            predicted(weights, ledger.energy_kwh[before], self.earlier.work, work),
+            predicted(weights, ledger.water_cost[before], self.earlier.work, work),
+            predicted(weights, ledger.leakage_m3[before], np.ones(len(before)), np.ones(len(work))),
+        )
+
+    def _account(
+        self, side: tuple[Floats, Floats, Floats], days: Bools, demand_charge: float = 0.0
+    ) -> Account:
+        energy_kwh, water_cost, leakage_m3 = (figures[days] for figures in side)
+        leakage_cost = self._site.leakage.price_per_m3 * leakage_m3.sum()
+        return Account(
+            cost=(energy_kwh * self._price[days]).sum() + water_cost.sum() + leakage_cost + demand_charge,
+            leakage_cost=leakage_cost,
+            water_cost=water_cost.sum(),
+            demand_charge=demand_charge,
+            energy_kwh=energy_kwh.sum(),
+        )
+
+    def _statement(self, days: Bools, month: str | None) -> Statement:
+        charges = [self._demand_charges(self._month == m) for m in np.unique(self._month[days])]
+        usual_charge, actual_charge, charge_variance = np.sum(charges, axis=0)
+        unadjusted, for_demand, baseline = (
+            self._account(side, days, usual_charge)
+            for side in (self._unadjusted, self._for_demand, self._adjusted)
+        )
+        actual = self._account(self._actual, days, actual_charge)
+        variance = (
+            self.baseline.covariance[np.ix_(days, days)].sum() + charge_variance + self._meter_variance(days)
+        )
+        doubt = stdtrit(len(self._before) - 1, (1 + _CONFIDENCE) / 2) * np.sqrt(variance)
+        amount = baseline.cost - actual.cost
+        return Statement(
+            month=month,
+            days=int(days.sum()),
+            unadjusted_cost=unadjusted.cost,
+            demand_adjustment=for_demand.cost - unadjusted.cost,
+            storage_adjustment=baseline.cost - for_demand.cost,
+            baseline_cost=baseline.cost,
+            actual_cost=actual.cost,
+            baseline_kwh=baseline.energy_kwh,
+            actual_kwh=actual.energy_kwh,
+            amount=amount,
+            amount_interval=(amount - doubt, amount + doubt),
+            parts=saving_parts(baseline, actual),
+        )
+
+    def _meter_variance(self, days: Bools) -> float:
+        """A tank with no gauge may have begun and ended anywhere in its range."""
+        ledger = self._ledger
+        moved = ((self._adjusted[0] - self._actual[0]) * self._price)[days].sum(axis=(0, 1))
+        gain_errors = np.array([_GAIN_ERROR[meter.route] for meter in ledger.meters])
+        held_m3 = np.array([tank.area_m2 * tank.range_m for tank in ledger.site_model.network.tanks])
+        unseen = (
+            ledger.water.ungauged * held_m3 * ledger.tank_kwh_per_m3 * self._pumping_cost / self._usual_kwh
+        )
+        return float(np.square(gain_errors * moved).sum() + np.square(unseen).sum() / 6)
+
+    def _demand_charges(self, days: Bools) -> tuple[float, float, float]:
+        """These days' share of one month's: the baseline's, the actual, and the baseline's variance. The
+        baseline's peak is the highest of as many earlier days, drawn at random."""
+        if (charge := self._site.tariff.demand_charge) is None:
+            return 0.0, 0.0, 0.0
+        month, count = int(self._month[days][0]), int(days.sum())
+        share = count / monthrange(month // 12, month % 12 + 1)[1]
+        costs = share * charge.price_per_kw * np.maximum(self._ledger.peak_kw - charge.peak_kw, 0)
+        earlier = np.sort(costs[self._before])
+        chances = np.diff(np.linspace(0, 1, len(earlier) + 1) ** count)
+        expected = float(chances @ earlier)
+        return expected, float(costs[self._after[days]].max()), float(chances @ (earlier - expected) ** 2)

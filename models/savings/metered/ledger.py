@@ -1,0 +1,129 @@
+"""Each day's measured figures, before and after the change. A day runs from the time of day of the change."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from ...economics.price_window import prices_around
+from ...economics.prices import Prices
+from ...network.horizon import Horizon
+from ...network.model_clock import wall_clock_s
+from ...network.site_model import SiteModel
+from ...numerics.arrays import Bools, Floats, Ints
+from ...records.state import PlantState, PricePoint
+from ...simulation.lift import lift_of
+from ...simulation.operation import utc
+from ...units import DAY_S, HOUR_S
+from .energy import energy_meters
+from .equipment import equipment_in
+from .history import BRIDGED_S, SLOT_S, SLOTS_A_DAY, History, Readings
+from .leakage import daily_leakage_m3
+from .water import Water, minor_links
+
+# A demand charge is billed on the mean power over this long.
+_PEAK_S = 900
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    begin_s: int
+    days_before: int
+    days_after: int
+
+    @staticmethod
+    def of(readings: Mapping[str, Readings], since: datetime) -> "Timeline":
+        """The whole days that the readings span."""
+        first_s = min(times_s[0] for times_s, _ in readings.values()) - BRIDGED_S
+        last_s = max(times_s[-1] for times_s, _ in readings.values()) + BRIDGED_S
+        since_s = int(since.timestamp())
+        before, after = (
+            max(math.floor(span_s / DAY_S), 0) for span_s in (since_s - first_s, last_s - since_s)
+        )
+        return Timeline(since_s - before * DAY_S, before, after)
+
+    def start(self, day: float) -> datetime:
+        return utc(self.begin_s + day * DAY_S)
+
+
+class Ledger:
+    """Rows are days. A figure that cannot be known is NaN."""
+
+    def __init__(
+        self,
+        site_model: SiteModel,
+        readings: Mapping[str, Readings],
+        timeline: Timeline,
+        series: Sequence[PricePoint],
+    ) -> None:
+        self.site_model, self.timeline, self._series = site_model, timeline, series
+        site, network, count = site_model.site, site_model.network, timeline.days_before + timeline.days_after
+        history = History(site, readings, timeline.begin_s, count)
+        equipment = equipment_in(site_model, history, minor_links(site_model))
+        self.meters = energy_meters(site_model, history, equipment, timeline.days_before)
+        self.water = Water(site_model, history, equipment)
+        self.demand = self.water.demand()
+        self.tank_kwh_per_m3 = lift_of(site_model).kwh_per_m3[network.tank_nodes]
+        self.stored_kwh = self.water.gained_m3 @ self.tank_kwh_per_m3
+        self.bought_m3 = {
+            n: self.water.drawn_m3(n) for n, source in site.sources.items() if source.price_per_m3
+        }
+        self.leakage_m3, self.pressure_measured = (
+            daily_leakage_m3(site_model, history) if site.leakage.price_per_m3 else (np.zeros(count), False)
+        )
+        power_kw = np.array([meter.power_kw for meter in self.meters]).reshape(-1, count, SLOTS_A_DAY)
+        self.peak_kw = power_kw.sum(axis=0).reshape(count, -1, _PEAK_S // SLOT_S).mean(axis=2).max(axis=1)
+        # By day, slot and meter.
+        self.energy_kwh = self._on_the_local_clock(np.moveaxis(power_kw, 0, -1)) * SLOT_S / HOUR_S
+
+    @cached_property
+    def price_per_kwh(self) -> Floats:
+        """As `energy_kwh`. The earlier days' are not needed, and are 0."""
+        found, offset_s = np.zeros_like(self.energy_kwh), SLOT_S * np.arange(SLOTS_A_DAY)
+        site_model, site = self.site_model, self.site_model.site
+        for day in range(self.timeline.days_before, len(found)):
+            horizon = Horizon(start := self.timeline.start(day), site.zone, np.array([0, DAY_S]), False)
+            conditions = site_model.conditions(horizon, PlantState(time=start))
+            series = prices_around(self._series, start, DAY_S)
+            prices = Prices(site, site_model.network, horizon, conditions, series)
+            by_pump = prices.mean(offset_s, np.full(SLOTS_A_DAY, SLOT_S))
+            for column, meter in enumerate(self.meters):
+                known = prices.guessed_from_s is None
+                found[day, :, column] = by_pump[:, meter.pumps].mean(axis=1) if known else np.nan
+        return self._on_the_local_clock(found)
+
+    @cached_property
+    def water_cost(self) -> Floats:
+        sources = self.site_model.site.sources
+        costs = [sources[name].price_per_m3 * m3 for name, m3 in self.bought_m3.items() if m3 is not None]
+        return np.asarray(np.sum([np.zeros(len(self.peak_kw)), *costs], axis=0))
+
+    @cached_property
+    def lacking(self) -> dict[str, Bools]:
+        """The days on which each thing is not known."""
+        tanks = self.site_model.network.tanks
+        figures = {
+            **{f"the energy of {meter.name}": meter.power_kw[:, 0] for meter in self.meters},
+            **{f"the level of {tank.id}": m3 for tank, m3 in zip(tanks, self.water.gained_m3.T, strict=True)},
+            **({"the demand": self.demand.weighted_kwh} if self.demand else {}),
+            "the water bought": self.water_cost,
+            "the pressures": self.leakage_m3,
+            "the prices": self.price_per_kwh.sum(axis=(1, 2)),
+        }
+        return {name: np.isnan(days) for name, days in figures.items() if np.isnan(days).any()}
+
+    @cached_property
+    def usable(self) -> tuple[Ints, Ints]:
+        """The earlier days on which all is known, and the later."""
+        days = np.flatnonzero(~np.any([np.zeros(len(self.peak_kw)), *self.lacking.values()], axis=0))
+        return days[days < self.timeline.days_before], days[days >= self.timeline.days_before]
+
+    def _on_the_local_clock(self, by_day_and_slot: Floats) -> Floats:
+        """Turns each day so that a slot is the same local time of day in summer and winter."""
+        noons = (self.timeline.start(day + 0.5) for day in range(len(by_day_and_slot)))
+        shifts = [wall_clock_s(noon, self.site_model.site.zone) % DAY_S // SLOT_S for noon in noons]
+        turns = zip(by_day_and_slot, np.array(shifts) - SLOTS_A_DAY // 2, strict=True)
+        return np.array([np.roll(day, shift, axis=0) for day, shift in turns])

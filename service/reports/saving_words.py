@@ -1,0 +1,33 @@
+"""Words and figures that every statement of a saving shares."""
+
+from ...models.simulation.account import SavingParts
+
+_SOURCES = {
+    "price_shifting": "Pumping at cheaper times",
+    "efficiency": "Using less energy",
+    "leakage": "Less leakage",
+    "bought_water": "Less bought water",
+    "demand_charge": "A lower demand charge",
+}
+_ALWAYS_SHOWN = ("price_shifting", "efficiency")
+
+
+def money(amount: float, sign: str = "") -> str:
+    return format(amount, f"{sign}z,.2f")
+
+
+def percent(share: float) -> str:
+    return f"{share:z.1%}"
+
+
+def titled(label: str, currency: str) -> str:
+    return f"{label}, {currency}" if currency else label
+
+
+def source_rows(parts: SavingParts, whole_cost: float) -> list[list[str]]:
+    """Each source of the saving, in money and as a share of the cost that it is measured against."""
+    return [
+        [_SOURCES[name], money(amount), percent(amount / whole_cost)]
+        for name, amount in parts
+        if round(amount, 2) or name in _ALWAYS_SHOWN
+    ]
