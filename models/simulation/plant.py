@@ -53,13 +53,14 @@ class Plant:
         *,
         link_states: Mapping[str, ValveValue] | None = None,
         seed: int = 0,
-        noise: float = 1.0,
+        noise: float | Mapping[str, float] = 1.0,
         demand_error: float = 0.0,
         demand: DemandForecast | None = None,
         prices: Sequence[PricePoint] = (),
     ) -> None:
         """`demand` scales the model's demand, by zone. `demand_error` is the standard deviation of a further
-        factor that wanders from hour to hour; plants with the same seed and start meet the same demand."""
+        factor that wanders from hour to hour; plants with the same seed and start meet the same demand.
+        `noise` scales that of typical sensors, or gives each tag's own standard deviation."""
         self._site_model, self._network, self._noise = site_model, site_model.network, noise
         self.demand, self._demand_error, self._prices = demand, demand_error, prices
         self._sensor_random, self._demand_random = np.random.default_rng(seed).spawn(2)
@@ -135,37 +136,41 @@ class Plant:
         )
         demand_m3s = stretch.model_demand_m3s(trace.offset_s[:1])[0] * stretch.factors
         tags = self._site_model.site.telemetry.tags
-        errors = (self._noise * self._sensor_random.standard_normal(len(tags))).tolist()
+        errors = self._sensor_random.standard_normal(len(tags)).tolist()
         for (name, tag), error in zip(tags.items(), errors, strict=True):
             if name not in faults.stuck or name not in self._last_values:
-                value = self._measure(tag, trace, values, demand_m3s, error)
-                self._last_values[name] = float(value) + faults.offset.get(name, 0.0)
+                value = float(self._true_value(tag, trace, values, demand_m3s))
+                value += error * self._deviation(name, tag, value)
+                self._last_values[name] = value + faults.offset.get(name, 0.0)
             if name not in faults.dead:
                 found.append(
                     Reading(self.time, name, self._last_values[name], "bad" if name in faults.bad else "good")
                 )
         return found
 
-    def _measure(
-        self, tag: Tag, trace: Trace, values: Mapping[str, float], demand_m3s: Floats, error: float
-    ) -> float:
+    def _deviation(self, name: str, tag: Tag, value: float) -> float:
+        """States and settings are exact, and so is the meter of a pump at rest."""
+        share = _FLOW_NOISE * value if tag.quantity in ("flow", "demand", "power") else 0.0
+        typical = {"level": _LEVEL_NOISE_M, "pressure": _PRESSURE_NOISE_M}.get(tag.quantity, share)
+        if isinstance(self._noise, Mapping):
+            return self._noise.get(name, 0.0) if typical else 0.0
+        return self._noise * typical
+
+    def _true_value(self, tag: Tag, trace: Trace, values: Mapping[str, float], demand_m3s: Floats) -> float:
         network, element = self._network, tag.element
         match tag.quantity:
             case "level":
-                return self.levels_m[element] + _LEVEL_NOISE_M * error
+                return self.levels_m[element]
             case "pressure":
-                return (
-                    max(float(trace.pressure_m[0, network.node_index[element]]), 0)
-                    + _PRESSURE_NOISE_M * error
-                )
+                return max(float(trace.pressure_m[0, network.node_index[element]]), 0)
             case "flow":
-                return float(trace.flow_m3s[0, network.link_index[element]]) * (1 + _FLOW_NOISE * error)
+                return float(trace.flow_m3s[0, network.link_index[element]])
             case "demand":
                 zones = slice(None) if element == SYSTEM else [zone_index(network, element)]
-                return float(demand_m3s[zones].sum()) * (1 + _FLOW_NOISE * error)
+                return float(demand_m3s[zones].sum())
             case "power":
                 pumps = metered_pumps(self._site_model.site, network, element)
-                return float(trace.power_kw[0, pumps].sum()) * (1 + _FLOW_NOISE * error)
+                return float(trace.power_kw[0, pumps].sum())
             case "available":
                 return 1.0
             case "status":
