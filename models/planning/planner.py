@@ -9,6 +9,7 @@ from ..network.hydraulics import LANES
 from ..network.site_model import SiteModel
 from ..records.plan import Effort, Plan, Report
 from ..records.state import PlanRequest, PricePoint
+from .causes import Progress, paying_for, why_no_plan
 from .deadband import with_deadband
 from .hold import holding, settled
 from .methods import choose_method
@@ -39,7 +40,9 @@ def make_plan(
     seed = site.planning.seed if request.seed is None else request.seed
     method = choose_method(site_model, method_name, objective, request.fronts)
     began = clock()
-    budget = Budget(clock, began + (request.budget_s or site.planning.budget_s), request.work, watch)
+    progress = Progress()
+    watchers = (progress.note, watch) if watch else (progress.note,)
+    budget = Budget(clock, began + (request.budget_s or site.planning.budget_s), request.work, watchers)
     problem = Problem.pose(site_model, request.state, day, request.previous, prices)
     if request.unfinished:
         problem = problem.following(request.unfinished, announced=False)
@@ -56,6 +59,15 @@ def make_plan(
     # The verdict is on the problem as it was posed, whatever the method made of it meanwhile.
     found = verdict(problem, best)
     comparable = request.state is None and not run_failed(site_model.network, site_model.existing)
+    causes: tuple[str, ...] = ()
+    dearer: tuple[str, ...] = ()
+    if found.status == "infeasible":
+        existing = site_model.hydraulics.run(problem.conditions, problem.horizon.edges_s, None)
+        causes = why_no_plan(
+            problem, best, existing, still_improving=not converged and progress.still_improving
+        )
+    elif comparable:
+        dearer = paying_for(problem, best, site_model.existing, objective)
     report = search.report()
     if request.leakage:
         report = report.model_copy(update={"leakage": leakage_by_step(problem, best)})
@@ -74,6 +86,8 @@ def make_plan(
         binding=found.binding,
         eased=found.eased,
         change=change,
+        paying_for=dearer,
+        causes=causes,
         report=None if report == Report() else report,
         effort=Effort(
             method=method_name,

@@ -36,6 +36,8 @@ _AIM_WEIGHT = 0.05
 # Unless the site prices it, a start in a live plan costs this share of a station's mean daily energy bill.
 # More gives fewer starts, and a smaller saving.
 _START_SHARE = 0.0075
+# On a repeatable day a start costs just enough to outweigh sharing hours among like pumps.
+_START_TIE_BREAK = 3e-6
 # Advice that nobody follows saves nothing by changing, so it takes this many times the saving to change it.
 _WHILE_IGNORED = 20
 # A run that failed can cost anything; no cost is taken as more than this.
@@ -182,12 +184,15 @@ class Problem:
         """What the search, but no bill, charges for a start of each pump."""
         site_model = self.site_model
         usual = site_model.site.planning.start_cost
-        if usual is None and not self.horizon.repeats:
+        if usual is None:
             daily_cost = self.costs.totals(site_model.existing).energy_cost * DAY_S / self.horizon.length_s
-            usual = _START_SHARE * min(abs(daily_cost), _DEAREST) / max(len(site_model.stations), 1)
+            share = (
+                _START_TIE_BREAK if self.horizon.repeats else _START_SHARE / max(len(site_model.stations), 1)
+            )
+            usual = share * min(abs(daily_cost), _DEAREST)
         rules = (site_model.site.pumps.get(pump.id) for pump in site_model.network.pumps)
         own = (rule.start_cost if rule else None for rule in rules)
-        return np.array([usual or 0.0 if cost is None else cost for cost in own], dtype=np.float64)
+        return np.array([usual if cost is None else cost for cost in own], dtype=np.float64)
 
     def starts(self, values: Floats) -> Ints:
         """Each pump's starts: round the day's end, or on from what it is known to be doing."""

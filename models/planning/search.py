@@ -64,15 +64,16 @@ class Budget:
     deadline: float
     work: int | None = None
     # Told the best so far after each unit.
-    watch: Callable[[Evaluation], None] | None = None
+    watchers: tuple[Callable[[Evaluation], None], ...] = ()
 
 
 def spend(budget: Budget, search: Search, units: Iterator[None]) -> tuple[int, bool]:
     """How many units were done, and whether the method converged."""
     done, longest_s, last = 0, 0.0, budget.clock()
     for done, _ in enumerate(units, 1):
-        if budget.watch and search.best:
-            budget.watch(search.best)
+        if best := search.best:
+            for watch in budget.watchers:
+                watch(best)
         now = budget.clock()
         longest_s, last = max(longest_s, now - last), now
         # Room is left for a unit well beyond the longest yet, and for writing the plan up.

@@ -133,6 +133,10 @@ class Plan(Record):
     binding: tuple[LimitNote, ...] = ()
     # Limits that "no worse" has eased, and that this plan would otherwise break.
     eased: tuple[LimitNote, ...] = ()
+    # What the plan buys, where it costs more than the model's own controls.
+    paying_for: tuple[str, ...] = ()
+    # Where no plan keeps the limits: why, and what to do.
+    causes: tuple[str, ...] = ()
     change: Change | None = None
     effort: Effort | None = None
     report: Report | None = None
