@@ -18,6 +18,7 @@ from .problem import Evaluation, Problem
 from .reports import leakage_by_step
 from .search import Budget, Search, spend
 from .spare_starts import with_spare_starts
+from .starts import unless_needless
 from .verdict import verdict
 from .write_up import outlook_of, steps_of
 
@@ -52,7 +53,7 @@ def make_plan(
         work, converged = spend(budget, search, method(search))
     if (best := search.best) is None:
         raise RuntimeError(f"method {method_name} offered no schedule")
-    best, change = settled(problem, best, search.steady)
+    best, change = settled(problem, unless_needless(problem, best), search.steady)
     best = with_deadband(problem, best)
     if not problem.changes(best.values) and not problem.overruled:
         change = None

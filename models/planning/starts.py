@@ -1,10 +1,13 @@
-"""Schedules to start a search from."""
+"""Schedules to start a search from, and to stay with if it finds nothing better."""
 
 import numpy as np
 
 from ..limits.equipment import TRICKLE_M3S
 from ..numerics.arrays import Floats
-from .problem import Problem
+from .problem import Evaluation, Problem
+
+# A smaller share of the cost than this is no reason to run other pumps than existing operation does.
+_TRIFLE = 1e-4
 
 
 def first_schedules(problem: Problem) -> list[Floats]:
@@ -38,3 +41,16 @@ def like_existing(problem: Problem, least_flow_m3s: float = 0.0) -> Floats:
     links = [actuator.link for actuator in problem.context.actuators]
     flowing = np.abs(existing.flow_m3s[rows][:, links]) > least_flow_m3s
     return problem.allowed(np.where(problem.context.is_prv, network.initial_setting[links], flowing))
+
+
+def unless_needless(problem: Problem, best: Evaluation) -> Evaluation:
+    """A repeatable day's best, or the same with existing operation's pumps where those do as well."""
+    if not problem.horizon.repeats or best.violation:
+        return best
+    existing = problem.costs.totals(problem.site_model.existing).energy_cost
+    if abs(existing - problem.costs.totals(best.run.trace).energy_cost) > _TRIFLE * abs(existing):
+        return best
+    usual = problem.evaluate(np.where(problem.context.is_prv, best.values, like_existing(problem)))
+    as_good = not usual.violation and usual.objective <= best.objective + _TRIFLE * abs(best.objective)
+    more_starts = problem.starts(usual.values).sum() > problem.starts(best.values).sum()
+    return usual if as_good and not more_starts else best
