@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..limits.equipment import TRICKLE_M3S
 from ..limits.pressure import run_failed
 from ..network.hydraulics import CUT_OFF_M, Trace
 from ..network.network import Network
 from ..numerics.arrays import Floats
+from ..units import DAY_S
 
 _REGULATES_WITHIN_M = 0.1
 _DEAD_HEAD_WITHIN_M = 1e-4
@@ -54,6 +56,31 @@ class Survey:
         shut_off_m = [pump.performance.head_range_m[1] for pump in network.pumps]
         holding = np.abs(network.pump_head_m(trace.pressure_m) - shut_off_m) < _DEAD_HEAD_WITHIN_M
         return [network.pumps[n].id for n in np.flatnonzero(holding.any(axis=0))]
+
+    @cached_property
+    def idle_pumps(self) -> list[str]:
+        ran = (self.existing.flow_m3s[:, self.network.pump_links] > TRICKLE_M3S).any(axis=0)
+        return [self.network.pumps[n].id for n in np.flatnonzero(~ran)]
+
+    @cached_property
+    def demand_m3(self) -> float:
+        trace = self.existing
+        return float(trace.duration_s @ self.network.zone_demand_m3s(trace.offset_s).sum(axis=1))
+
+    def daily_m3(self, flow_m3s: Floats) -> Floats:
+        return np.asarray(DAY_S * np.average(flow_m3s, axis=0, weights=self.existing.duration_s))
+
+    @cached_property
+    def emitted_inwards_m3(self) -> Floats:
+        """What each emitter lets into the network in a day, while it is below zero pressure."""
+        network, trace, demands = self.network, self.existing, self.network.demands
+        junctions = network.emitters
+        entering_m3s = -network.inflow_m3s(junctions, trace.flow_m3s)
+        for n in np.flatnonzero(np.isin(demands.node, junctions)):
+            if demands.base_m3s[n] < 0 or network.required_pressure_m is None:
+                drawn_m3s = demands.base_m3s[n] * network.multiplier(demands.pattern[n], trace.offset_s)
+                entering_m3s[:, junctions == demands.node[n]] += drawn_m3s[:, None]
+        return self.daily_m3(np.maximum(entering_m3s, 0) * (trace.pressure_m[:, junctions] < 0))
 
     def regulates(self, prv: int) -> bool:
         """Whether a PRV ever holds its outlet at the setting in the file."""

@@ -3,7 +3,7 @@
 import json
 import re
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,18 +12,22 @@ from jinja2 import Environment, StrictUndefined, Template
 from ...adapters.config.site_file import SiteFile
 from ...adapters.epanet.model_file import ModelFile
 from ...models.errors import InputError
-from ...models.planning.problem import Evaluation
-from ...models.records.plan import Plan
+from ...models.limits.equipment import DELIVERY
+from ...models.network.stations import Station
 from ...models.records.state import PlanRequest
 from ...models.simulation.survey import Survey
+from ...models.site.fields import format_clock
 from ...models.units import format_duration
 from ..cycle.planner import SitePlanner
-from .draft_limits import USUAL_PRESSURE_M, DraftLimits, eased, usual_limits
-from .draft_tags import tags_of_export, tags_to_publish
-from .findings import constant_power_note, failure_of
+from .bad_data import bad_data
+from .draft_limits import USUAL_PRESSURE_M, VERIFY_STEP_S, DraftLimits, choose_steps, usual_limits
+from .draft_tags import DraftTags, tags_of_exports, tags_to_publish
+from .findings import dead_heading, failure_of
+from .intent import PumpIntent, pump_intents
+from .trials import Trial, Trials
+from .wording import listed
 
-_MOST_TRIALS = 4
-_VERIFY_STEP = "5min"
+_MOST_REASONS = 6
 # Beyond this many pumps times nodes, a plan is given longer.
 _LARGE_NETWORK = 50_000
 _PLACE = Path("site.toml")
@@ -36,80 +40,96 @@ class Draft:
     notes: list[str]
 
 
-class _FoundError(Exception):
-    """Ends a trial at its first plan that keeps the limits."""
-
-
 def draft_site(
     model: ModelFile,
-    export: Path | None = None,
+    exports: Sequence[Path] | Path | None = (),
+    *,
+    model_path: Path | None = None,
     trial_s: float | None = None,
+    trial_work: int | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Draft:
-    bare = SiteFile(_PLACE, f'name = "first"\nnetwork = "model"\nplanning.verify_step = "{_VERIFY_STEP}"')
-    with SitePlanner(bare, model) as planner:
+    """`model_path` is how the site is to name the model: by its full path, if none is given."""
+    exports = [exports] if isinstance(exports, Path) else exports
+    with SitePlanner(SiteFile(_PLACE, 'name = "first"\nnetwork = "model"'), model) as planner:
         network, stations = planner.network, planner.site_model.stations
-        surveys = [Survey(network, trace) for trace in planner.site_model.existing_at.values()]
-    survey = next((survey for survey in surveys if survey.failed), surveys[0])
+        step_s, finer_step_s, survey = choose_steps(planner.engine)
     if survey.failed and not network.pumps and not len(network.links_of("PRV")):
         raise InputError(
             f"has no pump or PRV to plan, and fails within a day: {failure_of(survey)}. Mend the model.",
             model.path,
         )
-    telemetry = tags_of_export(export, network, model) if export else tags_to_publish(network)
+    telemetry = tags_of_exports(exports, network, model) if exports else tags_to_publish(network)
     budget_s = 120 if len(network.pumps) * len(network.node_ids) > _LARGE_NETWORK else 30
-    power_note = constant_power_note(network, model)
+    intents = pump_intents(model, network)
+    request = PlanRequest(budget_s=trial_s or budget_s / 3, work=trial_work)
 
-    def written(limits: DraftLimits, unkept: tuple[str, ...] = ()) -> SiteFile:
+    def written(limits: DraftLimits, unkept: Sequence[str] = ()) -> SiteFile:
         text = _template().render(
             model=model,
             name=re.sub(r"[\W_]+", "-", model.path.stem).strip("-").lower() or "site",
-            path=model.path.resolve().as_posix(),
+            path=(model_path or model.path.resolve()).as_posix(),
             network=network,
-            stations=stations,
+            stations=_named(stations, telemetry),
+            intents=intents,
+            followers=dict.fromkeys(link for intent in intents.values() for link in intent.links),
             survey=survey,
             limits=limits,
             usual_pressure_m=USUAL_PRESSURE_M,
-            verify_step=_VERIFY_STEP,
+            verify_step=format_duration(VERIFY_STEP_S),
             budget_s=budget_s,
-            power_note=power_note,
             telemetry=telemetry,
             unkept=unkept,
         )
         return SiteFile(_PLACE, text)
 
-    limits = usual_limits(survey)
-    for trial in range(1, _MOST_TRIALS + 1):
-        progress(f"Trying the limits with a plan ({trial} of at most {_MOST_TRIALS})")
-        if (failure := _failed_trial(written(limits), model, trial_s or budget_s / 3)) is None:
-            break
-        if trial == _MOST_TRIALS or (easier := eased(limits, survey, *failure)) == limits:
-            break
-        limits = easier
-    unkept = failure[0].reasons if failure else ()
-    notes = [note for note in (power_note, telemetry.obstacle) if note]
-    if unkept:
-        notes.append(f"No trial plan kept the limits, even eased. The nearest broke {unkept[0]}.")
-    if failure and (effort := failure[0].effort) and not effort.converged:
-        notes.append("The search had not finished. A longer --budget, here and in the site, may find one.")
-    return Draft(written(limits, unkept), notes)
+    trials = Trials(model, survey, written, request, progress)
+    trial = trials.settle(usual_limits(survey, step_s), finer_step_s)
+    unkept = [*_trial_notes(trial, survey), *trial.reasons[1:_MOST_REASONS]]
+    notes = [*bad_data(survey), *_intent_notes(intents), *_tag_notes(telemetry)]
+    return Draft(written(trial.limits, unkept), [*notes, *_trial_notes(trial, survey)])
 
 
-def _failed_trial(site_file: SiteFile, model: ModelFile, budget_s: float) -> tuple[Plan, Evaluation] | None:
-    nearest: list[Evaluation] = []
+def _named(stations: Sequence[Station], telemetry: DraftTags) -> dict[str, tuple[str, ...]]:
+    """A station goes by its first pump, unless that pump's own power tag would then mean the station."""
+    metered = {tag.power for tag in telemetry.tags.values()}
+    return {f"{s.name} station" if s.name in metered else s.name: s.rules.pumps for s in stations}
 
-    def watch(best: Evaluation) -> None:
-        if best.violation == 0:
-            raise _FoundError
-        nearest[:] = [best]
 
-    with SitePlanner(site_file, model) as planner:
-        planner.warm_up()
-        try:
-            plan = planner.plan(PlanRequest(budget_s=budget_s), watch)
-        except _FoundError:
-            return None
-    return (plan, nearest[0]) if plan.status == "infeasible" else None
+def _intent_notes(intents: dict[str, PumpIntent]) -> Iterator[str]:
+    if pumps := [name for name, intent in intents.items() if intent.unavailable]:
+        yield (
+            f"Plans will not run {listed(pumps)} where the model's pattern is 0. If that is only today's "
+            "timetable, remove out_of_service from the site."
+        )
+    if pumps := [name for name, intent in intents.items() if intent.timetabled]:
+        yield (
+            f"The patterns of {listed(pumps)} are taken for today's timetable, which plans replace. If a "
+            "pump cannot run at some hours, give it out_of_service."
+        )
+
+
+def _tag_notes(telemetry: DraftTags) -> Iterator[str]:
+    yield from telemetry.obstacles
+    if telemetry.doubted:
+        yield f"The values of {listed(telemetry.doubted)} do not fit their names or units. The site says why."
+
+
+def _trial_notes(trial: Trial, survey: Survey) -> Iterator[str]:
+    if trial.limits.final_level_m:
+        yield (
+            "No trial plan left the tanks as full as they should be, so the site's targets are what the "
+            "nearest reached. Plans will draw the tanks down, which is no saving. Raise the targets before "
+            "going live."
+        )
+    if trial.reasons:
+        yield f"No trial plan was sound, even with the limits eased. The nearest broke {trial.reasons[0]}."
+    if trial.improving:
+        yield "The search was still improving. A longer --budget, here and in the site, may do better."
+    elif trial.reasons and survey.failed:
+        yield f"The model fails under its own controls too: {failure_of(survey)}."
+    if DELIVERY in trial.broken:
+        yield from dead_heading(survey)
 
 
 def _quoted(text: str) -> str:
@@ -123,6 +143,7 @@ def _template() -> Template:
     environment.filters |= {
         "quoted": _quoted,
         "key": lambda name: name if re.fullmatch(r"[\w-]+", name, re.ASCII) else _quoted(name),
+        "clock": format_clock,
         "duration": format_duration,
         "comment": lambda text: textwrap.fill(
             "".join(c if c.isprintable() else " " for c in text),

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...adapters.epanet.model_file import ModelFile
 from ...adapters.text.text_file import is_unicode, read_bytes
+from ...models.limits.reference import is_sound_reference
 from ...models.limits.storage import level_bounds_m
 from ...models.network.hydraulics import CUT_OFF_M
 from ...models.network.network import Network
@@ -13,6 +14,9 @@ from ...models.simulation.survey import Survey
 from ...models.site import Site
 from ...models.units import DAY_S, HORSEPOWER_KW, format_duration
 from ..cycle.planner import SitePlanner
+from .bad_data import bad_data, leakage_doubt
+from .lost_intent import lost_intent
+from .summary import existing_totals
 from .wording import counted, listed
 
 # EPANET reads no more words than this from a line, and drops the rest in silence.
@@ -46,25 +50,17 @@ def warnings(planner: SitePlanner, survey: Survey) -> Iterator[str]:
             "The model's code page is a guess. If these names look wrong, save it as UTF-8: "
             f"{listed(accented)}."
         )
+    yield from bad_data(survey)
+    if not survey.failed:
+        yield from leakage_doubt(site.leakage, existing_totals(planner).leakage_m3, survey)
     yield from _pumps(site, network, model)
     yield from _prices(site, network)
-    yield from _controls(planner, survey)
+    yield from lost_intent(planner, survey)
+    if any(rules.setting_m for rules in site.valves.values()) and not site.leakage.price_per_m3:
+        yield "Leakage has no price, so lower PRV settings count as no saving. Set leakage.price_per_m3."
     yield from _existing(site, survey)
     yield from _demand(site, network, model)
     yield from _live(site, network)
-
-
-def constant_power_note(network: Network, model: ModelFile) -> str | None:
-    pumps = [pump.id for pump in network.pumps if not pump.performance.head_curve]
-    if not pumps or model.rated_power:
-        return None
-    unlike = "" if model.is_metric else ", though not in this model's own US units"
-    return (
-        f"Constant-power pumps ({listed(pumps)}) are solved at {1 / HORSEPOWER_KW:.2f} times their rating, "
-        "as "
-        f"EPANET 2.3 does in SI units{unlike}. For their rated power, set "
-        'planning.constant_power = "as rated".'
-    )
 
 
 def _pumps(site: Site, network: Network, model: ModelFile) -> Iterator[str]:
@@ -74,20 +70,12 @@ def _pumps(site: Site, network: Network, model: ModelFile) -> Iterator[str]:
             f"{flat[0].performance.efficiency_curve[0][1]:.0%} is assumed at every flow, so plans cannot "
             "favour a pump's best flow. Add the curves to the model's [ENERGY]."
         )
-    if note := constant_power_note(network, model):
-        yield note
-    speeds = [(pump.id, str(network.initial_setting[pump.link])) for pump in network.pumps]
-    speeds += [(name, value) for _, name, value in _settings(model)]
-    varied = {
-        name for name, value in speeds if value.replace(".", "", 1).isdigit() and float(value) not in (0, 1)
-    }
-    fixed = [
-        p.id for p in network.pumps if p.id in varied and not (p.id in site.pumps and site.pumps[p.id].speed)
-    ]
-    if fixed:
+    pumps = [pump.id for pump in network.pumps if not pump.performance.head_curve]
+    if pumps and not model.rated_power:
         yield (
-            f"The model runs {listed(fixed)} at other speeds, but plans will use only full speed. "
-            "Give each its range, such as pumps.ID.speed = [0.7, 1.0]."
+            f"Constant-power pumps ({listed(pumps)}) are solved at {1 / HORSEPOWER_KW:.2f} times their "
+            "rating, as EPANET 2.3.5 does in SI units. For their rated power, set "
+            'planning.constant_power = "as rated".'
         )
 
 
@@ -105,58 +93,10 @@ def _prices(site: Site, network: Network) -> Iterator[str]:
     }
     if free := [name for name, price in prices.items() if not any(price)]:
         yield f"No tariff for {listed(free)}: pumping costs nothing, so nothing is saved. Add tariff.bands."
-    elif not any(map(np.ptp, prices.values())):
+    elif not any(map(np.ptp, prices.values())) and not site.carbon.price_per_tonne:
         yield "No time-of-use tariff: every hour costs the same, so only energy is saved. Set tariff.bands."
     elif tariff.bands and site.timezone == "UTC":
         yield "The tariff's times are taken as UTC. If they are local, set timezone."
-
-
-def _settings(model: ModelFile) -> Iterator[tuple[str, str, str]]:
-    """Each (kind, link, value) that a control, a rule's action or a speed pattern sets."""
-    patterns: dict[str, set[str]] = {}
-    for entry in model.entries("PATT"):
-        patterns.setdefault(entry.words[0], set()).update(entry.words[1:])
-    acting = False
-    for _, section, words in model.entries("CONT", "RULE", "PUMP"):
-        capitals = [word.upper() for word in words]
-        if section == "CONT" and len(words) > 2:
-            yield "control", words[1], words[2]
-        elif section == "PUMP" and "PATTERN" in capitals[3:-1]:
-            speeds = patterns.get(words[capitals.index("PATTERN", 3) + 1], {"1"})
-            yield "speed pattern", words[0], max(speeds, key=lambda speed: float(speed) not in (0, 1))
-        elif section == "RULE":
-            acting = capitals[0] in ("THEN", "ELSE") or (acting and capitals[0] == "AND")
-            if acting and len(words) > 3:
-                yield "rule action", words[2], words[-1]
-
-
-def _controls(planner: SitePlanner, survey: Survey) -> Iterator[str]:
-    site, network = planner.site, planner.network
-    planned = {actuator.id for actuator in planner.engine.actuators}
-    if replaced := [(kind, name) for kind, name, _ in _settings(planner.model) if name in planned]:
-        kinds = [kind for kind, _ in replaced]
-        yield (
-            "Plans override the model's "
-            f"{' and '.join(counted(kinds.count(k), k) for k in dict.fromkeys(kinds))} "
-            f"for {listed(dict.fromkeys(name for _, name in replaced))}. Restate any interlock among them as "
-            "a limit."
-        )
-    elif network.pumps and network.tanks:
-        yield "The model has no controls for its pumps, so savings are against pumps that never switch."
-    if kept := [
-        network.link_ids[n] for n in sorted(network.controlled_links) if network.link_ids[n] not in planned
-    ]:
-        yield (
-            f"The model's controls stay in force for {listed(kept)}. To plan these too, add them to [valves]."
-        )
-    for pump, link in survey.bypasses.items():
-        if link not in planned:
-            yield (
-                f"Link {link} bypasses pump {pump}. If it opens when the pump stops, set pumps.{pump}.bypass "
-                f'= "{link}".'
-            )
-    if any(rules.setting_m for rules in site.valves.values()) and not site.leakage.price_per_m3:
-        yield "Leakage has no price, so lower PRV settings count as no saving. Set leakage.price_per_m3."
 
 
 def _short(site: Site, survey: Survey) -> dict[str, float]:
@@ -179,6 +119,15 @@ def failure_of(survey: Survey) -> str:
     return f"EPANET cannot balance it after {format_duration(int(trace.offset_s[trace.balanced.argmin()]))}"
 
 
+def dead_heading(survey: Survey) -> Iterator[str]:
+    if survey.dead_headed:
+        yield (
+            "In the model these pumps at times hold up the pressure with no flow: "
+            f"{listed(survey.dead_headed)}. A plan may not run a pump that delivers nothing, so give their "
+            "zones some demand at every hour."
+        )
+
+
 def _existing(site: Site, survey: Survey) -> Iterator[str]:
     if survey.failed:
         yield (
@@ -198,12 +147,12 @@ def _existing(site: Site, survey: Survey) -> Iterator[str]:
             "Under the model's own controls, pressure is already short at "
             f"{counted(len(short), 'junction')}: {worst}. {effect}"
         )
-    if survey.dead_headed:
+    if site.limits.do_no_harm and not is_sound_reference(survey.network, survey.existing):
         yield (
-            "In the model these pumps at times hold up the pressure with no flow: "
-            f"{listed(survey.dead_headed)}. "
-            "A plan may not run a pump that delivers nothing, so give their zones some demand at every hour."
+            "The guards that compare a plan with the model's own controls cannot apply, since those do not "
+            "work. Mend the model, or at least set limits.max_pressure_m."
         )
+    yield from dead_heading(survey)
     if empty := survey.tanks_reaching(0.0):
         yield f"Under the model's own controls these tanks are empty at some time: {listed(empty)}."
     if (full := survey.tanks_reaching(1.0)) and not site.limits.tanks_may_fill:

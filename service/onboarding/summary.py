@@ -7,11 +7,14 @@ import numpy as np
 
 from ...models.network.stations import Station
 from ...models.planning.problem import Problem
+from ...models.records.plan import Totals
+from ...models.records.state import PlantState
 from ...models.simulation.survey import Survey
 from ...models.site import Site
 from ...models.site.fields import format_clock
 from ...models.units import DAY_S, LITRE_M3, format_duration
 from ..cycle.planner import SitePlanner
+from .shown_rules import shown_guards, shown_limits, shown_steadiness
 from .wording import counted, listed
 
 _HEAD_LOSS = {"H-W": "Hazen-Williams", "D-W": "Darcy-Weisbach", "C-M": "Chezy-Manning"}
@@ -20,7 +23,6 @@ _HEAD_LOSS = {"H-W": "Hazen-Williams", "D-W": "Darcy-Weisbach", "C-M": "Chezy-Ma
 def summary(planner: SitePlanner, survey: Survey) -> dict[str, list[str]]:
     site, network, planning = planner.site, planner.network, planner.site.planning
     verified = f", verified every {format_duration(planning.verify_step_s)}" if planning.verify_step_s else ""
-    limits = site.limits.model_dump(exclude_defaults=True)
     measured = Counter(tag.quantity for tag in site.telemetry.tags.values())
     return {
         "site": [f"{site.name}, in time zone {site.timezone}"],
@@ -40,19 +42,16 @@ def summary(planner: SitePlanner, survey: Survey) -> dict[str, list[str]]:
             f"{format_duration(planning.horizon_s)} ahead in steps of {format_duration(planning.step_s)}"
             f"{verified}; {format_duration(planning.budget_s)} to plan"
         ],
-        "limits": [f"{key} = {_shown(value)}" for key, value in limits.items()],
+        "limits": shown_limits(site),
+        "guards": shown_guards(site, survey),
+        "steadiness": shown_steadiness(_live_problem(planner)),
         "tariff": _tariff(site, priced=any(pump.price for pump in network.pumps)),
+        "carbon": _carbon(site),
         "tags": [", ".join(f"{count} {quantity}" for quantity, count in measured.items())]
         if measured
         else [],
         "own controls": [] if survey.failed else [_existing(planner, survey)],
     }
-
-
-def _shown(value: object) -> str:
-    if isinstance(value, dict):
-        return listed(f"{metres:g} at {name}" for name, metres in value.items())
-    return f"{value:g}" if isinstance(value, float) else str(value).lower()
 
 
 def _model(planner: SitePlanner) -> list[str]:
@@ -65,9 +64,7 @@ def _model(planner: SitePlanner) -> list[str]:
         "valve": valves,
     }
     demand_lps = network.zone_demand_m3s(np.arange(0, DAY_S, 300)).sum(axis=1) / LITRE_M3
-    driven = (
-        "; pressure-driven demand" if any(e.words[-1].upper() == "PDA" for e in model.entries("OPTI")) else ""
-    )
+    driven = "; pressure-driven demand" if network.required_pressure_m is not None else ""
     return [
         str(model.path),
         ", ".join(counted(count, kind) for kind, count in counts.items() if count),
@@ -98,9 +95,27 @@ def _tariff(site: Site, *, priced: bool) -> list[str]:
     return lines + [f"station {name} has its own" for name, rules in site.stations.items() if rules.tariff]
 
 
-def _existing(planner: SitePlanner, survey: Survey) -> str:
+def _carbon(site: Site) -> list[str]:
+    if not (carbon := site.carbon).is_counted:
+        return []
+    bands = listed(f"{band.g_per_kwh:g} g a kWh from {format_clock(band.from_s)}" for band in carbon.bands)
+    worth = f"priced at {carbon.price_per_tonne:g} a tonne" if carbon.price_per_tonne else "not priced"
+    return [f"{' and '.join(map(str, filter(None, (carbon.file, carbon.topic, bands))))}; {worth}"]
+
+
+def _live_problem(planner: SitePlanner) -> Problem:
+    now = datetime.now(UTC)
+    return Problem.pose(planner.site_model, PlantState(time=now), now, None, planner.listed_prices())
+
+
+def existing_totals(planner: SitePlanner) -> Totals:
     problem = Problem.pose(planner.site_model, None, datetime.now(UTC), None, planner.listed_prices())
-    totals = problem.costs.totals(survey.existing)
+    return problem.costs.totals(planner.site_model.existing)
+
+
+def _existing(planner: SitePlanner, survey: Survey) -> str:
+    totals = existing_totals(planner)
     cost = f"{totals.cost:,.2f} {planner.site.tariff.currency}".strip()
     lowest = next((f"; lowest pressure {m:.1f} m, at {n}" for n, m in survey.lowest_pressure_m.items()), "")
-    return f"cost {cost}; {totals.energy_kwh:,.0f} kWh; leakage {totals.leakage_m3:,.0f} m³{lowest}"
+    carbon = "" if totals.carbon_kg is None else f"; {totals.carbon_kg:,.0f} kg of CO₂"
+    return f"cost {cost}; {totals.energy_kwh:,.0f} kWh{carbon}; leakage {totals.leakage_m3:,.0f} m³{lowest}"

@@ -6,6 +6,7 @@ from tests.support.command import pumphouse
 from tests.support.village import MODEL, SITE, write_village
 
 BARE = 'name = "v"\nnetwork = "village.inp"\n'
+AS_SOLVED = SITE.replace("[planning]", '[planning]\nconstant_power = "as solved"')
 
 
 def test_it_says_what_it_understood(tmp_path):
@@ -29,7 +30,11 @@ def test_it_says_what_it_understood(tmp_path):
         (BARE, MODEL, "No tariff for A, B"),
         (BARE, MODEL, "no pressure limit"),
         (SITE, MODEL.replace("HIGH 20", "HIGH 40"), "already short at 1 junction: HIGH"),
-        (SITE, MODEL.replace("B WELL OUT HEAD CURVE", "B WELL OUT POWER 9"), 'constant_power = "as rated"'),
+        (
+            AS_SOLVED,
+            MODEL.replace("B WELL OUT HEAD CURVE", "B WELL OUT POWER 9"),
+            'constant_power = "as rated"',
+        ),
         (SITE, MODEL.replace("LINK A OPEN", "LINK A 0.9"), "runs A at other speeds"),
         (SITE, MODEL.replace("LINK A OPEN", "LINK A CLOSED"), "tanks run empty (TANK)"),
         (SITE, MODEL.replace("24:00", "0"), "duration is 0s"),

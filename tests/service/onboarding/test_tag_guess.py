@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -26,7 +27,7 @@ def guesser(tmp_path_factory):
         tmp_path_factory.mktemp("tags"), site='name = "v"\nnetwork = "village.inp"', model=model
     )
     with SitePlanner.open(site) as planner:
-        return TagGuesser(planner.network, {"length": "m", "pressure": "psi", "flow": "gpm"})
+        return TagGuesser(planner.network, {"length": "m", "pressure": "psi", "flow": "gpm", "power": "kW"})
 
 
 @pytest.mark.parametrize(
@@ -43,6 +44,12 @@ def guesser(tmp_path_factory):
         ("P_J12", ("pressure", "J12", "psi")),
         ("J1 pressure [bar]", ("pressure", "J1", "bar")),
         ("Total demand (L/s)", ("demand", "system", "L/s")),
+        ("PU1_kW", ("power", "PU1", "kW")),
+        ("Pump 10 power (hp)", ("power", "PU10", "hp")),
+        ("PU1.Available", ("available", "PU1", None)),
+        ("PU1 not available", None),
+        ("PU1 power factor", None),
+        ("PU1 energy (kWh)", None),
         ("T1 level (%)", None),
         ("PU1 run hours", None),
         ("S_PU2", None),
@@ -51,11 +58,36 @@ def guesser(tmp_path_factory):
     ],
 )
 def test_a_name_gives_its_element_and_unit_or_no_guess(guesser, name, expected):
-    tag = guesser.guess(name)
+    tag = guesser.guess(name).tag
     assert (tag and (tag.quantity, tag.element, tag.unit)) == expected
 
 
-@given(st.text("LFSP_T PUJ012()[]/.mé", max_size=14))
-def test_any_guess_names_a_real_element(guesser, name):
-    tag = guesser.guess(name)
+@pytest.mark.parametrize(
+    ("name", "values", "unit", "expected"),
+    [
+        ("PU1", [0, 1, 1], "", ("status", "PU1", None)),
+        ("PU1", [0, 140.8, 139.2], "", ("flow", "PU1", "gpm")),
+        ("PU1", [0, 24.5], "kW", ("power", "PU1", "kW")),
+        ("PU1", [1, 2, 2, 1], "", None),
+        ("PU1 flow", [0, 1, 1], "", ("status", "PU1", None)),
+        ("PU1 flow", [0, 0], "", ("flow", "PU1", "gpm")),
+        ("PU1 status", [0, 140.8], "", None),
+        ("PU1 status", [1] * 9 + [-9999], "", ("status", "PU1", None)),
+        ("PU1 ready", [140.8], "", None),
+        ("P2", [-80.5, 410.25], "", ("flow", "P2", "gpm")),
+        ("J12", [44.1, 45.0], "", ("pressure", "J12", "psi")),
+        ("T1", [3.25, 3.27], "", ("level", "T1", "m")),
+        ("T1 level", [12.5, 13.0], "ft", ("level", "T1", "ft")),
+        ("T1 level", [64.0, 65.5], "", None),
+        ("T1 level", [4.0, 5.5], "%", None),
+    ],
+)
+def test_values_and_a_stated_unit_settle_what_a_name_leaves_open(guesser, name, values, unit, expected):
+    tag = guesser.guess(name, np.array(values, dtype=float), unit).tag
+    assert (tag and (tag.quantity, tag.element, tag.unit)) == expected
+
+
+@given(st.text("LFSP_T PUJ012()[]/.mé", max_size=14), st.lists(st.floats(-1e6, 1e6), max_size=3))
+def test_any_guess_names_a_real_element(guesser, name, values):
+    tag = guesser.guess(name, np.array(values)).tag
     assert tag is None or tag.element in {"T1", "J1", "J12", "PU1", "PU10", "P1", "P2", "system"}
