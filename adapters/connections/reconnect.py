@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import NoReturn
 
 import structlog
@@ -25,6 +26,8 @@ class Health:
     readings: int = 0
     # How much input was dropped, by a few fixed reasons.
     refused: Counter[str] = field(default_factory=Counter)
+    # For the source, or each device behind it: when it last showed that it had reported every change.
+    confirmed: dict[str, datetime] = field(default_factory=dict)
     _is_up: asyncio.Event = field(default_factory=asyncio.Event, repr=False)
     _warned_s: dict[str, float] = field(default_factory=dict, repr=False)
 

@@ -60,13 +60,13 @@ class ModbusReader:
         now = inlet.now()
         if not reply.isError() and len(words) >= block.count:
             for tag, value in block.values(words):
-                inlet.put(tag, value, now)
+                inlet.put(tag, value, now, device=first.device_id)
         elif reply.exception_code == _ILLEGAL_ADDRESS and len(block.points) > 1:
             for point in block.points:
                 await self._read(client, Block([point], point.count))
         else:
             for point in block.points:
-                inlet.put(point.tag, math.nan, now, "bad")
+                inlet.put(point.tag, math.nan, now, "bad", device=first.device_id)
             hint = (
                 "; registers count from 0, so 40001 is 0" if reply.exception_code == _ILLEGAL_ADDRESS else ""
             )

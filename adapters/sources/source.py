@@ -3,7 +3,7 @@
 import asyncio
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Protocol
 
@@ -42,16 +42,36 @@ class Inlet:
         self._deliver = wiring.deliver
         self._to_si = {name: _line(tag) for name, tag in tags.items()}
 
-    def put(self, tag: str, raw: float, time: datetime, quality: Quality = "good") -> None:
+    def put(
+        self,
+        tag: str,
+        raw: float,
+        time: datetime,
+        quality: Quality = "good",
+        *,
+        current: bool = False,
+        device: object = None,
+    ) -> None:
+        """A `current` value is the tag's present one, whatever its stamp. A `device` can die by itself."""
         slope, intercept = self._to_si[tag]
         value = raw * slope + intercept
-        self.put_reading(
-            Reading(time, tag, value, quality)
-            if math.isfinite(value)
-            else Reading(time, tag, math.nan, "bad")
-        )
+        if not math.isfinite(value):
+            value, quality = math.nan, "bad"
+        elif not self.tags[tag].can_read(value):
+            quality = "bad"
+        self._pass_on(Reading(time, tag, value, quality, self._source(device), current))
 
     def put_reading(self, reading: Reading) -> None:
+        self._pass_on(replace(reading, source=self._source(None)))
+
+    def confirm(self, time: datetime, device: object = None) -> None:
+        """The source was alive at this time, and every change until then has been put."""
+        self.health.confirmed[self._source(device)] = time
+
+    def _source(self, device: object) -> str:
+        return self.health.name if device is None else f"{self.health.name}/{device}"
+
+    def _pass_on(self, reading: Reading) -> None:
         self.health.readings += 1
         self._deliver(reading)
 

@@ -13,7 +13,8 @@ Flag = Literal["good", "missing", "stale", "bad", "out of range", "frozen", "spi
 
 
 class Sensor(Record):
-    """A tag's newest reading. Only a `good` one is believed; `bad` is the source's own verdict."""
+    """A tag's newest reading. Only a `good` one is believed; `bad` is the source's own verdict.
+    For a value that stands until it changes, `time` is the latest at which it is known to have stood."""
 
     flag: Flag
     time: UtcTime | None = None
@@ -40,6 +41,14 @@ class ZoneDemand(Record):
     model_m3s: float
 
 
+class LostPump(Record):
+    """Why plans do not rely on a pump. `cause` says it as a clause, for the operator."""
+
+    kind: Literal["unavailable", "stopped", "did not start"]
+    since: UtcTime
+    cause: str
+
+
 class Assessment(Record):
     time: UtcTime
     # The best estimate, whether or not it is fit to plan on.
@@ -55,6 +64,8 @@ class Assessment(Record):
     # Only what is measured; `state` has the rest as assumed.
     pumps_running: dict[str, bool] = Field(default_factory=dict)
     valves: dict[str, ValveValue] = Field(default_factory=dict)
+    # By pump. Each is also an override in `state`.
+    lost_pumps: dict[str, LostPump] = Field(default_factory=dict)
     # Tanks whose level the model carries.
     estimated_levels: tuple[str, ...] = ()
     # The model's solution for this moment. Pressures are for every node, and too many to store.

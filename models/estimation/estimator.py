@@ -13,18 +13,19 @@ from ..records.reading import Reading
 from ..records.recommendation import Recommendation
 from ..records.state import PlantState
 from ..simulation.operation import utc
-from ..site.telemetry import QUANTITIES, Quantity
+from ..site.telemetry import QUANTITIES, STATE_QUANTITIES, Quantity
 from ..units import HOUR_S, format_duration
 from . import bias
 from .areas import find_areas
 from .assessment import Assessment, Comparison, Sensor
 from .comparison import compare
 from .demand import Demand
-from .frozen import FrozenMeters
 from .levels import Levels
+from .link_states import LinkStates
 from .memory import Memory
 from .metering import Metering
 from .plausible import Plausibility
+from .pump_watch import PumpWatch
 from .pumps import switches_of
 from .sensors import NEVER_S, Sensors, Track
 from .twin import Measured, Passage, Twin
@@ -53,11 +54,9 @@ class Estimator:
         self._tags: dict[Quantity, dict[str, list[str]]] = {quantity: {} for quantity in QUANTITIES}
         for name, tag in tags.items():
             self._tags[tag.quantity].setdefault(tag.element, []).append(name)
-        # For each link, the tags that tell whether it is on, the best first.
-        self._state_tags = {link: list(names) for link, names in self._tags["status"].items()}
-        for pump in site_model.network.pumps:
-            if flows := self._tags["flow"].get(pump.id):
-                self._state_tags.setdefault(pump.id, []).extend(flows)
+        measuring = {name for name, tag in tags.items() if tag.quantity not in (*STATE_QUANTITIES, "setting")}
+        levels = {name for name in measuring if tags[name].level is not None}
+        self._vouching = (measuring & self._sensors.on_change) | levels if measuring else set(tags)
         self._critical = bias.critical_points(site_model)
         self.areas = find_areas(site_model.site, site_model.network)
         self.demand = Demand(site_model.site, site_model.network, self.areas, calendar)
@@ -82,24 +81,53 @@ class Estimator:
         }
         self._sensors.restore(memory.tracks)
         self.memory, self._twin = memory, Twin(self._site_model, memory)
-        self._levels = Levels(self._site_model, memory, self._tags["level"], self._sensors.plausible)
+        self._levels = Levels(self._site_model, memory, self._tags["level"], self._sensors)
         self._metering = Metering(self.areas, memory, self._twin, self.demand)
         self._comparisons: dict[str, Comparison] = {}
-        self._frozen = FrozenMeters(self._sensors.plausible, self._site.checks.frozen_after_s)
+        self._states = LinkStates(self._site_model, self._sensors)
+        self._pump_watch = PumpWatch(self._site_model, memory, self._states)
+
+    def follow(self, site_model: SiteModel) -> None:
+        """Go on with a corrected model of the same site."""
+        self._site_model, self._network = site_model, site_model.network
+        self._twin.follow(site_model)
+        self.demand.follow(site_model.network)
+        self._pump_watch = PumpWatch(site_model, self.memory, self._states)
+        self.memory.pressure_errors.clear()
 
     def observe(self, readings: Iterable[Reading], now: datetime) -> None:
         self._sensors.observe(readings, now.timestamp())
+
+    def confirm(self, source: str | None, time: datetime) -> None:
+        """The source is alive, and has reported every change up to this time."""
+        self._sensors.confirm(source, time.timestamp())
+
+    def watch_pumps(self, now: datetime, advice: Recommendation | None) -> set[str]:
+        """Between cycles: the pumps that plans must not rely on."""
+        view = self._sensors.peek(self._pump_watch.tags, now.timestamp())
+        self._states.let_zeros_stand(view)
+        self._pump_watch.look(int(now.timestamp()), view, advice)
+        return set(self._pump_watch.lost())
+
+    def return_pump(self, pump: str) -> bool:
+        """Whether it had failed, and may now be planned on. An `available` tag cannot be overruled."""
+        known = self.memory.compliance
+        return pump in known.failures and pump not in known.unavailable_s and known.forgive(pump)
 
     def update(self, now: datetime, advice: Recommendation | None) -> Estimate:
         """Take in the readings since the last update, during which `advice` was in force."""
         now_s, memory = int(now.timestamp()), self.memory
         view = self._sensors.take(now.timestamp())
+        self._states.let_zeros_stand(view)
         measured = self._measured(view, advice)
         passage = self._twin.catch_up(now_s, measured, advice)
+        self._take_late_switches(view, passage)
         levels = self._levels.correct(now_s, passage, view)
         solution = self._twin.solve_now(now_s, measured)
+        self._let_shut_links_stand(view, solution)
+        self._pump_watch.look(now_s, view, advice)
         comparisons = compare(self._site_model, view, measured, passage, (now_s, solution))
-        self._frozen.flag(view, self._modelled(view, comparisons))
+        self._states.frozen.flag(view, self._modelled(view, comparisons))
         comparisons = {name: c for name, c in comparisons.items() if view[name].flag == "good"}
         self._metering.read_meters(view)
         self._metering.balance(now_s, measured, passage, levels, comparisons)
@@ -135,6 +163,8 @@ class Estimator:
             pressure_bias_m=self._biases_m(estimate),
             billing_peak_kw=memory.accounts.peak_kw,
             drawn_today_m3=memory.accounts.drawn_m3,
+            overrides=self._pump_watch.overrides(estimate.time_s),
+            advice_followed=memory.compliance.followed,
             estimates=self._estimates(estimate),
         )
         on = estimate.measured.on
@@ -148,6 +178,7 @@ class Estimator:
             pumps_running={name: on[name] for name in memory.pumps if name in on},
             valves={name: "open" if on[name] else "closed" for name in on if name not in memory.pumps}
             | estimate.measured.settings_m,
+            lost_pumps=self._pump_watch.lost(),
             estimated_levels=tuple(estimate.carried_tanks),
             power_kw=float(np.nan_to_num(solution.power_kw[0].sum())),
             pressure_m=np.clip(np.nan_to_num(solution.pressure_m[0]), -CUT_OFF_M, CUT_OFF_M).tolist(),
@@ -155,23 +186,30 @@ class Estimator:
 
     def _measured(self, view: Mapping[str, Track], advice: Recommendation | None) -> Measured:
         measured = Measured({}, {}, {})
-        for link, names in self._state_tags.items():
-            believed = (
-                name for name in names if self._stands(view[name]) and not self._frozen.has(name, view[name])
-            )
-            if name := next(believed, None):
-                measured.on[link] = view[name].good > (self._sensors.plausible[name].on_above or 0.0)
-                plan = advice.followed if advice else None
+        plan = advice.followed if advice else None
+        for link in self._states.tags:
+            if name := self._states.telling(link, view):
+                measured.on[link] = self._states.is_on(name, view[name])
                 measured.switches[link] = switches_of(view[name], link, plan, self._site.max_age_s)
         for valve, names in self._tags["setting"].items():
-            if name := next((name for name in names if self._stands(view[name])), None):
+            if name := next((name for name in names if self._states.believes(view[name])), None):
                 measured.settings_m[valve] = view[name].good
         return measured
 
-    def _stands(self, track: Track) -> bool:
-        """One refused reading does not undo a believed one just before it."""
-        recent = track.newest_s - track.good_s <= self._site.max_age_s
-        return track.flag == "good" or (track.flag != "stale" and track.new and recent)
+    def _take_late_switches(self, view: Mapping[str, Track], passage: Passage) -> None:
+        for pump, log in self.memory.pumps.items():
+            if (name := self._states.telling(pump, view)) and view[name].revised:
+                log.revise(view[name].states)
+                log.keep_the_day_before(self.memory.time_s or 0)
+                passage.guessed.add(pump)
+
+    def _let_shut_links_stand(self, view: Mapping[str, Track], solution: Trace) -> None:
+        """A flow of zero has nothing to report while the model has none there either."""
+        for link, names in self._tags["flow"].items():
+            if link not in self.memory.pumps and not solution.flow_m3s[0, self._network.link_index[link]]:
+                for name in names:
+                    if view[name].may_stand and view[name].good == 0 and name not in self._sensors.regular:
+                        view[name].stand()
 
     def _modelled(self, view: Mapping[str, Track], comparisons: Mapping[str, Comparison]) -> dict[str, float]:
         """The model's figure for each flow, pressure and demand just read."""
@@ -183,23 +221,33 @@ class Estimator:
 
     def _note_what_was_heard(self, now_s: int, view: Mapping[str, Track]) -> None:
         memory, tags = self.memory, self._site.telemetry.tags
-        heard_s = {name: track.good_s for name, track in view.items() if track.flag != "frozen"}
+        # That states still stand is no ground to plan on, where there are measurements and they have stopped.
+        heard_s = {
+            name: track.good_s if name in self._vouching else track.read_s
+            for name, track in view.items()
+            if track.flag != "frozen"
+        }
         levels_s = [time_s for name, time_s in heard_s.items() if tags[name].level is not None]
         memory.heard_s = min(max([memory.heard_s, *heard_s.values()]), now_s + 1)
-        began_s = now_s if memory.level_heard_s == NEVER_S else memory.level_heard_s
-        memory.level_heard_s = min(max([began_s, *levels_s]), now_s)
+        memory.level_heard_s = min(max([memory.level_heard_s, *levels_s]), now_s)
         # Flows and pressures can be very many, and start nothing off.
         memory.tracks = {
             name: track.at_rest()
             for name, track in view.items()
-            if tags[name].quantity not in ("flow", "pressure") or tags[name].element in memory.pumps
+            if tags[name].quantity not in ("flow", "pressure")
+            or tags[name].element in memory.pumps
+            or track.good_s > track.read_s
         }
 
     def _too_old(self, now_s: int) -> tuple[str, ...]:
         site, memory = self._site, self.memory
-        if site.telemetry.tags and memory.heard_s != NEVER_S and now_s - memory.heard_s > site.max_age_s:
+        if site.telemetry.tags and memory.heard_s == NEVER_S:
+            return ("no good reading has come yet",)
+        if site.telemetry.tags and now_s - memory.heard_s > site.max_age_s:
             when, max_age = clock_time(site, memory.heard_s), format_duration(site.max_age_s)
             return (f"the readings are stale: the newest good one is from {when}, more than {max_age} ago",)
+        if self._tags["level"] and memory.level_heard_s == NEVER_S:
+            return ("no tank level has been believed yet",)
         if self._tags["level"] and now_s - memory.level_heard_s > max(
             site.checks.max_carry_s, site.max_age_s
         ):
@@ -216,7 +264,7 @@ class Estimator:
         assumed = "to follow the setpoints" if estimate.advised else "to follow the model's own controls"
         states = [
             f"{link}: {fault(site, names, view)}, so it is taken {assumed}"
-            for known, tags in ((measured.on, self._state_tags), (measured.settings_m, self._tags["setting"]))
+            for known, tags in ((measured.on, self._states.tags), (measured.settings_m, self._tags["setting"]))
             for link, names in tags.items()
             if link not in known
         ]

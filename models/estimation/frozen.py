@@ -13,6 +13,12 @@ _PATIENCE_BEYOND_LEVELS = 3
 _AT_THE_EDGE, _OFF_THE_EDGE = 0.02, 0.6
 
 
+def edge_of(tank: Tank, level_m: float) -> int:
+    """The only way that the level can move: 1 from empty, -1 from full, and 0 in between."""
+    edge_m = _AT_THE_EDGE * tank.range_m
+    return int(level_m <= tank.empty_m + edge_m) - int(level_m >= tank.full_m - edge_m)
+
+
 @dataclass(slots=True)
 class Stillness:
     """One spell of identical readings."""
@@ -23,8 +29,7 @@ class Stillness:
     frozen: bool = False
 
     def follow_level(self, track: Track, moved_m: float, tank: Tank, moves_m: float, after_s: float) -> None:
-        edge_m = _AT_THE_EDGE * tank.range_m
-        inwards = (track.good <= tank.empty_m + edge_m) - (track.good >= tank.full_m - edge_m)
+        inwards = edge_of(tank, track.good)
         # The model can only move one way from an edge, so there its errors would add up.
         self.drift = 0.0 if inwards and moved_m * inwards <= 0 else self.drift + moved_m
         self._judge(track, _OFF_THE_EDGE * tank.range_m if inwards else moves_m, after_s)

@@ -6,13 +6,13 @@ from statistics import median
 
 import numpy as np
 
+from ..network.network import Tank
 from ..network.site_model import SiteModel
 from ..numerics.arrays import Floats
 from .assessment import Comparison
-from .frozen import Stillness
+from .frozen import Stillness, edge_of
 from .memory import Memory
-from .plausible import Plausible
-from .sensors import Track
+from .sensors import Sensors, Track
 from .twin import Passage
 
 
@@ -34,10 +34,10 @@ class Levels:
         site_model: SiteModel,
         memory: Memory,
         tags: Mapping[str, Sequence[str]],
-        plausible: Mapping[str, Plausible],
+        sensors: Sensors,
     ) -> None:
         self._site, self._tanks, self._memory = site_model.site, site_model.network.tanks, memory
-        self._tags, self._plausible = tags, plausible
+        self._tags, self._plausible, self._regular = tags, sensors.plausible, sensors.regular
         # How far the model has moved each tank by each recent moment, to bring a late reading up to now.
         self._times_s: list[float] = []
         self._moved_m: list[Floats] = []
@@ -61,6 +61,10 @@ class Levels:
                     found.comparisons[name] = Comparison(
                         quantity="level", element=tank.id, measured=track.good, modelled=modelled_m - since_m
                     )
+                elif self._rests(name, track, tank, modelled_m):
+                    track.stand()
+                    if edge_of(tank, modelled_m):
+                        read_m[name] = modelled_m
             level_m = min(max(median(read_m.values()) if read_m else modelled_m, tank.empty_m), tank.full_m)
             self._memory.levels_m[tank.id] = level_m
             if read_m:
@@ -74,6 +78,12 @@ class Levels:
         # When a level that stood still moves again, it gives up all the water that it hid.
         found.unsound, self._unsound_before = found.unsound | self._unsound_before, found.unsound
         return found
+
+    def _rests(self, name: str, track: Track, tank: Tank, modelled_m: float) -> bool:
+        """A tank that stands full or empty has nothing to report, until the model says that it has moved."""
+        silent = track.may_stand and name not in self._regular
+        near = abs(modelled_m - min(max(track.good, tank.empty_m), tank.full_m)) <= self._plausible[name].moves
+        return silent and near and edge_of(tank, track.good) != 0
 
     def _drifting(self, name: str) -> bool:
         """Whether a level that stands still is well on the way to being called frozen."""

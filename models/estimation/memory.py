@@ -7,6 +7,7 @@ from ..records.state import DemandForecast
 from .accounts import Accounts
 from .balance import Window
 from .bias import Errors
+from .compliance import Compliance
 from .frozen import Stillness
 from .pumps import PumpLog
 from .sensors import NEVER_S, Track
@@ -17,7 +18,7 @@ class Memory:
     """Times are seconds since 1970. Keys are the site's and the model's names, so it outlives a reload."""
 
     time_s: int | None = None
-    # When any reading, and when any level, was last believed; for a level, at first when we began.
+    # When any reading, and when any level, was last believed.
     heard_s: float = NEVER_S
     level_heard_s: float = NEVER_S
     levels_m: dict[str, float] = field(default_factory=dict)
@@ -25,6 +26,7 @@ class Memory:
     pumps: dict[str, PumpLog] = field(default_factory=dict)
     accounts: Accounts = field(default_factory=Accounts)
     forecast: DemandForecast | None = None
+    compliance: Compliance = field(default_factory=Compliance)
     # By tag.
     tracks: dict[str, Track] = field(default_factory=dict)
     stillness: dict[str, Stillness] = field(default_factory=dict)

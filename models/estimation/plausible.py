@@ -8,7 +8,7 @@ from ..network.hydraulics import CUT_OFF_M, Conditions
 from ..network.network import Tank
 from ..network.site_checks import metered_pumps, zone_index
 from ..network.site_model import SiteModel
-from ..site.telemetry import SYSTEM, Tag
+from ..site.telemetry import MOST_STATUS, SYSTEM, Tag
 from ..units import DAY_S, LITRE_M3
 
 # Shares of a tank's range: how far outside it a sound sensor may read, and its noise and ripple.
@@ -75,9 +75,9 @@ class Plausibility:
             case "power":
                 pumps = metered_pumps(self._site, self._network, tag.element)
                 most_kw = max(float(self._most_kw[pumps].sum()), 1.0)
-                return Plausible(-0.02 * most_kw, 5 * most_kw, moves=most_kw / 2)
+                return Plausible(-0.02 * most_kw, 5 * most_kw, moves=most_kw / 2, on_above=0.1 * most_kw)
             case "status" | "available":
-                return Plausible(0.0, 1.5, on_above=0.05)
+                return Plausible(0.0, MOST_STATUS, on_above=0.05)
             case "setting":
                 return Plausible(0.0, CUT_OFF_M / 3)
 

@@ -7,6 +7,7 @@ from ..records.plan import Plan
 from ..records.state import PumpHistory
 from ..simulation.operation import as_number, utc
 from ..units import DAY_S, HOUR_S
+from . import timeline
 from .sensors import Track
 
 # A switch seen this soon after it was recommended is taken to have been made on time.
@@ -23,7 +24,7 @@ class Switch(NamedTuple):
 def switches_of(track: Track, link: str, plan: Plan | None, max_age_s: float) -> list[Switch]:
     found = []
     for before_s, seen_s, on in track.switches:
-        told_s = _told_since_s(plan, link, on, seen_s) if plan else None
+        told_s = told_since_s(plan, link, on, seen_s) if plan else None
         # After a long silence, this is a source that reports each change as it happens.
         polled = seen_s - before_s <= (1.5 * track.usual_gap_s or max_age_s)
         watched = polled or seen_s - before_s <= max_age_s
@@ -34,7 +35,7 @@ def switches_of(track: Track, link: str, plan: Plan | None, max_age_s: float) ->
     return found
 
 
-def _told_since_s(plan: Plan, link: str, on: bool, time_s: float) -> float | None:
+def told_since_s(plan: Plan, link: str, on: bool, time_s: float) -> float | None:
     """Since when the plan had been asking for this state, just before that time."""
     since_s = None
     for step in plan.steps:
@@ -58,6 +59,13 @@ class PumpLog:
             self.since_s = time_s = max(time_s, self.since_s or time_s)
             self.starts_s += [time_s] * on
         self.running = on
+
+    def revise(self, states: timeline.States) -> None:
+        """Late readings have shown what it really did over this stretch."""
+        switches = timeline.switches(states)
+        earlier_s = [start_s for start_s in self.starts_s if start_s <= states[0][0]]
+        self.starts_s = earlier_s + [time_s for time_s, on in switches if on]
+        self.since_s = switches[-1][0] if switches else self.since_s
 
     def lose_sight(self) -> None:
         self.running, self.since_s = None, None

@@ -1,4 +1,8 @@
-"""Judges each reading as it arrives, and keeps what a cycle needs of it. Times are seconds since 1970."""
+"""Judges each reading as it arrives, and keeps what a cycle needs of it. Times are seconds since 1970.
+
+A reading is stale after `max_age`. But a tag that reports on change is as fresh as its source's last sign of
+life: a good reading of any of that source's tags, or the source's own word that nothing has changed.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -8,6 +12,8 @@ from threading import Lock
 
 from ..records.reading import Reading
 from ..site import Site
+from ..units import DAY_S
+from . import timeline
 from .assessment import Flag
 from .plausible import Plausible
 
@@ -23,9 +29,18 @@ class Track:
     flag: Flag = "missing"
     seen_s: float = NEVER_S
     seen: float | None = None
-    # The newest that was believed.
+    # The newest that was believed: until when it is known to have stood, and when it was really read.
     good_s: float = NEVER_S
     good: float = 0.0
+    read_s: float = NEVER_S
+    # Who sent it, and in a view, their last sign of life if that is recent.
+    source: str | None = None
+    alive_s: float = NEVER_S
+    # Whether the same value has ever come twice running, which a tag that reports only changes never does.
+    polled: bool = False
+    # For a tag that tells on from off: its last day, and the last switch.
+    states: timeline.States = ()
+    last_switch: tuple[float, float, bool] | None = None
     # The newest stamp that was not in the future, how many there have been, and the usual gap between them.
     newest_s: float = NEVER_S
     count: int = 0
@@ -41,25 +56,51 @@ class Track:
     # each change of state, as (last seen otherwise, first seen so, on); and a demand meter's samples.
     switches: list[tuple[float, float, bool]] = field(default_factory=list)
     samples: list[tuple[float, float]] = field(default_factory=list)
+    # And from readings that came late: a demand meter's samples, and whether `states` has other switches.
+    late_samples: list[tuple[float, float]] = field(default_factory=list)
+    revised: bool = False
 
     @property
     def usual_gap_s(self) -> float:
         return self.gap_s if self.count >= _READINGS_TO_KNOW_THE_GAP else 0.0
 
+    @property
+    def may_stand(self) -> bool:
+        """Whether the newest reading was believed, and its source has been alive since."""
+        believed = self.flag in ("good", "stale") and self.seen_s == self.read_s and self.seen == self.good
+        return believed and self.alive_s > self.read_s
+
+    def stand(self) -> None:
+        """In a view: take the value to be unchanged up to the source's last sign of life."""
+        self.flag, self.new, self.good_s, self.seen_s = "good", True, self.alive_s, self.alive_s
+
     def at_rest(self) -> "Track":
-        """As it stands once a cycle has taken it in. Being frozen is found anew in each."""
-        flag = "good" if self.flag == "frozen" else self.flag
-        return replace(self, flag=flag, new=False, jumped=False, switches=[], samples=[])
+        """As it is kept once a cycle has taken it in. Being frozen or stale is found anew in each."""
+        rested = replace(self, flag="good" if self.flag == "frozen" else self.flag)
+        if self.good_s > self.read_s:
+            rested.good_s = rested.seen_s = self.read_s
+        rested.start_afresh()
+        return rested
+
+    def start_afresh(self) -> None:
+        self.new = self.jumped = self.revised = False
+        self.switches, self.samples, self.late_samples = [], [], []
 
 
 class Sensors:
     """Safe to feed from one thread while another takes a cycle's view."""
 
     def __init__(self, site: Site, plausible: Mapping[str, Plausible]) -> None:
-        self.plausible = plausible
+        self.plausible, self._tags = plausible, site.telemetry.tags
         self._tracks = {name: Track() for name in plausible}
-        self._sampled = {name for name, tag in site.telemetry.tags.items() if tag.quantity == "demand"}
+        self._sampled = {name for name, tag in self._tags.items() if tag.quantity == "demand"}
+        self.on_change = {name for name in self._tags if site.telemetry.on_change(name)}
+        # Those that the site says report regularly. Any other may fall silent while it is at rest.
+        self.regular = {name for name in self._tags if site.telemetry.reports_of(name) == "regularly"}
         self._max_age_s, self._tolerance_s = site.max_age_s, site.checks.clock_tolerance_s
+        # By source: its last sign of life, and when it last said that it had no more changes to report.
+        self._alive_s: dict[str | None, float] = {}
+        self._complete_s: dict[str | None, float] = {}
         self._lock = Lock()
 
     def observe(self, readings: Iterable[Reading], now_s: float) -> None:
@@ -71,6 +112,16 @@ class Sensors:
                         track = self._tracks[reading.tag] = Track()
                     self._judge(track, reading, latest_s)
 
+    def confirm(self, source: str | None, time_s: float) -> None:
+        """The source is alive, and has reported every change up to this time."""
+        with self._lock:
+            self._complete_s[source] = time_s
+
+    def peek(self, names: Iterable[str], now_s: float) -> dict[str, Track]:
+        """A copy of these tracks, flagged as of now."""
+        with self._lock:
+            return {name: self._as_of(name, now_s) for name in names}
+
     def take(self, now_s: float) -> dict[str, Track]:
         """A copy of each track, flagged as of now. What is kept between cycles then starts afresh."""
         view = {}
@@ -78,38 +129,76 @@ class Sensors:
             for name, track in self._tracks.items():
                 if track.flag == "spike":
                     self._reconsider(name, track, now_s)
-                view[name] = taken = copy(track)
-                if track.flag != "missing" and now_s - track.seen_s > self._max_age_s:
-                    taken.flag = "stale"
-                elif track.newest_s > now_s + self._tolerance_s:
-                    taken.flag = "future"
-                track.new, track.jumped, track.switches, track.samples = False, False, [], []
+                view[name] = taken = self._as_of(name, now_s)
+                if taken.good_s > track.good_s:
+                    taken.repeats = track.repeats = track.repeats + 1
+                    if name in self._sampled:
+                        taken.samples.append((taken.good_s, taken.good))
+                track.start_afresh()
         return view
 
     def restore(self, tracks: Mapping[str, Track]) -> None:
         with self._lock:
             for name, track in tracks.items():
                 if name in self._tracks and self._tracks[name].flag == "missing":
-                    self._tracks[name] = track
+                    self._tracks[name] = replace(track, read_s=track.good_s)
+                    self._alive_s[track.source] = max(self._alive_s.get(track.source, NEVER_S), track.alive_s)
+
+    def _as_of(self, name: str, now_s: float) -> Track:
+        track, latest_s = copy(self._tracks[name]), now_s + self._tolerance_s
+        signs_s = (signs.get(track.source, NEVER_S) for signs in (self._alive_s, self._complete_s))
+        recent_s = [min(at_s, now_s) for at_s in signs_s if now_s - self._max_age_s <= at_s <= latest_s]
+        track.alive_s = max(recent_s, default=NEVER_S)
+        if track.newest_s > latest_s:
+            track.flag = "future"
+        elif name in self.on_change and track.may_stand:
+            track.stand()
+        elif track.flag != "missing" and now_s - track.seen_s > self._max_age_s:
+            # A fault that was reported on change stands as well.
+            stands = name in self.on_change and recent_s and track.flag in ("bad", "out of range")
+            track.flag = track.flag if stands else "stale"
+        return track
 
     def _judge(self, track: Track, reading: Reading, latest_s: float) -> None:
-        time_s, value = reading.time.timestamp(), reading.value if math.isfinite(reading.value) else None
-        if time_s < track.newest_s or (time_s == track.seen_s and value == track.seen):
+        name, time_s, tag = reading.tag, reading.time.timestamp(), self._tags[reading.tag]
+        value = tag.upright(reading.value) if math.isfinite(reading.value) else None
+        good = value if reading.quality == "good" else None
+        if good is not None and time_s <= latest_s:
+            alive_s = self._alive_s.get(reading.source, NEVER_S)
+            self._alive_s[reading.source] = time_s if alive_s > latest_s else max(alive_s, time_s)
+        if reading.current:
+            time_s = max(time_s, track.newest_s)
+        elif time_s < track.newest_s:
+            if good is not None and self._in_range(name, good):
+                self._take_late(name, track, time_s, good)
+            return
+        track.source = reading.source
+        if time_s == track.seen_s and value == track.seen and (good is None) == (track.flag == "bad"):
             return
         flag: Flag = "future"
         if time_s <= latest_s:
-            flag = "bad"
-            if value is not None and reading.quality == "good":
-                flag = self._weigh(reading.tag, track, time_s, value)
+            flag = "bad" if good is None else self._weigh(name, track, time_s, good)
             if track.count:
                 gap_s = min(time_s - track.newest_s, self._max_age_s)
                 track.gap_s += (gap_s - track.gap_s) / min(track.count, 5)
             track.newest_s, track.count = time_s, track.count + 1
         track.flag, track.seen_s, track.seen, track.doubted = flag, time_s, value, False
 
+    def _in_range(self, name: str, value: float) -> bool:
+        plausible = self.plausible[name]
+        return plausible.lowest <= value <= plausible.highest and self._tags[name].can_read(value)
+
+    def _take_late(self, name: str, track: Track, time_s: float, value: float) -> None:
+        """It no longer says how things stand, but still counts for starts and demand."""
+        if (on_above := self.plausible[name].on_above) is not None and time_s > track.newest_s - DAY_S:
+            before, track.states = track.states, timeline.with_state(track.states, time_s, value > on_above)
+            track.revised |= timeline.switches(before) != timeline.switches(track.states)
+        if name in self._sampled:
+            _keep_sample(track.late_samples, time_s, value)
+
     def _weigh(self, name: str, track: Track, time_s: float, value: float) -> Flag:
         plausible = self.plausible[name]
-        if not plausible.lowest <= value <= plausible.highest:
+        if not self._in_range(name, value):
             return "out of range"
         since_s = time_s - track.good_s
         comparable = track.good_s != NEVER_S and (plausible.rate or since_s <= self._max_age_s)
@@ -132,16 +221,32 @@ class Sensors:
 
     def _believe(self, name: str, track: Track, time_s: float, value: float) -> None:
         first, on_above = track.good_s == NEVER_S, self.plausible[name].on_above
-        if on_above is not None and not first and (value > on_above) != (track.good > on_above):
-            track.switches.append((track.good_s, time_s, value > on_above))
-            del track.switches[:-_MOST_KEPT]
+        if on_above is not None:
+            track.states = timeline.with_state(track.states, time_s, value > on_above)
+            if not first and (value > on_above) != (track.good > on_above):
+                track.last_switch = self._unchanged_s(name, track, time_s), time_s, value > on_above
+                track.switches.append(track.last_switch)
+                del track.switches[:-_MOST_KEPT]
         if name in self._sampled:
-            if track.samples and track.samples[-1][0] // _SAMPLE_SPACING_S == time_s // _SAMPLE_SPACING_S:
-                track.samples.pop()
-            track.samples.append((time_s, value))
-            del track.samples[:-_MOST_KEPT]
+            _keep_sample(track.samples, time_s, value)
         if first or value != track.good:
             track.changed_s, track.repeats = time_s, 0
         else:
-            track.repeats += 1
-        track.good_s, track.good, track.new = time_s, value, True
+            track.repeats, track.polled = track.repeats + 1, True
+        track.good_s, track.read_s, track.good, track.new = time_s, time_s, value, True
+
+    def _unchanged_s(self, name: str, track: Track, time_s: float) -> float:
+        """Until when the value that has just been replaced is known to have stood."""
+        if track.flag != "good" or track.polled:
+            return track.good_s
+        # Until a tag has shown that it never repeats itself, a short gap may be that of a poll.
+        exact = name in self.on_change and (track.usual_gap_s or time_s - track.good_s > self._max_age_s)
+        complete_s = self._complete_s.get(track.source, time_s if exact else NEVER_S)
+        return min(max(track.good_s, complete_s), time_s)
+
+
+def _keep_sample(samples: list[tuple[float, float]], time_s: float, value: float) -> None:
+    if samples and samples[-1][0] // _SAMPLE_SPACING_S == time_s // _SAMPLE_SPACING_S:
+        samples.pop()
+    samples.append((time_s, value))
+    del samples[:-_MOST_KEPT]

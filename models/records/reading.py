@@ -1,6 +1,6 @@
 """One value from SCADA."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
 
@@ -15,3 +15,7 @@ class Reading:
     tag: str
     value: float
     quality: Quality = "good"
+    # The live source, or the device behind it, that this shows to be alive. Recordings name none.
+    source: str | None = field(default=None, compare=False)
+    # Its source says that this is the tag's present value, so it replaces even one with a later stamp.
+    current: bool = field(default=False, compare=False)

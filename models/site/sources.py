@@ -6,13 +6,14 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from ..record import Record
-from .addresses import Endpoint, SparkplugId, endpoint
+from .addresses import Endpoint, SparkplugId, Topic, endpoint
 from .fields import Duration, SitePath
 from .mqtt import BrokerAccess
 from .secret import Secret, without_password
 
 WordOrder = Literal["high first", "low first"]
 DeviceId = Annotated[int, Field(strict=True, ge=0, le=255)]
+Reports = Literal["on change", "regularly"]
 QualityCodes = tuple[bool | int | str, ...]
 
 
@@ -20,6 +21,7 @@ class SourceTable(Record):
     # The keys by which a tag says where in such a source it is, and those it must give.
     tag_keys: ClassVar[tuple[str, ...]] = ()
     needed_tag_keys: ClassVar[tuple[str, ...]] = ()
+    reports: Reports | None = None
 
 
 class Polled(SourceTable):
@@ -31,6 +33,7 @@ class MqttSource(SourceTable, BrokerAccess):
     """Without `url`, on the site's own broker."""
 
     tag_keys = ("topic", "path", "time_path", "quality_path", "scale", "offset")
+    heartbeat: Topic | None = None
     good_quality: QualityCodes = ()
 
 
@@ -39,6 +42,7 @@ class SparkplugSource(SourceTable, BrokerAccess):
     group: SparkplugId
     node: SparkplugId
     request_rebirth: bool = True
+    reports: Reports | None = "on change"
 
 
 class OpcUaSource(Polled):

@@ -15,6 +15,7 @@ from .sources import (
     ModbusSource,
     MqttSource,
     OpcUaSource,
+    Reports,
     SourceTable,
     SparkplugSource,
     SqlSource,
@@ -25,6 +26,8 @@ Quantity = Literal["level", "flow", "status", "pressure", "setting", "demand", "
 QUANTITIES: tuple[Quantity, ...] = get_args(Quantity)
 # These are on or off, and have no unit.
 STATE_QUANTITIES: tuple[Quantity, ...] = ("status", "available")
+# A status may be a pump's relative speed, up to this.
+MOST_STATUS = 1.5
 DateOrder = Literal["day first", "month first"]
 RegisterTable = Literal["holding", "input", "coil", "discrete"]
 RegisterType = Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"]
@@ -32,6 +35,7 @@ SYSTEM = "system"
 # The source that needs no table: JSON on the site's own broker.
 MQTT = "mqtt"
 SOURCE_KINDS = ("mqtt", "sparkplug", "opcua", "modbus", "sql", "folder")
+_OWN_BROKER = MqttSource()
 MAX_TAGS = 100_000
 DIMENSIONS: dict[Quantity, Dimension] = {
     "level": "length",
@@ -102,6 +106,9 @@ class Tag(TagAddress):
     available: ElementId | None = None
     unit: str | None = None
     source: str | None = None
+    reports: Reports | None = None
+    # For a signal that is 1 when the pump is stopped or faulty, or the valve shut.
+    inverted: bool = False
 
     @property
     def quantity(self) -> Quantity:
@@ -118,12 +125,24 @@ class Tag(TagAddress):
             return 1.0
         return si_factor(self.unit, DIMENSIONS[self.quantity])
 
+    def can_read(self, value: float) -> bool:
+        """False for a state that is neither on nor off."""
+        if self.available is not None or self.inverted:
+            return value in (0, 1)
+        return self.status is None or 0 <= value <= MOST_STATUS
+
+    def upright(self, value: float) -> float:
+        """With 1 for running, open or available."""
+        return 1 - value if self.inverted else value
+
     @model_validator(mode="after")
     def _measures_one_thing(self) -> Self:
         if sum(getattr(self, name) is not None for name in QUANTITIES) != 1:
             raise ValueError(f"give exactly one of: {', '.join(QUANTITIES)}.")
         if self.quantity in STATE_QUANTITIES and self.unit:
             raise ValueError(f"a {self.quantity} tag has no unit. Remove `unit`.")
+        if self.inverted and self.quantity not in STATE_QUANTITIES:
+            raise ValueError(f"a {self.quantity} cannot be inverted. Remove `inverted`.")
         if self.unit is None and DIMENSIONS.get(self.quantity) == "flow":
             raise ValueError(f'a {self.quantity} needs its unit. Add one, such as unit = "L/s".')
         _ = self.si_factor
@@ -134,6 +153,7 @@ class Telemetry(Record):
     source: str = MQTT
     max_age_s: Duration | None = Field(default=None, alias="max_age")
     date_order: DateOrder | None = None
+    reports: Reports | None = None
     tags: dict[str, Tag] = Field(default_factory=dict)
     mqtt: dict[str, MqttSource] = Field(default_factory=dict)
     sparkplug: dict[str, SparkplugSource] = Field(default_factory=dict)
@@ -146,10 +166,21 @@ class Telemetry(Record):
     def sources(self) -> dict[str, tuple[str, SourceTable]]:
         """Each source's kind and table, by name."""
         named = {name: (kind, table) for kind in SOURCE_KINDS for name, table in getattr(self, kind).items()}
-        return {MQTT: (MQTT, MqttSource()), **named}
+        return {MQTT: (MQTT, _OWN_BROKER), **named}
 
     def tags_of(self, source: str) -> dict[str, Tag]:
         return {name: tag for name, tag in self.tags.items() if (tag.source or self.source) == source}
+
+    def reports_of(self, name: str) -> Reports | None:
+        """What the site says of this tag, or else of its source, or else of all."""
+        tag = self.tags[name]
+        return tag.reports or self.sources[tag.source or self.source][1].reports or self.reports
+
+    def on_change(self, name: str) -> bool:
+        """Whether this tag's value stands until it changes, for as long as its source is alive."""
+        if reports := self.reports_of(name):
+            return reports == "on change"
+        return self.tags[name].quantity in (*STATE_QUANTITIES, "setting")
 
     @field_validator("tags", mode="before")
     @classmethod

@@ -30,6 +30,8 @@ class SteppedCycle:
         self._interval: int | None = None
         self._setpoints: Setpoints | None = None
         self._sequence = 0
+        # Those that the last plan was made without.
+        self._lost_pumps: set[str] = set()
 
     def step(self, time: datetime, values: Mapping[str, float], *, advise: bool) -> StepResult:
         """Values are in each tag's unit. A step that is refused changes nothing."""
@@ -41,6 +43,7 @@ class SteppedCycle:
         readings = [self._reading(now, tag, value) for tag, value in values.items()]
         self._time = now
         self.cycle.observe(readings, now)
+        self.cycle.estimator.confirm(None, now)
         interval = math.floor(now.timestamp() / self._planner.site.service.interval_s)
         due, self._interval = interval != self._interval, interval
         if not advise:
@@ -48,6 +51,8 @@ class SteppedCycle:
                 self.cycle.listen(now)
             self._setpoints = None
             return StepResult(None, None)
+        if not due and self.cycle.recommendation:
+            due = self.cycle.estimator.watch_pumps(now, self.cycle.recommendation) != self._lost_pumps
         plan = self._run_cycle(now) if due else None
         advice = self.cycle.recommendation
         if advice and (plan or self._setpoints is None or now >= self._setpoints.valid_until):
@@ -65,6 +70,7 @@ class SteppedCycle:
 
     def _run_cycle(self, now: datetime) -> Plan:
         assessment = self.cycle.prepare(now, prices=self._planner.listed_prices())
+        self._lost_pumps = set(assessment.lost_pumps)
         plan = self._planner.plan(assessment.request.under(self._options)) if assessment.request else None
         advice = self.cycle.conclude(now, assessment, outcome_of(plan))
         self.cycle.adopt(advice)

@@ -25,6 +25,7 @@ from .worker import WorkerError, hang_limit_s
 
 # How long a cycle waits for a worker that is starting, before it goes on without.
 START_WAIT_S = 30.0
+PUMPS_CHANGED = "a pump was lost or is back"
 log = structlog.get_logger()
 
 
@@ -65,15 +66,27 @@ class Cycles:
 
     async def remember(self) -> None:
         """Saves what the plant has done since the last cycle."""
+        self._pass_on_signs_of_life()
         await self.loaded.off_loop(self.loaded.cycle.learn, self._clock.now())
         await self._feed.save(await self.loaded.off_loop(self.loaded.unsaved))
         self.loaded.mark_saved()
+
+    async def lost_pumps(self) -> set[str]:
+        """As the readings stand now."""
+        self._pass_on_signs_of_life()
+        cycle = self.loaded.cycle
+        return await self.loaded.off_loop(cycle.estimator.watch_pumps, self._clock.now(), cycle.recommendation)
+
+    def _pass_on_signs_of_life(self) -> None:
+        for source, confirmed in self._inputs.confirmed.items():
+            self.loaded.cycle.estimator.confirm(source, confirmed)
 
     async def _run(self, cause: str, overrides: Callable[[datetime], Sequence[Override]]) -> None:
         loaded, began_s = self.loaded, time.monotonic()
         failure = await self._wait_for_worker()
         now = self._clock.now()
         await self._account_for_gap(now)
+        self._pass_on_signs_of_life()
         assessment = await loaded.off_loop(loaded.assess, now, overrides(now), self._inputs.prices)
         self.assessment = assessment
         self._metrics.show_levels(assessment.state.levels_m)
@@ -83,6 +96,10 @@ class Cycles:
             log.warning("plan dropped, since the clock leapt or the machine slept while it was made")
             self._timer.ask("clock jump")
             return
+        if overtaken := await self._overtaken_by(assessment, overrides):
+            log.info("plan dropped, since it was made without the latest ruling", cause=overtaken)
+            self._timer.ask(overtaken)
+            return
         await to_the_end(self._conclude(assessment, outcome, cause, began_s))
         self.completed_s = time.monotonic()
         if retention_s := loaded.site.service.retention_s:
@@ -90,6 +107,15 @@ class Cycles:
                 await self._feed.apply_retention(retention_s)
             except AuditError as error:
                 log.error("old audit records were not removed", problem=str(error))
+
+    async def _overtaken_by(
+        self, assessment: Assessment, overrides: Callable[[datetime], Sequence[Override]]
+    ) -> str | None:
+        """What has come since the assessment that its plan would go against."""
+        if await self.lost_pumps() - assessment.lost_pumps.keys():
+            return PUMPS_CHANGED
+        known = assessment.state.overrides
+        return "override" if any(ruling not in known for ruling in overrides(self._clock.now())) else None
 
     async def _wait_for_worker(self) -> PlannerFailed | None:
         """Why there is no worker. It comes before the readings are taken, so that they do not age."""

@@ -24,7 +24,7 @@ from ...models.records.state import Override
 from ..cycle.saved_state import Content, SavedDocument
 from .clock import Clock
 from .companion import Companion, Snapshot
-from .cycles import START_WAIT_S, Cycles
+from .cycles import PUMPS_CHANGED, START_WAIT_S, Cycles
 from .feed import Feed
 from .inputs import Inputs
 from .reload import reload_site
@@ -110,6 +110,14 @@ class Daemon:
             self.cycles.loaded, assessment.request if assessment else None, overrides
         )
 
+    async def return_pump(self, pump: str) -> bool:
+        """Lets plans use a pump that was found to have failed. False if it was not, or a tag holds it out."""
+        loaded = self.cycles.loaded
+        if returned := await loaded.off_loop(loaded.cycle.estimator.return_pump, pump):
+            self.inputs.switched.set()
+            self.replan(PUMPS_CHANGED)
+        return returned
+
     def latest_readings(self) -> Mapping[str, Reading]:
         return self.inputs.latest
 
@@ -156,7 +164,7 @@ class Daemon:
     async def run_cycles(self) -> NoReturn:
         await self._begin("start")
         while True:
-            cause = await self.timer.next_cause()
+            cause = await self._next_cause()
             async with self.cycles.turn:
                 await self.cycles.run(cause, self._overrides)
                 await to_the_end(self._tell(lambda companion: companion.after_cycle(self.snapshot)))
@@ -212,6 +220,20 @@ class Daemon:
         await self.inputs.settle()
         self.timer.every(self.cycles.loaded.site.service.interval_s)
         self.replan(cause)
+
+    async def _next_cause(self) -> str:
+        """Meanwhile the pumps are watched, so that the loss of one does not wait for the next interval."""
+        while True:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_TICK_S):
+                    return await self.timer.next_cause()
+            async with self.cycles.turn:
+                assessment = self.cycles.assessment
+                try:
+                    if assessment and await self.cycles.lost_pumps() != assessment.lost_pumps.keys():
+                        self.replan(PUMPS_CHANGED)
+                except Exception:
+                    log.exception("the pumps could not be watched")
 
     def _replan_if_mended(self) -> None:
         """Rather than leave the control room without a good plan for the rest of a long interval."""

@@ -37,6 +37,10 @@ class Inputs:
     def health(self) -> list[Health]:
         return list(self._sources.health.values()) if self._sources else []
 
+    @property
+    def confirmed(self) -> dict[str, datetime]:
+        return {source: time for health in self.health for source, time in health.confirmed.items()}
+
     def sources_for(self, site: Site) -> Sources:
         return Sources(site, self._broker, self._take, self._take_prices, self._clock.now)
 
@@ -57,7 +61,7 @@ class Inputs:
                 await asyncio.sleep(_SETTLE_S)
 
     def are_back(self, assessment: Assessment, site: Site) -> bool:
-        """Whether a level or a demand that this assessment had to do without has come in since."""
+        """Whether a level that this assessment lacked has come in since, or anything, if it could not plan."""
         if assessment.request and not assessment.estimated_levels:
             return False
         now = self._clock.now()
@@ -70,7 +74,7 @@ class Inputs:
             for name, sensor in assessment.sensors.items()
             if sensor.flag in ("missing", "stale")
             and (tag := site.telemetry.tags.get(name))
-            and (tag.level is not None or (tag.demand is not None and not assessment.request))
+            and (tag.level is not None or not assessment.request)
         )
 
     async def stop(self) -> None:
@@ -84,7 +88,7 @@ class Inputs:
         self.observe((reading,), now)
         last = self.latest.get(reading.tag)
         # One dated in the future must not shut out those that follow.
-        if last is None or reading.time >= last.time or last.time > now:
+        if last is None or reading.current or reading.time >= last.time or last.time > now:
             self.latest[reading.tag] = reading
             if reading.tag in self._status_tags and last and reading.value != last.value:
                 self.switched.set()
