@@ -106,8 +106,9 @@ class Daemon:
 
     async def what_if(self, overrides: Sequence[Override]) -> Plan:
         assessment = self.cycles.assessment
+        lost = [ruling for ruling in assessment.state.overrides if ruling.cause] if assessment else []
         return await self.what_ifs.plan(
-            self.cycles.loaded, assessment.request if assessment else None, overrides
+            self.cycles.loaded, assessment.request if assessment else None, [*overrides, *lost]
         )
 
     async def return_pump(self, pump: str) -> bool:

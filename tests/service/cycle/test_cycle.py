@@ -36,11 +36,14 @@ def cycle(planner):
     return cycle
 
 
-def test_before_any_reading_the_plan_is_degraded_and_says_why(planner):
-    plan = planner.plan(Cycle(planner.site_model).prepare(MONDAY).request.model_copy(update=QUICK))
-    assert plan.status == "degraded"
-    assert "tank TANK: level is missing" in plan.reasons[0]
-    assert plan.outlook.levels_m["TANK"][0] == pytest.approx(3)
+@pytest.mark.parametrize(
+    ("heard", "why"), [({}, "no good reading has come yet"), ({"a_on": 1}, "no tank level has been believed yet")]
+)
+def test_before_any_level_is_heard_local_control_is_asked_for(planner, heard, why):
+    cycle = Cycle(planner.site_model)
+    found = tell(cycle, MONDAY, **heard)
+    setpoints = cycle.conclude(MONDAY, found, as_outcome(found.request)).setpoints(MONDAY, 1)
+    assert (setpoints.local_control, setpoints.status, setpoints.reasons[0]) == (True, "fallback", why)
 
 
 def test_a_site_with_no_tags_goes_on_planning_from_the_model(open_village):
