@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from ..record import Record, UtcTime
+from ..records.findings import Findings
 from ..records.plan import ValveValue
 from ..records.reading import Reading
 from ..records.state import PlanRequest, PlantState
@@ -68,6 +69,8 @@ class Assessment(Record):
     lost_pumps: dict[str, LostPump] = Field(default_factory=dict)
     # Tanks whose level the model carries.
     estimated_levels: tuple[str, ...] = ()
+    # What learning has found of the plant.
+    findings: Findings | None = Field(default=None, exclude=True)
     # The model's solution for this moment. Pressures are for every node, and too many to store.
     power_kw: float = 0.0
     pressure_m: list[float] = Field(default_factory=list, exclude=True)

@@ -264,7 +264,10 @@ class Estimator:
         assumed = "to follow the setpoints" if estimate.advised else "to follow the model's own controls"
         states = [
             f"{link}: {fault(site, names, view)}, so it is taken {assumed}"
-            for known, tags in ((measured.on, self._states.tags), (measured.settings_m, self._tags["setting"]))
+            for known, tags in (
+                (measured.on, self._states.tags),
+                (measured.settings_m, self._tags["setting"]),
+            )
             for link, names in tags.items()
             if link not in known
         ]

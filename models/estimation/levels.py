@@ -82,7 +82,9 @@ class Levels:
     def _rests(self, name: str, track: Track, tank: Tank, modelled_m: float) -> bool:
         """A tank that stands full or empty has nothing to report, until the model says that it has moved."""
         silent = track.may_stand and name not in self._regular
-        near = abs(modelled_m - min(max(track.good, tank.empty_m), tank.full_m)) <= self._plausible[name].moves
+        near = (
+            abs(modelled_m - min(max(track.good, tank.empty_m), tank.full_m)) <= self._plausible[name].moves
+        )
         return silent and near and edge_of(tank, track.good) != 0
 
     def _drifting(self, name: str) -> bool:

@@ -23,6 +23,8 @@ from .wording import clock_time
 _LEAST_PATIENCE_S, _MOST_PATIENCE_S = 10.0, 900.0
 # Shares of a tank's range: where a high- or low-level cut-out may act, and where it has surely let go again.
 _CUTS_OUT, _LETS_GO = 0.05, 0.2
+# And how near the level at which the model's own controls stop a pump a stop must be, to be put down to them.
+_NEAR_A_SWITCH = 0.1
 # The model is asked about a still pump at most this often.
 _RECHECK_S = 60
 _TRICKLE_M3S = 0.01 * LITRE_M3
@@ -37,13 +39,17 @@ class PumpWatch:
         self._levels: dict[str, list[str]] = {}
         for name, tag in tags.items():
             if tag.available is not None or tag.level is not None:
-                (self._available if tag.level is None else self._levels).setdefault(tag.element, []).append(name)
+                (self._available if tag.level is None else self._levels).setdefault(tag.element, []).append(
+                    name
+                )
         # All the tags that `look` needs.
-        self.tags = [n for by in (states.tags, self._available, self._levels) for ns in by.values() for n in ns]
+        self.tags = [
+            n for by in (states.tags, self._available, self._levels) for ns in by.values() for n in ns
+        ]
         usual_s = min(max(3 * self._site.service.interval_s, _LEAST_PATIENCE_S), _MOST_PATIENCE_S)
         self._patience_s = self._site.checks.pump_patience_s or usual_s
         self._holding_out: dict[str, str] = {}
-        self._trials: dict[tuple[str, bool], tuple[int, bool]] = {}
+        self._trials: dict[tuple[str, float], tuple[int, bool]] = {}
         known = memory.compliance
         known.failures = {pump: f for pump, f in known.failures.items() if pump in self._pumps}
         known.unavailable_s = {pump: s for pump, s in known.unavailable_s.items() if pump in self._available}
@@ -63,9 +69,12 @@ class PumpWatch:
             self._patience_s,
             lambda pump, already: (
                 self._cut_out(pump, levels_m, _LETS_GO if already else _CUTS_OUT)
-                or not self._would_deliver(pump, now_s, levels_m, own_controls=False)
+                or not self._would_deliver(pump, now_s, levels_m)
             ),
-            lambda pump: not self._would_deliver(pump, now_s, levels_m, own_controls=True),
+            lambda pump: (
+                self._would_deliver(pump, now_s, levels_m, -_NEAR_A_SWITCH)
+                and not self._would_deliver(pump, now_s, levels_m, _NEAR_A_SWITCH)
+            ),
         )
 
     def lost(self) -> dict[str, LostPump]:
@@ -117,14 +126,15 @@ class PumpWatch:
         full = max(filled, default=0.0) >= 1 - margin and min(filled) > 0.5
         return full or max(drawn, default=1.0) <= margin
 
-    def _would_deliver(self, pump: str, now_s: int, levels_m: Mapping[str, float], *, own_controls: bool) -> bool:
-        """In the model, started now. Own controls are shown fuller tanks, since they acted a while ago."""
-        tried_s, delivers = self._trials.get((pump, own_controls), (-_RECHECK_S, True))
+    def _would_deliver(self, pump: str, now_s: int, levels_m: Mapping[str, float], rise: float = 0.0) -> bool:
+        """In the model, started now. With a `rise`, under its own controls, with tanks that much fuller."""
+        tried_s, delivers = self._trials.get((pump, rise), (-_RECHECK_S, True))
         if 0 <= now_s - tried_s < _RECHECK_S:
             return delivers
-        rise = 2 * _CUTS_OUT if own_controls else 0.0
         tried_m = [
-            np.clip(levels_m[tank.id] + rise * tank.range_m, tank.empty_m, tank.full_m - _CUTS_OUT * tank.range_m)
+            np.clip(
+                levels_m[tank.id] + rise * tank.range_m, tank.empty_m, tank.full_m - _CUTS_OUT * tank.range_m
+            )
             for tank in self._network.tanks
         ]
         duties = self._memory.compliance.duties
@@ -132,9 +142,9 @@ class PumpWatch:
         states[pump] = 1.0
         factors = self._site_model.demand_factors(self._memory.forecast, now_s)
         stretch = Stretch(self._site_model, now_s, 1, np.array(tried_m), states, factors)
-        trace = stretch.run(None if own_controls else stretch.holding({}))
+        trace = stretch.run(None if rise else stretch.holding({}))
         delivers = not trace.balanced[0] or trace.flow_m3s[0, self._network.link_index[pump]] > _TRICKLE_M3S
-        self._trials[pump, own_controls] = now_s, bool(delivers)
+        self._trials[pump, rise] = now_s, bool(delivers)
         return bool(delivers)
 
 

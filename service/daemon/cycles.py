@@ -75,7 +75,9 @@ class Cycles:
         """As the readings stand now."""
         self._pass_on_signs_of_life()
         cycle = self.loaded.cycle
-        return await self.loaded.off_loop(cycle.estimator.watch_pumps, self._clock.now(), cycle.recommendation)
+        return await self.loaded.off_loop(
+            cycle.estimator.watch_pumps, self._clock.now(), cycle.recommendation
+        )
 
     def _pass_on_signs_of_life(self) -> None:
         for source, confirmed in self._inputs.confirmed.items():

@@ -13,7 +13,7 @@ from pumphouse.models.simulation.plant import Plant
 from pumphouse.service.cycle.cycle import Cycle
 from pumphouse.service.cycle.outcome import NotAsked, Planned, PlannerFailed
 from pumphouse.service.cycle.recording import plan_from_readings
-from tests.support.loop import MONDAY, Loop, at, by_hand, tell, write_export
+from tests.support.loop import MONDAY, Loop, as_outcome, at, by_hand, tell, write_export
 from tests.support.opened import open_village as open_village
 from tests.support.village import MODEL, SITE
 
@@ -37,7 +37,8 @@ def cycle(planner):
 
 
 @pytest.mark.parametrize(
-    ("heard", "why"), [({}, "no good reading has come yet"), ({"a_on": 1}, "no tank level has been believed yet")]
+    ("heard", "why"),
+    [({}, "no good reading has come yet"), ({"a_on": 1}, "no tank level has been believed yet")],
 )
 def test_before_any_level_is_heard_local_control_is_asked_for(planner, heard, why):
     cycle = Cycle(planner.site_model)
