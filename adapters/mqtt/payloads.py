@@ -8,8 +8,9 @@ from datetime import datetime, tzinfo
 from typing import Any, NamedTuple
 
 from ...models.records.reading import Quality
-from ...models.records.state import PricePoint
+from ...models.records.state import PricePoint, SeriesKind
 from ...models.site.addresses import PathStep
+from ...models.units import GRAM_KG
 from ..connections.live_values import RefusedError, brief, number_of, quality_of, time_of
 from .limits import MAX_NESTING, MAX_PAYLOAD_BYTES
 
@@ -87,23 +88,26 @@ def parse_telemetry(
     return found
 
 
-def parse_prices(payload: bytes, zone: tzinfo, now: datetime) -> tuple[PricePoint, ...]:
+def parse_prices(
+    payload: bytes, zone: tzinfo, now: datetime, kind: SeriesKind = "price"
+) -> tuple[PricePoint, ...]:
     """`{"time": …, "price": …}`, a list of those, or `{"prices": [...]}`. One bad point refuses them all."""
     document = parse_json(payload)
+    key, factor = ("price", 1.0) if kind == "price" else ("g_per_kwh", GRAM_KG)
     points = document.get("prices", [document]) if isinstance(document, dict) else document
     if not isinstance(points, list) or not points:
-        raise RefusedError("malformed", 'prices are a list like [{"time": "…", "price": 0.12}]')
+        raise RefusedError("malformed", f'write a list like [{{"time": "…", "{key}": 0.12}}]')
     if len(points) > MAX_PRICES:
         raise RefusedError("too_large", f"{len(points):,} prices are over the limit of {MAX_PRICES:,}")
     prices: dict[datetime, float] = {}
     for point in points:
-        price = point.get("price") if isinstance(point, dict) else None
+        price = point.get(key) if isinstance(point, dict) else None
         if not isinstance(price, float) or not math.isfinite(price):
-            raise RefusedError("no_value", f"{brief(point)} has no number as its `price`")
+            raise RefusedError("no_value", f"{brief(point)} has no number as its `{key}`")
         time = time_of(point.get("time"), zone, now)
         if prices.setdefault(time, price) != price:
             raise RefusedError("bad_time", f"{brief(point['time'])} has two prices; give times an offset")
-    return tuple(PricePoint(time=time, price=prices[time]) for time in sorted(prices))
+    return tuple(PricePoint(time=time, price=prices[time] * factor, kind=kind) for time in sorted(prices))
 
 
 class _Message:

@@ -2,6 +2,7 @@
 
 import math
 import sqlite3
+import time
 from typing import Any
 
 from sqlalchemy import URL, Engine, NullPool, create_engine, make_url
@@ -13,6 +14,7 @@ from ..config.secrets import Key, reveal
 from ..runtime.extras import require
 
 _FORMS = '"sqlite:///history.db" or "postgresql://user@host/database"'
+_INSTRUCTIONS_BETWEEN_LOOKS = 100_000
 
 
 def open_database(table: SqlSource, key: Key) -> Engine:
@@ -42,7 +44,11 @@ def _sqlite(url: URL, table: SqlSource) -> Engine:
     uri = f"{(table.folder / url.database).absolute().as_uri()}?mode=ro"
 
     def connect() -> Any:
-        return sqlite3.connect(uri, uri=True, timeout=table.timeout_s)
+        connection = sqlite3.connect(uri, uri=True, timeout=table.timeout_s)
+        # SQLite has no limit of its own on a statement's time, and a reader holds up the writer.
+        until_s = time.monotonic() + 2 * table.timeout_s
+        connection.set_progress_handler(lambda: time.monotonic() > until_s, _INSTRUCTIONS_BETWEEN_LOOKS)
+        return connection
 
     return create_engine("sqlite://", creator=connect, poolclass=NullPool)
 

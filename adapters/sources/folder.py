@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from contextlib import suppress
 from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path
@@ -24,6 +25,8 @@ Version = tuple[float, int, int]
 _UNFINISHED = (".*", "~*", "*~", "*.tmp", "*.part", "*.partial", "*.filepart", "*.crdownload", "*.lock")
 # How many files' rows are remembered, so that one which grows gives only what is new.
 _REMEMBERED = 8
+# How many old files are searched for a last value. A tag that is in none would otherwise cost them all.
+_MOST_RECALLED = 400
 
 
 class FolderReader:
@@ -34,6 +37,9 @@ class FolderReader:
         self._listed: dict[Path, Version] | None = None
         self._read: dict[Path, Version] = {}
         self._rows_of: dict[Path, Any] = {}
+        # The files passed over at start-up, oldest first, and the tags whose last value may be in one.
+        self._old: list[Path] = []
+        self._unheard = set(inlet.on_change)
 
     async def run(self) -> None:
         while True:
@@ -41,10 +47,13 @@ class FolderReader:
             if self._listed is None:
                 oldest_s = time.time() - max(DAY_S, self._site.max_age_s)
                 self._read = {path: version for path, version in listed.items() if version[0] < oldest_s}
+                self._old = sorted(self._read, key=self._read.__getitem__)[-_MOST_RECALLED:]
             for path, version in sorted(listed.items(), key=lambda file: file[1]):
                 # One that has changed since the last look may be half written.
                 if self._read.get(path) != version and (self._listed or {}).get(path) == version:
                     await self._take(path, version)
+            if self._listed is not None:
+                await self._recall()
             self._listed = listed
             self._read = {path: version for path, version in self._read.items() if path in listed}
             self._inlet.health.up()
@@ -71,6 +80,18 @@ class FolderReader:
         except InputError as error:
             self._inlet.health.refuse("bad_file", str(error))
             return
+        await self._deliver(frame)
+
+    async def _recall(self) -> None:
+        while self._old and self._unheard:
+            with suppress(InputError):
+                frame = await in_thread(partial(read_readings, self._site, [self._old.pop()]))
+                await self._deliver(
+                    frame[frame["tag"].isin(self._unheard)].groupby("tag", observed=True).tail(1)
+                )
+
+    async def _deliver(self, frame: pd.DataFrame) -> None:
+        self._unheard -= set(frame["tag"].unique())
         for first in range(0, len(frame), BATCH):
             rows = frame.iloc[first : first + BATCH]
             columns = (rows[name].tolist() for name in ("tag", "value", "quality"))

@@ -11,12 +11,18 @@ from .registers import Block, blocks_of
 from .source import Inlet
 
 _ILLEGAL_ADDRESS = 2
+# A gateway's own replies, for a device that it cannot reach.
+_UNREACHABLE = (10, 11)
 
 
 class ModbusReader:
     def __init__(self, table: ModbusSource, inlet: Inlet):
         self._table, self._inlet, self._at = table, inlet, table.endpoint
-        self._blocks = blocks_of(table, inlet.tags)
+        self._blocks: dict[int, list[Block]] = {}
+        for block in blocks_of(table, inlet.tags):
+            self._blocks.setdefault(block.first.device_id, []).append(block)
+        # The devices that did not answer when last asked, the longest ago first.
+        self._silent: list[int] = []
         logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
     async def run(self) -> None:
@@ -24,9 +30,6 @@ class ModbusReader:
         client = AsyncModbusTcpClient(at.host, port=at.port, timeout=timeout_s, retries=0, reconnect_delay=0)
         try:
             while True:
-                # Many devices hang up on a connection that is idle between polls, which is no fault.
-                if not client.connected and not await client.connect():
-                    raise ConnectionError(f"cannot connect to {self._table.url}")
                 await self._poll(client)
                 self._inlet.health.up()
                 await self._inlet.pause(self._table.poll_s)
@@ -34,18 +37,27 @@ class ModbusReader:
             client.close()
 
     async def _poll(self, client: AsyncModbusTcpClient) -> None:
-        """Behind a gateway, one silent device does not cost the others their readings."""
-        silent: set[int] = set()
-        for block in self._blocks:
-            if block.first.device_id not in silent:
-                try:
-                    await self._read(client, block)
-                except ModbusIOException:
-                    silent.add(block.first.device_id)
-        if silent == {block.first.device_id for block in self._blocks}:
+        """Behind a gateway, each silent device costs a timeout. So they come last, and one in each poll."""
+        answering = [device_id for device_id in self._blocks if device_id not in self._silent]
+        for device_id in (*answering, *self._silent[:1]):
+            answered = await self._ask(client, device_id)
+            self._silent = [other for other in self._silent if other != device_id]
+            if not answered:
+                self._silent.append(device_id)
+                self._inlet.health.refuse("no_answer", f"device {device_id} does not answer")
+        if len(self._silent) == len(self._blocks):
             raise TimeoutError(f"{self._table.url} gave no answer in {self._table.timeout_s:g} s")
-        for device_id in silent:
-            self._inlet.health.refuse("no_answer", f"device {device_id} does not answer")
+
+    async def _ask(self, client: AsyncModbusTcpClient, device_id: int) -> bool:
+        # Many devices hang up on an idle connection, and pymodbus does after several silences. Neither is a fault.
+        if not client.connected and not await client.connect():
+            raise ConnectionError(f"cannot connect to {self._table.url}")
+        try:
+            for block in self._blocks[device_id]:
+                await self._read(client, block)
+        except (ModbusIOException, TimeoutError):
+            return False
+        return True
 
     async def _read(self, client: AsyncModbusTcpClient, block: Block) -> None:
         first, inlet = block.first, self._inlet
@@ -60,13 +72,15 @@ class ModbusReader:
         now = inlet.now()
         if not reply.isError() and len(words) >= block.count:
             for tag, value in block.values(words):
-                inlet.put(tag, value, now, device=first.device_id)
+                inlet.put(tag, value, now, current=True, device=first.device_id)
+        elif reply.exception_code in _UNREACHABLE:
+            raise TimeoutError
         elif reply.exception_code == _ILLEGAL_ADDRESS and len(block.points) > 1:
             for point in block.points:
                 await self._read(client, Block([point], point.count))
         else:
             for point in block.points:
-                inlet.put(point.tag, math.nan, now, "bad", device=first.device_id)
+                inlet.put(point.tag, math.nan, now, "bad", current=True, device=first.device_id)
             hint = (
                 "; registers count from 0, so 40001 is 0" if reply.exception_code == _ILLEGAL_ADDRESS else ""
             )

@@ -13,6 +13,7 @@ from asyncua.crypto import security_policies
 from ...models.errors import SiteKeyError
 from ...models.records.reading import Quality
 from ...models.site.sources import OpcUaSource
+from ...models.site.telemetry import STATE_QUANTITIES
 from ..config.secrets import reveal
 from ..connections.live_values import RefusedError, number_of, time_of
 from .opcua_security import read_identity
@@ -30,10 +31,9 @@ class OpcUaReader:
         self._identity = read_identity(table, inlet.key)
         self._password = reveal(table.password, (*inlet.key, "password")) if table.password else None
         self._nodes = {name: _node_id(name, tag.node or "") for name, tag in inlet.tags.items()}
-        # A source timestamp is that of the last change, and these rightly go for hours without one.
-        # Each change is delivered with its own time; after that, a good value holds at the time it is read.
+        # For each state and setting, the source timestamp of its last change.
         self._changed: dict[str, datetime | None] = dict.fromkeys(
-            name for name, tag in inlet.tags.items() if tag.quantity in ("status", "setting")
+            name for name, tag in inlet.tags.items() if tag.quantity in (*STATE_QUANTITIES, "setting")
         )
         logging.getLogger("asyncua").setLevel(logging.CRITICAL)
 
@@ -45,6 +45,7 @@ class OpcUaReader:
             while True:
                 for first in range(0, len(nodes), _NODES_AT_ONCE):
                     await self._read(client, nodes[first : first + _NODES_AT_ONCE])
+                self._inlet.confirm(self._inlet.now())
                 self._inlet.health.up()
                 await self._inlet.pause(self._table.poll_s)
         finally:
@@ -97,7 +98,10 @@ class OpcUaReader:
         return nodes
 
     async def _read(self, client: Any, nodes: list[tuple[str, Any]]) -> None:
-        request = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Both)
+        # A MaxAge of 0 would make the server go to the device for every value.
+        request = ua.ReadParameters(
+            MaxAge=1000 * self._table.poll_s, TimestampsToReturn=ua.TimestampsToReturn.Both
+        )
         request.NodesToRead = [ua.ReadValueId(node.nodeid, ua.AttributeIds.Value) for _, node in nodes]
         results = await client.uaclient.read(request)
         inlet, now = self._inlet, self._inlet.now()
@@ -107,20 +111,25 @@ class OpcUaReader:
                 inlet.health.refuse("bad_address", f"{tag}: the server has no node {inlet.tags[tag].node}")
             try:
                 value = math.nan if result.Value is None else number_of(result.Value.Value)
-                time = self._time(result, now)
-                if quality == "good" and tag in self._changed:
-                    time, self._changed[tag] = now if self._changed[tag] == time else time, time
-                inlet.put(tag, value, time, quality)
+                time = self._time(tag, result, now) if quality == "good" else now
+                inlet.put(tag, value, time, quality, current=True)
             except RefusedError as refusal:
                 inlet.health.refuse(refusal.reason, f"{tag}: {refusal}")
+                inlet.put(tag, math.nan, now, "bad", current=True)
 
-    def _time(self, result: Any, now: datetime) -> datetime:
-        if self._table.timestamps == "source":
-            for stamp in (result.SourceTimestamp, result.ServerTimestamp):
-                # The protocol's own zero, which stands for none, is in 1601.
-                if stamp is not None and stamp.year > 1601:
-                    return time_of(stamp, UTC, now)
-        return now
+    def _time(self, tag: str, result: Any, now: datetime) -> datetime:
+        """A good value is current as of its server timestamp. A switch is first given its own moment."""
+        if self._table.timestamps == "arrival":
+            return now
+        # The protocol's own zero, which stands for none, is in 1601.
+        changed, known = (
+            stamp if stamp is not None and stamp.year > 1601 else None
+            for stamp in (result.SourceTimestamp, result.ServerTimestamp)
+        )
+        if tag in self._changed and changed != self._changed[tag]:
+            self._changed[tag] = changed
+            known = min(filter(None, (changed, known)), default=None)
+        return time_of(stamp, UTC, now) if (stamp := known or changed) else now
 
 
 def _quality(status: Any) -> Quality:

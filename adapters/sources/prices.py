@@ -1,9 +1,12 @@
-"""The price series from `tariff.price_topic`."""
+"""The series from `tariff.price_topic` or `carbon.topic`."""
 
 from collections.abc import Callable
 from datetime import timedelta
 
-from ...models.records.state import PricePoint
+from ...models.economics.plausible import implausible
+from ...models.records.state import PricePoint, SeriesKind
+from ...models.site import Site
+from ..connections.live_values import RefusedError
 from ..connections.reconnect import Health
 from ..mqtt.payloads import MAX_PRICES, parse_prices
 from ..mqtt.subscriber import listen
@@ -13,12 +16,19 @@ from .source import Wiring
 _KEPT = timedelta(days=8)
 
 
+def series_topics(site: Site) -> dict[SeriesKind, str]:
+    topics: dict[SeriesKind, str | None] = {"price": site.tariff.price_topic, "carbon": site.carbon.topic}
+    return {kind: topic for kind, topic in topics.items() if topic}
+
+
 class PriceReader:
     """Each message replaces the prices over the period that it covers, and the rest stand."""
 
-    def __init__(self, topic: str, wiring: Wiring, deliver: Callable[[tuple[PricePoint, ...]], None]):
-        self.health = Health("tariff.price_topic")
-        self._topic, self._wiring, self._deliver = topic, wiring, deliver
+    def __init__(
+        self, topic: str, wiring: Wiring, deliver: Callable[[tuple[PricePoint, ...]], None], kind: SeriesKind
+    ):
+        self.health = Health("tariff.price_topic" if kind == "price" else "carbon.topic")
+        self._topic, self._wiring, self._deliver, self._kind = topic, wiring, deliver, kind
         self._series: tuple[PricePoint, ...] = ()
 
     async def run(self) -> None:
@@ -28,7 +38,9 @@ class PriceReader:
         if not payload:
             return
         now = self._wiring.now()
-        fresh = parse_prices(payload, self._wiring.site.zone, now)
+        fresh = parse_prices(payload, self._wiring.site.zone, now, self._kind)
+        if doubt := implausible(fresh, self._wiring.site.tariff, self._series):
+            raise RefusedError("implausible", doubt)
         before = [point for point in self._series if now - _KEPT <= point.time < fresh[0].time]
         after = [point for point in self._series if point.time > fresh[-1].time]
         self._series = (*before[-MAX_PRICES:], *fresh, *after[:MAX_PRICES])

@@ -13,7 +13,7 @@ from ...models.site.sources import SourceTable
 from ..connections.reconnect import Health, keep_connected
 from ..mqtt.broker import Broker, broker_from
 from ..runtime.extras import require
-from .prices import PriceReader
+from .prices import PriceReader, series_topics
 from .source import Inlet, Source, Wiring
 
 
@@ -52,8 +52,8 @@ class Sources:
             if tags := site.telemetry.tags_of(name):
                 inlet = Inlet(wiring, ("telemetry", kind, name), tags)
                 self._running.append((_reader(kind, table, inlet), inlet.health))
-        if site.tariff.price_topic:
-            prices = PriceReader(site.tariff.price_topic, wiring, on_prices)
+        for series, topic in series_topics(site).items():
+            prices = PriceReader(topic, wiring, on_prices, series)
             self._running.append((prices, prices.health))
         self.health = {health.name: health for _, health in self._running}
 

@@ -38,6 +38,7 @@ class Inlet:
         # Where the site describes the source, such as ("telemetry", "modbus", "plc").
         self.key = key
         self.tags = tags
+        self.on_change = {name for name in tags if wiring.site.telemetry.on_change(name)}
         self.health = Health(str(key[-1]))
         self._deliver = wiring.deliver
         self._to_si = {name: _line(tag) for name, tag in tags.items()}

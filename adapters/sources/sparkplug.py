@@ -2,14 +2,11 @@
 
 import asyncio
 import time
-from collections.abc import Sequence
-from datetime import timedelta
 from functools import partial
 
 from ...models.site.sources import SparkplugSource
 from ..connections.live_values import RefusedError
 from ..mqtt.broker import broker_from
-from ..mqtt.payloads import Sample
 from ..mqtt.subscriber import subscribed
 from ..sparkplug.announcer import milliseconds
 from ..sparkplug.follower import Address, Follower
@@ -21,7 +18,6 @@ _NODE_KINDS, _DEVICE_KINDS = ("NBIRTH", "NDATA", "NDEATH"), ("DBIRTH", "DDATA", 
 # A birth can be large, and every host on the broker has to read it.
 REBIRTH_EVERY_S = 5.0
 _LOOK_EVERY_S = 0.25
-_CONFIRMATIONS_PER_MAX_AGE = 4
 
 
 class SparkplugReader:
@@ -37,7 +33,6 @@ class SparkplugReader:
     async def run(self) -> None:
         inlet, follower = self._inlet, Follower(self._tags_at)
         receive = partial(self._receive, follower)
-        confirm_every = timedelta(seconds=inlet.site.max_age_s / _CONFIRMATIONS_PER_MAX_AGE)
         may_ask_s = 0.0
         async with subscribed(self._broker, [self._topics.everything], receive, inlet.health) as connection:
             while True:
@@ -48,7 +43,8 @@ class SparkplugReader:
                     await connection.publish(
                         self._topics.of("NCMD"), encode(Payload((request,), milliseconds(now)))
                     )
-                self._deliver(follower.confirm(now, confirm_every))
+                for device in follower.in_step:
+                    inlet.confirm(now, device)
                 await connection.until(asyncio.Event(), _LOOK_EVERY_S)
 
     def _receive(self, follower: Follower, topic: str, payload: bytes, retained: bool) -> None:
@@ -62,12 +58,18 @@ class SparkplugReader:
         except RefusedError:
             follower.needs_rebirth = True
             raise
-        self._deliver(follower.take(kind, device, decoded, self._inlet.now()))
-
-    def _deliver(self, samples: Sequence[Sample | RefusedError]) -> None:
         inlet = self._inlet
-        for sample in samples:
-            if isinstance(sample, RefusedError):
-                inlet.health.refuse(sample.reason, str(sample))
+        for report in follower.take(kind, device, decoded, inlet.now()):
+            if isinstance(report, RefusedError):
+                inlet.health.refuse(report.reason, str(report))
             else:
-                inlet.put(sample.tag, sample.value, sample.time or inlet.now(), sample.quality)
+                # After a missed message, a reading cannot vouch for the values that came before it.
+                sender = f"{device or ''}#out of step" if follower.needs_rebirth else device
+                inlet.put(
+                    report.tag,
+                    report.value,
+                    report.time,
+                    report.quality,
+                    current=report.current,
+                    device=sender,
+                )

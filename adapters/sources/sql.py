@@ -1,10 +1,15 @@
 """Polls an SQL historian for its recent rows."""
 
 import asyncio
+import time
 from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import partial
+from typing import TypeVar
 
+from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
 from ...models.errors import SiteKeyError
@@ -16,8 +21,11 @@ from .database import open_database
 from .historian import Historian, Row
 from .source import Inlet
 
-# A connection, the newest time and the rows may each take `timeout`.
+# A connection, an example of a time and the rows may each take `timeout`.
 _WAITS = 3
+# How often a search for a tag's last value may fail before the database is spared it.
+_RECALL_TRIES = 3
+Answer = TypeVar("Answer")
 
 
 class SqlReader:
@@ -37,29 +45,67 @@ class SqlReader:
         self._look_back = timedelta(seconds=table.look_back_s or inlet.site.max_age_s)
         self._polled: datetime | None = None
         self._seen: Counter[int] = Counter()
+        # The names that have had no row, those that report on change first, and the tries left for each.
+        in_order = sorted(self._tags_of, key=lambda name: inlet.on_change.isdisjoint(self._tags_of[name]))
+        self._unheard = dict.fromkeys(in_order, _RECALL_TRIES)
 
     async def run(self) -> None:
         while True:
             now = self._inlet.now()
             since = min(self._polled or now, now) - self._look_back
-            async with asyncio.timeout(_WAITS * self._table.timeout_s):
-                rows, self._seen = await in_thread(partial(self._new_rows, since, now))
+            rows, self._seen = await self._ask(partial(self._new_rows, since, now))
             self._polled = now
             for number, row in enumerate(rows, start=1):
                 self._deliver(row, now)
                 if number % BATCH == 0:
                     await asyncio.sleep(0)
+            if not rows and self._inlet.on_change:
+                await self._see_if_recording(since, now)
+            await self._recall(since, now)
             self._inlet.health.up()
             await self._inlet.pause(self._table.poll_s)
 
-    def _new_rows(self, since: datetime, now: datetime) -> tuple[list[Row], Counter[int]]:
-        try:
-            with self._engine.connect() as connection:
-                rows = self._historian.rows_since(connection, since, now)
-        except DBAPIError as error:
-            # The driver's first line, without the statement and its parameters.
-            cause = str(error.orig).partition("\n")[0]
-            raise ConnectionError(f"{self._table.url}: {cause}") from None
+    async def _see_if_recording(self, since: datetime, now: datetime) -> None:
+        """A database that answers may have lost its collector, so only a new row shows it alive."""
+        until = now + timedelta(seconds=self._inlet.site.checks.clock_tolerance_s)
+        newest = await self._ask(partial(self._historian.newest_time, since=since, until=until))
+        with suppress(RefusedError):
+            self._inlet.confirm(time_of(newest, self._zone, now))
+
+    async def _recall(self, since: datetime, now: datetime) -> None:
+        """Asks once for the last row of each tag that has no recent one, a few in each poll."""
+        until_s = time.monotonic() + self._table.timeout_s
+        while self._unheard and time.monotonic() < until_s:
+            name = next(iter(self._unheard))
+            try:
+                rows = await self._ask(partial(self._historian.last_before, name=name, since=since, now=now))
+            except (ConnectionError, TimeoutError) as error:
+                self._inlet.health.refuse("no_answer", f"{name}: its last value was not fetched: {error}")
+                # It goes to the back, so that a slow search for one does not hold up the rest.
+                if tries := self._unheard.pop(name) - 1:
+                    self._unheard[name] = tries
+                return
+            del self._unheard[name]
+            for row in rows:
+                self._deliver(row, now)
+
+    async def _ask(self, query: Callable[[Connection], Answer]) -> Answer:
+        def connected() -> Answer:
+            try:
+                with self._engine.connect() as connection:
+                    return query(connection)
+            except DBAPIError as error:
+                # The driver's first line, without the statement and its parameters.
+                cause = str(error.orig).partition("\n")[0]
+                raise ConnectionError(f"{self._table.url}: {cause}") from None
+
+        async with asyncio.timeout(_WAITS * self._table.timeout_s):
+            return await in_thread(connected)
+
+    def _new_rows(
+        self, since: datetime, now: datetime, connection: Connection
+    ) -> tuple[list[Row], Counter[int]]:
+        rows = self._historian.rows_since(connection, since, now)
         seen: Counter[int] = Counter()
         new = []
         for row in rows:
@@ -70,12 +116,15 @@ class SqlReader:
         return new, seen
 
     def _deliver(self, row: Row, now: datetime) -> None:
+        self._unheard.pop(row.name, None)
+        inlet, tags, stamp = self._inlet, self._tags_of.get(row.name, []), None
         try:
-            time = time_of(row.time, self._zone, now)
-            codes = self._table.good_quality if self._table.quality_column else ()
-            quality = quality_of(row.quality, codes)
+            stamp = time_of(row.time, self._zone, now)
+            quality = quality_of(row.quality, self._table.good_quality if self._table.quality_column else ())
         except RefusedError as refusal:
-            self._inlet.health.refuse(refusal.reason, f"{row.name}: {refusal}")
-            return
-        for tag in self._tags_of.get(row.name, ()):
-            self._inlet.put(tag, number_of(row.value), time, quality)
+            inlet.health.refuse(refusal.reason, f"{row.name}: {refusal}")
+            # It may tell of a change, so the last value cannot be left to stand.
+            tags, quality = [tag for tag in tags if tag in inlet.on_change], "uncertain"
+        if stamp:
+            for tag in tags:
+                inlet.put(tag, number_of(row.value), stamp, quality)

@@ -1,18 +1,27 @@
 """Follows one edge node's session as a host does: births, aliases, sequence numbers and deaths. Pure."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
+from typing import NamedTuple
 
 from ...models.records.reading import Quality
 from ..connections.live_values import RefusedError, number_of, time_of
-from ..mqtt.payloads import Sample
 from .payload import BD_SEQ, SEQUENCE_LENGTH, Metric, Payload, signed
 
 # A device, or None for the node itself, and a metric's name.
 Address = tuple[str | None, str]
 _QUALITIES: dict[int | None, Quality] = {None: "good", 192: "good", 500: "uncertain"}
+
+
+class Report(NamedTuple):
+    tag: str
+    value: float
+    time: datetime
+    quality: Quality
+    # Messages come in order, so all but historical values are the present ones, whatever their stamps.
+    current: bool = True
 
 
 @dataclass
@@ -31,42 +40,38 @@ class Follower:
         self._births: dict[str | None, _Birth] = {}
         self._bd_seq: object = None
         self._seq: int | None = None
-        self._held: dict[str | None, dict[str, Sample]] = {}
         # Whether something has been missed, which only a new birth can mend.
         self.needs_rebirth = True
 
     def take(
         self, kind: str, device: str | None, payload: Payload, now: datetime
-    ) -> list[Sample | RefusedError]:
+    ) -> list[Report | RefusedError]:
         if kind == "NDEATH":
             # The will of an earlier session can arrive after a later one's birth.
             is_current = self._bd_seq is None or _bd_seq(payload) in (None, self._bd_seq)
-            return self._bury(list(self._births), now) if is_current else []
+            return self._bury(self._devices, now) if is_current else []
         if kind == "NBIRTH":
             self._births.clear()
-            self._held.clear()
             self._bd_seq, self._seq, self.needs_rebirth = _bd_seq(payload), None, False
         self._count(payload.seq)
         if device not in self._devices:
             return []
         if kind == "DDEATH":
             return self._bury([device], now)
+        found: list[Report | RefusedError] = []
         if kind.endswith("BIRTH"):
-            self._births[device], self._held[device] = self._learn(device, payload), {}
+            birth = self._births[device] = self._learn(device, payload)
+            gone = [at for at in self._tags_at if at[0] == device and at[1] not in birth.type_of]
+            found = self._spoil(gone, now)
         if device not in self._births:
             self.needs_rebirth = True
             return [RefusedError("no_birth", "data came before its birth, so its types are unknown")]
-        return [found for metric in payload.metrics for found in self._samples(device, metric, payload, now)]
+        return found + [one for m in payload.metrics for one in self._reports(device, m, payload, now)]
 
-    def confirm(self, now: datetime, older_than: timedelta) -> list[Sample]:
-        """A node reports only changes. While it lives and nothing was missed, its last values hold now."""
-        confirmed: list[Sample] = []
-        before = now - older_than
-        for held in () if self.needs_rebirth else self._held.values():
-            due = {tag: s._replace(time=now) for tag, s in held.items() if s.time and s.time <= before}
-            held.update(due)
-            confirmed += due.values()
-        return confirmed
+    @property
+    def in_step(self) -> list[str | None]:
+        """The devices that are alive, and of which no change has been missed."""
+        return [] if self.needs_rebirth else list(self._births)
 
     def _count(self, seq: int | None) -> None:
         if None not in (seq, self._seq) and seq != ((self._seq or 0) + 1) % SEQUENCE_LENGTH:
@@ -84,9 +89,9 @@ class Follower:
                 birth.other_aliases.add(metric.alias)
         return birth
 
-    def _samples(
+    def _reports(
         self, device: str | None, metric: Metric, payload: Payload, now: datetime
-    ) -> list[Sample | RefusedError]:
+    ) -> list[Report | RefusedError]:
         birth = self._births[device]
         name = metric.name or (None if metric.alias is None else birth.name_of.get(metric.alias))
         if name is None and metric.alias not in birth.other_aliases:
@@ -99,24 +104,20 @@ class Follower:
             time = time_of(stamp_ms, UTC, now) if stamp_ms else now
         except RefusedError as refusal:
             # The value has changed all the same, so the last one no longer holds.
-            for tag in self._tags_at[device, name]:
-                self._held[device].pop(tag, None)
-            return [refusal]
+            return [refusal, *([] if metric.is_historical else self._spoil([(device, name)], now))]
         value = number_of(signed(metric.value, metric.datatype or birth.type_of.get(name)))
-        samples = [
-            Sample(tag, value, time, _QUALITIES.get(metric.quality, "bad"))
+        quality = _QUALITIES.get(metric.quality, "bad")
+        return [
+            Report(tag, value, time, quality, current=not metric.is_historical)
             for tag in self._tags_at[device, name]
         ]
-        if not metric.is_historical:
-            self._held[device].update((sample.tag, sample) for sample in samples)
-        return list(samples)
 
-    def _bury(self, devices: list[str | None], now: datetime) -> list[Sample | RefusedError]:
-        dead: list[Sample | RefusedError] = []
-        for device in devices:
-            self._births.pop(device, None)
-            dead += [Sample(tag, math.nan, now, "bad") for tag in self._held.pop(device, {})]
-        return dead
+    def _bury(self, devices: Collection[str | None], now: datetime) -> list[Report | RefusedError]:
+        self._births = {device: birth for device, birth in self._births.items() if device not in devices}
+        return self._spoil([address for address in self._tags_at if address[0] in devices], now)
+
+    def _spoil(self, addresses: list[Address], now: datetime) -> list[Report | RefusedError]:
+        return [Report(tag, math.nan, now, "bad") for address in addresses for tag in self._tags_at[address]]
 
 
 def _bd_seq(payload: Payload) -> object:

@@ -1,6 +1,7 @@
 """Measures each area's demand, by its meters or by its balance, and adds it to the history."""
 
 from collections.abc import Mapping
+from itertools import groupby
 
 import numpy as np
 
@@ -28,6 +29,7 @@ class Metering:
     def read_meters(self, view: Mapping[str, Track]) -> None:
         for area in self._areas:
             tracks = [view[name] for name in area.meters if view[name].flag != "frozen"]
+            self._fill_in(area, [sample for track in tracks for sample in track.late_samples])
             if samples := sorted(sample for track in tracks for sample in track.samples):
                 model_m3s = self._demand.model_m3s([time_s for time_s, _ in samples])
                 for (time_s, measured_m3s), zones_m3s in zip(samples, model_m3s, strict=True):
@@ -47,6 +49,14 @@ class Metering:
                         forecast_m3s=forecast_m3s[area.zones].sum(),
                         model_m3s=usual_m3s,
                     )
+
+    def _fill_in(self, area: Area, late: list[tuple[float, float]]) -> None:
+        """The system's meter also covers zones that have their own, whose share is taken from the model."""
+        for hour, found in groupby(sorted(late), key=lambda sample: int(sample[0] // HOUR_S)):
+            times_s, measured_m3s = zip(*found, strict=True)
+            model_m3s = self._demand.model_m3s(list(times_s))
+            covered_m3s = model_m3s if area.name == SYSTEM else model_m3s[:, area.zones]
+            self._demand.fill(area, hour, sum(measured_m3s), float(covered_m3s.sum()))
 
     def balance(
         self,

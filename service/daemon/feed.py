@@ -21,6 +21,9 @@ from ...models.units import DAY_S
 from .clock import Clock
 
 Result = TypeVar("Result")
+# At a planned change, setpoints stay valid this much longer, for the next to be audited and to arrive. Longer
+# bears slower disks and links; shorter leaves less of an old step in force if the service dies just then.
+_HANDOVER_S, _LEAST_REAL_HANDOVER_S = 5.0, 1.0
 log = structlog.get_logger()
 
 
@@ -40,6 +43,8 @@ class Feed:
         self._outlets, self._metrics, self._clock = [publisher.setpoints, *also_to], metrics, clock
         self.recommendation: Recommendation | None = None
         self.setpoints: Setpoints | None = None
+        # When they are to be replaced.
+        self._due: datetime | None = None
         # Set by any write that fails. Small ones may still fit, so only a whole cycle's clears it.
         self.fault: str | None = None
         self._turn, self._published = asyncio.Lock(), asyncio.Event()
@@ -64,16 +69,17 @@ class Feed:
     async def announce(self, recommendation: Recommendation, memory: Mapping[str, str]) -> None:
         """Its plan has been recorded."""
         async with self._turn:
-            setpoints = await self._record_setpoints(recommendation, memory)
+            setpoints, self._due = await self._record_setpoints(recommendation, memory)
             self.recommendation, self.fault = recommendation, None
             self.publisher.plan(recommendation.plan)
             self._publish(setpoints)
 
     async def move_on(self) -> None:
-        """Replaces setpoints that have run out: with the plan's next step, or with local control."""
+        """Replaces setpoints that are due: with the plan's next step, or with local control."""
         async with self._turn:
-            if self.recommendation and self.setpoints and self._clock.now() >= self.setpoints.valid_until:
-                self._publish(await self._record_setpoints(self.recommendation, {}))
+            if self.recommendation and self._due and self._clock.now() >= self._due:
+                setpoints, self._due = await self._record_setpoints(self.recommendation, {})
+                self._publish(setpoints)
 
     async def until_published(self, longest_s: float) -> None:
         with suppress(TimeoutError):
@@ -81,9 +87,9 @@ class Feed:
                 await self._published.wait()
 
     async def until_change(self, longest_s: float) -> None:
-        """Until the setpoints are replaced or run out."""
-        left_s = self.real_seconds_until(self.setpoints.valid_until) if self.setpoints else longest_s
-        # Setpoints that the log will not let us replace stay run out.
+        """Until the setpoints are replaced or fall due."""
+        left_s = self.real_seconds_until(self._due) if self._due else longest_s
+        # Setpoints that the log will not let us replace stay due.
         await self.until_published(longest_s if self.fault and left_s <= 0 else min(left_s, longest_s))
 
     async def apply_retention(self, retention_s: float) -> None:
@@ -98,12 +104,21 @@ class Feed:
         if oldest and oldest < cutoff - timedelta(seconds=min(retention_s / 10, DAY_S)):
             await self._write(lambda audit: audit.remove_before(cutoff, self.foreign_records))
 
-    async def _record_setpoints(self, recommendation: Recommendation, memory: Mapping[str, str]) -> Setpoints:
-        def write(audit: Transaction) -> Setpoints:
+    async def _record_setpoints(
+        self, recommendation: Recommendation, memory: Mapping[str, str]
+    ) -> tuple[Setpoints, datetime]:
+        """And when they are due to be replaced."""
+        handover = timedelta(seconds=max(_HANDOVER_S, _LEAST_REAL_HANDOVER_S * self._clock.speed))
+
+        def write(audit: Transaction) -> tuple[Setpoints, datetime]:
             setpoints = recommendation.setpoints(self._clock.now(), audit.next_number)
+            due = setpoints.valid_until
+            if not setpoints.local_control:
+                until = min(due + handover, recommendation.expires)
+                setpoints = setpoints.model_copy(update={"valid_until": until})
             audit.append("setpoints", setpoints.id, setpoints.model_dump(mode="json"))
             _save(audit, memory)
-            return setpoints
+            return setpoints, due
 
         return await self._write(write)
 

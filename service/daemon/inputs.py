@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from ...adapters.connections.reconnect import Health
 from ...adapters.monitoring.metrics import Metrics
 from ...adapters.mqtt.broker import Broker
+from ...adapters.sources.prices import series_topics
 from ...adapters.sources.runner import Sources
 from ...models.estimation.assessment import Assessment
 from ...models.records.reading import Reading
@@ -49,7 +50,7 @@ class Inputs:
         tags = site.telemetry.tags
         self._status_tags = {name for name, tag in tags.items() if tag.status is not None}
         self.latest = {name: reading for name, reading in self.latest.items() if name in tags}
-        self.prices = self.prices if site.tariff.price_topic else ()
+        self.prices = tuple(point for point in self.prices if point.kind in series_topics(site))
         self._sources, self._task = sources, asyncio.create_task(sources.run())
 
     async def settle(self) -> None:
@@ -94,4 +95,4 @@ class Inputs:
                 self.switched.set()
 
     def _take_prices(self, prices: tuple[PricePoint, ...]) -> None:
-        self.prices = prices
+        self.prices = (*(point for point in self.prices if point.kind != prices[0].kind), *prices)

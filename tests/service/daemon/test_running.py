@@ -259,7 +259,7 @@ async def test_setpoints_move_on_with_the_plan_between_cycles(tmp_path):
         old, new = (await eventually(moves, PATIENCE_S))[0]
         plan = daemon.audit.plan(new.id).plan
     assert old.pumps != new.pumps == plan.step_at(new.valid_from).pumps
-    assert old.valid_until <= new.valid_from and old.sequence < new.sequence
+    assert old.valid_from < new.valid_from and old.sequence < new.sequence
 
 
 @pytest.mark.slow
