@@ -49,7 +49,7 @@ class ModbusReader:
             raise TimeoutError(f"{self._table.url} gave no answer in {self._table.timeout_s:g} s")
 
     async def _ask(self, client: AsyncModbusTcpClient, device_id: int) -> bool:
-        # Many devices hang up on an idle connection, and pymodbus does after several silences. Neither is a fault.
+        # Many devices hang up on an idle connection, and pymodbus does so after several silences.
         if not client.connected and not await client.connect():
             raise ConnectionError(f"cannot connect to {self._table.url}")
         try:

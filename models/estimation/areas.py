@@ -74,7 +74,7 @@ def missing_tags(site: Site, network: Network) -> dict[str, list[tuple[Quantity,
 
 def _cut_at_meters(network: Network, metered: set[int]) -> Ints:
     """Each node's zone, with a new one for each stretch of main between a meter and a pump, valve or
-    reservoir. A meter in series with an inlet, or on the header of several, is then on the zone's boundary."""
+    reservoir. A meter in series with an inlet, or on the header of several, is then on a boundary."""
     of_node, ends = network.zones.of_node.copy(), network.link_ends
     inner = of_node[ends[:, 0]] == of_node[ends[:, 1]]
     uncut = inner & ~network.starts_closed & ~np.isin(np.arange(len(ends)), list(metered))

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 
 from .sensors import NEVER_S
 
-# Wider bounds are steadier against coincidence, and slower to notice that a pilot has begun or ceased to obey.
+# Wider bounds are steadier against coincidence, and slower to notice that a plant has changed its ways.
 _LEAST_TRUST, _MOST_TRUST = -2, 3
 
 
@@ -130,7 +130,7 @@ class Compliance:
         for pump, duty in duties.items():
             if duty.running or duty.defiant:
                 continue
-            # Before any order has been tested, only a stop that the plant's own controls would not make counts.
+            # While trust is slight, a stop that the plant's own controls would make is put down to them.
             untested = self.trust == 0 and not self.lapsed and not duty.awaited
             if self.trust > 1 or ((self.trust == 1 or untested) and (duty.awaited or not own_stop(pump))):
                 self.failures[pump] = Failure("did not start" if duty.awaited else "stopped", overdue[pump])

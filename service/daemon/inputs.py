@@ -62,7 +62,7 @@ class Inputs:
                 await asyncio.sleep(_SETTLE_S)
 
     def are_back(self, assessment: Assessment, site: Site) -> bool:
-        """Whether a level that this assessment lacked has come in since, or anything, if it could not plan."""
+        """Whether a level that this assessment lacked has come in, or anything if it could not plan."""
         if assessment.request and not assessment.estimated_levels:
             return False
         now = self._clock.now()

@@ -27,6 +27,25 @@ class Intake:
     readings: list = field(default_factory=list)
     prices: list = field(default_factory=list)
     health: dict = field(default_factory=dict)
+    _handed: int = 0
+
+    def heard_by(self, cycle):
+        """The cycle's assessment, once it has been handed all that has come since the last call."""
+        fresh, self._handed = self.readings[self._handed :], len(self.readings)
+        cycle.observe(fresh, self.now)
+        for health in self.health.values():
+            for source, time in health.confirmed.items():
+                cycle.estimator.confirm(source, time)
+        return cycle.prepare(self.now)
+
+    async def flags(self, cycle, **wanted):
+        """Waits until the cycle makes this of these tags."""
+
+        def agreed():
+            found = self.heard_by(cycle)
+            return found if all(found.sensors[tag].flag == flag for tag, flag in wanted.items()) else None
+
+        return await eventually(agreed)
 
     def of(self, tag):
         return [reading for reading in self.readings if reading.tag == tag]

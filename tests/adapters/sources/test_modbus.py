@@ -1,6 +1,6 @@
 import asyncio
 import math
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing, suppress
 
 import pytest
 from pymodbus.server import ModbusTcpServer
@@ -136,3 +136,25 @@ async def test_a_device_that_hangs_up_between_polls_is_not_down(tmp_path):
         async with reading(town) as intake:
             await eventually(lambda: intake.values("a")[:3] == [7, 7, 7])
             assert intake.health["plc"].connections == 1
+
+
+@pytest.mark.parametrize("gateway_replies", [False, True])
+async def test_silent_devices_behind_a_gateway_do_not_starve_a_healthy_one(tmp_path, gateway_replies):
+    asked = []
+
+    async def gateway(reader, writer):
+        with suppress(asyncio.IncompleteReadError, ConnectionError), closing(writer):
+            while request := await reader.readexactly(12):
+                asked.append(device := request[6])
+                if device == 9:
+                    writer.write(request[:4] + bytes([0, 5, 9, 3, 2, 0, 7]))
+                elif gateway_replies:
+                    writer.write(request[:4] + bytes([0, 3, device, 0x83, 11]))
+
+    tags = "".join(f't{n} = {{ level = "T", register = 0, device_id = {n} }}\n' for n in range(1, 10))
+    async with await asyncio.start_server(gateway, "127.0.0.1", 0) as server:
+        town = site(tmp_path, server.sockets[0].getsockname()[1], tags, 'timeout = "0.2s"')
+        async with reading(town) as intake:
+            await eventually(lambda: len(intake.values("t9")) >= 4)
+    assert asked[:14] == [*range(1, 10), 9, 1, 9, 2, 9]
+    assert {(r.tag, r.source) for r in intake.readings} == {("t9", "plc/9")}

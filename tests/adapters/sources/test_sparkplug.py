@@ -60,7 +60,7 @@ async def test_an_unchanged_value_stays_fresh_while_its_node_lives_and_a_gap_ask
             send(node, "NBIRTH", tahu.NODE_BIRTH)
             await intake.first("level")
             intake.now += 60 * MINUTE
-            await eventually(lambda: Reading(intake.now, "level", 3.25) in intake.readings)
+            await eventually(lambda: intake.health["rtu"].confirmed.get("rtu") == intake.now)
             node.messages.clear()
             send(node, "NDATA", tahu.NODE_DATA)
             await eventually(lambda: node.messages)

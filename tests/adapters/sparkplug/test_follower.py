@@ -5,8 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pumphouse.adapters.connections.live_values import RefusedError
-from pumphouse.adapters.mqtt.payloads import Sample
-from pumphouse.adapters.sparkplug.follower import Follower
+from pumphouse.adapters.sparkplug.follower import Follower, Report
 from pumphouse.adapters.sparkplug.payload import DataType, Metric, Payload, decode, signed
 from tests.support import tahu
 
@@ -26,14 +25,14 @@ def test_a_devices_death_spoils_its_own_tags_alone():
     follower.take("DDATA", "P1", decode(tahu.DEVICE_DATA), LATER)
     (dead,) = follower.take("DDEATH", "P1", decode(tahu.DEVICE_DEATH), LATER)
     assert (dead.tag, dead.time, dead.quality) == ("pump", LATER, "bad")
-    assert follower.confirm(LATER, timedelta()) == [Sample("level", 3.5, LATER, "good")]
+    assert follower.in_step == [None]
 
 
 def test_after_a_missed_message_or_an_unknown_alias_nothing_stands():
     for payload in (Payload((), seq=3), Payload((Metric(alias=99, value=1.0),), seq=2)):
         follower = born()
         follower.take("NDATA", None, payload, LATER)
-        assert follower.needs_rebirth and not follower.confirm(LATER, timedelta())
+        assert follower.needs_rebirth and not follower.in_step
 
 
 def test_seq_wraps_and_counts_the_messages_of_devices_that_are_not_read():
@@ -47,7 +46,7 @@ def test_a_historical_value_is_delivered_but_is_not_the_present_one():
     follower = born()
     old = Metric(alias=1, value=1.0, timestamp_ms=1_767_500_000_000, is_historical=True)
     (sample,) = follower.take("NDATA", None, Payload((old,), seq=2), LATER)
-    assert (sample.value, sample.time.day, follower.confirm(LATER, timedelta())[0].value) == (1.0, 4, 3.25)
+    assert (sample.value, sample.time.day, sample.current) == (1.0, 4, False)
 
 
 def test_a_new_birth_replaces_the_aliases():
@@ -55,7 +54,12 @@ def test_a_new_birth_replaces_the_aliases():
     metrics = Metric("Tank/Level", 1.0, alias=2), Metric("Flow", 5.0, alias=1)
     follower.take("NBIRTH", None, Payload(metrics, seq=0), LATER)
     data = Payload((Metric(alias=1, value=6.0), Metric(alias=2, value=2.0)), seq=1)
-    assert follower.take("NDATA", None, data, LATER) == [Sample("level", 2.0, LATER, "good")]
+    assert follower.take("NDATA", None, data, LATER) == [Report("level", 2.0, LATER, "good")]
+
+
+def test_a_metric_that_a_new_birth_leaves_out_is_bad():
+    (gone,) = born().take("NBIRTH", None, Payload((Metric("Flow", 5.0),), seq=0), LATER)
+    assert (gone.tag, gone.quality) == ("level", "bad")
 
 
 def test_negative_integers_are_read_at_their_own_width_or_at_32_bits():

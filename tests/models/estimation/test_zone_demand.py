@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from pumphouse.models.estimation.areas import missing_tags
+from pumphouse.models.records.reading import Reading
 from pumphouse.models.records.state import DemandForecast
 from pumphouse.service.cycle.cycle import Cycle
 from tests.support.loop import MONDAY, Loop, at, by_hand, tell
@@ -98,3 +100,63 @@ def test_a_less_certain_forecast_keeps_more_water_in_hand(open_village):
         Loop(site_model, demand_error=error).run(96)[-1].state.level_margin_m for error in (0.01, 0.3)
     )
     assert wild["TANK"] > 1.5 * calm["TANK"] > 0
+
+
+# By gravity: a lake, a main, a PRV, a main, and the customers.
+GRAVITY = """\
+[JUNCTIONS]
+UP 10 0
+DOWN 10 0
+TOWN 10 8
+[RESERVOIRS]
+LAKE 60
+[PIPES]
+BEFORE LAKE UP 500 300 120
+AFTER TOWN DOWN 500 300 120
+[VALVES]
+V UP DOWN 200 PRV 30 0
+[OPTIONS]
+Units LPS
+"""
+NO_TAGS = SITE.partition("level = {")[0]
+
+
+@pytest.mark.parametrize("link", ["BEFORE", "V", "AFTER"])
+def test_a_meter_anywhere_in_series_with_an_inlet_measures_it(open_village, link):
+    site = NO_TAGS + f'meter = {{ flow = "{link}", unit = "L/s" }}'
+    site_model = open_village(site=site, model=GRAVITY).site_model
+    found = Loop(site_model, noise=0, demand=scaled(system=1.5)).run(1)[-1]
+    assert ratio(found, "V") == pytest.approx(1.5, abs=0.01)
+    assert missing_tags(site_model.site, site_model.network) == {"V": []}
+
+
+def test_a_meter_on_a_stations_header_keeps_wear_from_being_taken_for_demand(open_village):
+    site_model = open_village(site=UNMETERED + 'flow = { flow = "MAIN", unit = "L/s" }').site_model
+    loop = Loop(site_model, levels_m={"TANK": 2.0}, noise=0)
+    loop.plant.faults.worn["A"] = 0.93
+    assert ratio(loop.run(2)[-1], "TANK") == pytest.approx(1.0, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("site", "model", "missing"),
+    [
+        (SITE, MODEL, {"TANK": []}),
+        (UNMETERED, MODEL, {"TANK": []}),
+        (LEVELS_ONLY, MODEL, {"TANK": [("status", "A"), ("status", "B")]}),
+        (NO_TAGS + 'a = { status = "A" }\nb = { status = "B" }', MODEL, {"TANK": [("level", "TANK")]}),
+        (NO_TAGS, GRAVITY, {"V": [("flow", "V")]}),
+    ],
+    ids=["meter", "balance", "no states", "no level", "no inlet meter"],
+)
+def test_the_tags_that_would_show_a_zones_demand_are_named(open_village, site, model, missing):
+    site_model = open_village(site=site, model=model).site_model
+    assert missing_tags(site_model.site, site_model.network) == missing
+
+
+def test_late_readings_fill_the_hours_that_an_outage_left_empty(open_village):
+    cycle = Cycle(open_village().site_model)
+    for hour in (0, 3):
+        tell(cycle, at(hour), level=3.0, demand=0.01)
+    cycle.observe([Reading(at(1.5), "demand", 0.013)], at(3))
+    cycle.prepare(at(3))
+    assert cycle.estimator.demand.series["system"].values_m3s == pytest.approx([0.01, 0.013, None, 0.01])
