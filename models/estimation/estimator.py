@@ -198,7 +198,8 @@ class Estimator:
 
     def _take_late_switches(self, view: Mapping[str, Track], passage: Passage) -> None:
         for pump, log in self.memory.pumps.items():
-            if (name := self._states.telling(pump, view)) and view[name].revised:
+            name = self._states.telling(pump, view) or next(iter(self._states.tags.get(pump, ())), None)
+            if name and view[name].revised:
                 log.revise(view[name].states)
                 log.keep_the_day_before(self.memory.time_s or 0)
                 passage.guessed.add(pump)

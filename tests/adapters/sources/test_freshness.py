@@ -74,7 +74,9 @@ async def test_a_sparkplug_node_dies_is_reborn_and_sends_what_it_stored(village,
     site, cycle = village("sparkplug", 'group = "water"\nnode = "hill"')
 
     def send(kind, seq, *metrics):
-        node.publish(f"spBv1.0/water/{kind}/hill", encode(Payload(metrics, milliseconds(intake.now + skew), seq)))
+        node.publish(
+            f"spBv1.0/water/{kind}/hill", encode(Payload(metrics, milliseconds(intake.now + skew), seq))
+        )
 
     def be_born(session):
         values = Metric("level", 3.0, DataType.DOUBLE), Metric("a_on", False, DataType.BOOLEAN)
@@ -142,7 +144,9 @@ async def test_a_historians_last_status_is_fetched_and_stands_while_it_records(
     village, postgresql, monkeypatch, skew
 ):
     monkeypatch.setenv("HISTORIAN", PASSWORD)
-    postgresql.execute("drop table if exists log; create table log (time timestamptz, tag text, value float8)")
+    postgresql.execute(
+        "drop table if exists log; create table log (time timestamptz, tag text, value float8)"
+    )
 
     def store(time, tag, value):
         postgresql.execute("insert into log values (%s, %s, %s)", [time + skew, tag, value])
@@ -182,7 +186,7 @@ async def test_a_drop_folders_old_files_give_the_last_status(village, tmp_path, 
     (drop := tmp_path / "drop").mkdir()
     for days, row in ((30, "a_on,0"), (20, "a_on,1"), (10, "level,5"), (0, "level,3")):
         (file := drop / f"{days}.csv").write_text(f"time,tag,value\n{NOW - days * DAY + skew},{row}\n")
-        os.utime(file, [file.stat().st_mtime - days * 86_400] * 2)
+        os.utime(file, (file.stat().st_mtime - days * 86_400,) * 2)
     site, cycle = village("folder", 'path = "drop"\npoll = "0.02s"')
     async with reading(site) as intake:
         found = await intake.flags(cycle, level="good", a_on="good")

@@ -10,7 +10,7 @@ from pumphouse.service import api
 from pumphouse.service.cycle.step_lines import read_line
 from tests.support.command import PUMPHOUSE
 from tests.support.loop import MONDAY, at
-from tests.support.village import write_village
+from tests.support.village import SITE, write_village
 
 READINGS = {"level": 3.0, "a_on": 1, "b_on": 0, "demand": 10.0}
 
@@ -26,6 +26,19 @@ def test_a_cycle_runs_at_the_first_step_on_or_after_each_multiple_of_the_interva
     assert [r.plan and r.plan.start for r in results] == [at(minutes=2), None, at(minutes=17), None, at(0.5)]
     assert [r.setpoints.sequence for r in results] == [1, 1, 2, 2, 3]
     assert results[3].setpoints.id == results[2].plan.id
+
+
+def test_a_lost_pump_is_planned_around_at_once_on_readings_sent_only_when_they_change(tmp_path):
+    site = SITE + 'fault = { available = "A", inverted = true }\nb_flow = { flow = "B", unit = "L/s" }\n'
+    path = write_village(tmp_path, '[service]\ninterval = "1h"', site)
+    with api.Stepper(path, work=10) as service:
+        service.step(MONDAY, READINGS | {"fault": 0, "b_flow": 0}, advise=False)
+        assert service.step(at(3), {"level": 3.2, "demand": 11}).plan.status == "ok"
+        assert service.step(at(3, minutes=5), {}).plan is None
+        setpoints, plan = service.step(at(3, minutes=10), {"fault": 1})
+        assert (setpoints.id, {step.pumps["A"] for step in plan.steps}) == (plan.id, {0})
+        assert service.step(at(3, minutes=15), {}).plan is None
+        assert service.step(at(3, minutes=20), {"fault": 0}).plan
 
 
 def test_values_are_in_each_tags_unit(stepper):
