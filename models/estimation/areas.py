@@ -62,7 +62,7 @@ def missing_tags(site: Site, network: Network) -> dict[str, list[tuple[Quantity,
     told = {
         tag.element for tag in site.telemetry.tags.values() if tag.quantity in ("status", "flow", "power")
     }
-    missing = {}
+    missing: dict[str, list[tuple[Quantity, str]]] = {}
     for area in find_areas(site, network):
         # Under their own controls, what these pumps do can only be guessed.
         unknown = area.machines - told - {link for _, link in area.lacks}

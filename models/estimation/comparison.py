@@ -43,7 +43,7 @@ def compare(
             found[name] = Comparison(
                 quantity="pressure" if tag.flow is None else "flow",
                 element=tag.element,
-                measured=track.good,
+                measured=track.good / site_model.corrections.meter_gain.get(name, 1.0),
                 modelled=modelled,
             )
     return found
