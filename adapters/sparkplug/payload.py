@@ -114,6 +114,7 @@ def encode(payload: Payload, with_types: bool = True) -> bytes:
             alias=metric.alias,
             timestamp=metric.timestamp_ms,
             datatype=metric.datatype if with_types else None,
+            is_historical=metric.is_historical or None,
             **({"is_null": True} if value is None else {_FIELD_OF[metric.datatype]: value}),
         )
     return bytes(message.SerializeToString())

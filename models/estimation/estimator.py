@@ -121,7 +121,7 @@ class Estimator:
         self._states.let_zeros_stand(view)
         measured = self._measured(view, advice)
         passage = self._twin.catch_up(now_s, measured, advice)
-        self._take_late_switches(view, passage)
+        self._take_late_switches(view, measured, passage)
         levels = self._levels.correct(now_s, passage, view)
         solution = self._twin.solve_now(now_s, measured)
         self._let_shut_links_stand(view, solution)
@@ -196,10 +196,11 @@ class Estimator:
                 measured.settings_m[valve] = view[name].good
         return measured
 
-    def _take_late_switches(self, view: Mapping[str, Track], passage: Passage) -> None:
+    def _take_late_switches(self, view: Mapping[str, Track], measured: Measured, passage: Passage) -> None:
         for pump, log in self.memory.pumps.items():
             name = self._states.telling(pump, view) or next(iter(self._states.tags.get(pump, ())), None)
-            if name and view[name].revised:
+            # Switches that came late, or from a tag that has failed since, were not seen by the model.
+            if name and (view[name].revised or (view[name].switches and pump not in measured.on)):
                 log.revise(view[name].states)
                 log.keep_the_day_before(self.memory.time_s or 0)
                 passage.guessed.add(pump)

@@ -47,12 +47,13 @@ def test_a_pump_that_stops_unasked_is_out_of_plans_until_it_runs(station):
     assert plant.until(125, a_on=1) == {}
 
 
-def test_the_last_plan_is_not_followed_on_if_it_needs_a_lost_pump(station):
+def test_the_last_plan_is_followed_on_only_without_a_lost_pump(station):
     plant = station("1" * 8)
     plant.until(30, a_on=1)
     plant.until(50, a_on=0)
     advice = plant.cycle.conclude(at(minutes=50), plant.found, PlannerFailed("it crashed"))
-    assert advice.setpoints(at(minutes=50), 1).local_control
+    assert {step.pumps["A"] for step in advice.followed.steps} == {0}
+    assert advice.followed.end < at(8)
 
 
 def test_a_pump_that_does_not_start_is_lost_over_a_restart_until_it_is_returned(station, open_village):
