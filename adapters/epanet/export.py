@@ -1,11 +1,8 @@
 """A model with a plan and its prices written into it, for stock EPANET to run."""
 
-import os
-import tempfile
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from math import floor, gcd, log10
-from pathlib import Path
 
 import numpy as np
 
@@ -19,21 +16,22 @@ from .controls import release, simple_controls, timed_controls, timed_states
 from .demand_patterns import DemandPatterns
 from .describe import read_pattern
 from .model_file import ModelFile
-from .project import Project, plain_decimals
+from .project import Project
 
 _SHORTEST_PERIOD_S = 60
 _LONGEST_TITLE = 79
 
 
-def model_following(
+@contextmanager
+def project_following(
     model: ModelFile,
     network: Network,
     plan: Plan,
     conditions: Conditions,
     prices: Prices,
     title: Sequence[str],
-) -> bytes:
-    """In L/s and metres. Its time zero is the plan's start."""
+) -> Iterator[Project]:
+    """Its time zero is the plan's start."""
     length_s = sum(step.duration_s for step in plan.steps)
     with closing(Project(model)) as project:
         planned = {*plan.steps[0].pumps, *plan.steps[0].valves}
@@ -42,7 +40,6 @@ def model_following(
         DemandPatterns(project, network).follow(conditions, length_s)
         _write_prices(project, network, conditions, prices, length_s)
         _write_steps(project, network, plan)
-        project.restate_power_in_kw()
         grid_s = max(step.duration_s for step in plan.steps)
         project.set_time(en.DURATION, length_s)
         project.set_time(en.REPORTSTART, 0)
@@ -52,9 +49,7 @@ def model_following(
         project.call("setreport", b"MESSAGES YES")
         project.call("setreport", b"ENERGY YES")
         project.call("settitle", *(line[:_LONGEST_TITLE].encode("ascii", "replace") for line in title))
-        with plain_decimals(), tempfile.TemporaryDirectory(prefix="pumphouse-") as folder:
-            project.call("saveinpfile", os.fsencode(saved := Path(folder, "plan.inp")))
-            return saved.read_bytes()
+        yield project
 
 
 def _start_from(project: Project, network: Network, conditions: Conditions, planned: set[str]) -> None:

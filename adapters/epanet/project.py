@@ -79,14 +79,16 @@ class Project:
                     self.call(f"delete{kind}", index)
 
     def _convert_units(self) -> None:
+        self.own_flow_units = self.integer("getflowunits")
+        self.own_pressure_units = self.number("getoption", en.PRESS_UNITS)
         self._separate_curves()
         self.call("setflowunits", en.LPS)
         self.call("setoption", en.PRESS_UNITS, float(en.METERS))
         if self.model.rated_power:
-            self.restate_power_in_kw()
+            self._restate_power_in_kw()
 
-    def restate_power_in_kw(self) -> None:
-        """EPANET 2.3 holds a constant-power pump's horsepower, but in SI units solves and saves it as kW."""
+    def _restate_power_in_kw(self) -> None:
+        """EPANET 2.3 holds a constant-power pump's horsepower, but in SI units solves it as kW."""
         for link, power in enumerate(self.link_values(en.PUMP_POWER).tolist(), 1):
             if power:
                 self.call("setlinkvalue", link, en.PUMP_POWER, power * HORSEPOWER_KW)

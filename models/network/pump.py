@@ -38,6 +38,11 @@ class Performance:
         return shut_off, (shut_off - head_1) / flow_1**exponent, exponent
 
     @property
+    def is_piecewise(self) -> bool:
+        """Whether its head curve has corners."""
+        return len(self.head_curve) > 2 and not self._power_law
+
+    @property
     def head_range_m(self) -> tuple[float, float]:
         """The heads it can deliver against at full speed."""
         if not self.head_curve:
@@ -70,7 +75,10 @@ class Performance:
         return np.asarray(speed * np.interp(head_m, heads, flows, right=0.0))
 
     def power_kw(self, head_m: Floats, speed: float = 1.0) -> Floats:
-        flow_m3s = self.flow_m3s(head_m, speed)
+        return self.drawn_kw(self.flow_m3s(head_m, speed), head_m, speed)
+
+    def drawn_kw(self, flow_m3s: Floats, head_m: Floats, speed: float = 1.0) -> Floats:
+        """The power for these flows and heads, whether or not they lie on its curve."""
         flows, efficiencies = zip(*self.efficiency_curve, strict=True)
         efficiency = np.interp(flow_m3s / speed, flows, efficiencies)
         if len(flows) > 1:

@@ -2,34 +2,64 @@
 
 import csv
 import io
+from contextlib import AbstractContextManager
 from datetime import timedelta, tzinfo
 from pathlib import Path
 
-from ...adapters.epanet.export import model_following
-from ...models.economics.prices import Prices
+import numpy as np
+
+from ...adapters.epanet.export import project_following
+from ...adapters.epanet.project import Project
+from ...adapters.epanet.saved_model import in_own_units
 from ...models.errors import InputError
-from ...models.network.horizon import Horizon
+from ...models.limits.equipment import TRICKLE_M3S
+from ...models.limits.limit import Run
+from ...models.planning.problem import Problem
+from ...models.records.corrections import Corrections
 from ...models.records.plan import Plan
 from ...models.records.state import PlantState
 from ..cycle.planner import SitePlanner
 
 
-def write_inp(planner: SitePlanner, plan: Plan, path: Path, state: PlantState | None = None) -> None:
+def posed_again(planner: SitePlanner, plan: Plan, state: PlantState | None) -> Problem:
     """`state` is the one that a live plan was made from."""
-    site, network = planner.site, planner.network
+    prices = state.prices if state else planner.listed_prices()
+    return Problem.pose(planner.model_for(state), state, plan.start, None, prices)
+
+
+def run_again(problem: Problem, plan: Plan) -> Run:
+    """At the ordinary hydraulic step. A fallback's steps may end before the horizon does."""
+    edges_s = np.cumsum([0, *(step.duration_s for step in plan.steps)])
+    values, step_s = problem.values_of(plan)[: len(plan.steps)], next(iter(problem.limits_at))
+    trace = problem.site_model.hydraulics.run(problem.conditions, edges_s, values, step_s)
+    return Run(trace, values, np.arange(len(values)))
+
+
+def project_with_plan(planner: SitePlanner, problem: Problem, plan: Plan) -> AbstractContextManager[Project]:
+    site = planner.site
+    title = (
+        f"Plan {plan.id} by pumphouse: {plan.status}",
+        f"From {plan.start.astimezone(site.zone):%Y-%m-%d %H:%M %Z}, for {site.name}",
+        f"Predicted energy cost: {plan.predicted.energy_cost:.2f} {plan.currency}" if plan.predicted else "",
+    )
+    corrections, network = problem.site_model.corrections, problem.site_model.network
+    model = planner.model if corrections == Corrections() else planner.corrected_engines.file(corrections)
+    return project_following(model, network, plan, problem.conditions, problem.costs.prices, title)
+
+
+def write_inp(planner: SitePlanner, plan: Plan, path: Path, state: PlantState | None = None) -> None:
+    """In the model's own units."""
     if path.resolve() in (planner.model.path.resolve(), planner.site_file.path.resolve()):
         raise InputError("is one of the site's own files. Export the plan under another name.", path)
     if plan.predicted is None:
         raise InputError("the plan has no steps, so there is nothing to export.", path)
-    horizon = Horizon.live(site, state.time) if state else Horizon.repeatable(site, network, plan.start)
-    conditions = planner.site_model.conditions(horizon, state)
-    prices = Prices(site, network, horizon, conditions, state.prices if state else planner.listed_prices())
-    title = (
-        f"Plan {plan.id} by pumphouse: {plan.status}",
-        f"From {plan.start.astimezone(site.zone):%Y-%m-%d %H:%M %Z}, for {site.name}",
-        f"Predicted energy cost: {plan.predicted.energy_cost:.2f} {plan.currency}",
-    )
-    write_file(path, model_following(planner.model, network, plan, conditions, prices, title))
+    problem = posed_again(planner, plan, state)
+    network, run = problem.site_model.network, run_again(problem, plan)
+    delivers = run.trace.flow_m3s[:, network.pump_links] > TRICKLE_M3S
+    speed = np.where(delivers, run.values[run.trace.case, : len(network.pumps)], 1.0)
+    head_m = network.pump_head_m(run.trace.pressure_m) / speed**2
+    with project_with_plan(planner, problem, plan) as project:
+        write_file(path, in_own_units(project, network, head_m.min(axis=0, initial=np.inf, where=delivers)))
 
 
 def write_csv(plan: Plan, zone: tzinfo, path: Path) -> None:
