@@ -172,9 +172,11 @@ class Plant:
                 pumps = metered_pumps(self._site_model.site, network, element)
                 return float(trace.power_kw[0, pumps].sum())
             case "available":
-                return 1.0
+                return tag.upright(1.0)
             case "status":
-                return float(values.get(element, abs(trace.flow_m3s[0, network.link_index[element]])) > 0)
+                return tag.upright(
+                    float(values.get(element, abs(trace.flow_m3s[0, network.link_index[element]])) > 0)
+                )
             case "setting":
                 setting = values.get(element, self.link_states.get(element))
                 return (

@@ -47,4 +47,4 @@ def savings(
     if report:
         from ..reports.savings_report import write_savings_report
 
-        write_savings_report(found, zone, files, report)
+        write_savings_report(found, zone, [*planner.files, *files], report)

@@ -3,11 +3,11 @@
 from ...models.simulation.account import SavingParts
 
 _SOURCES = {
-    "price_shifting": "Pumping at cheaper times",
-    "efficiency": "Using less energy",
-    "leakage": "Less leakage",
-    "bought_water": "Less bought water",
-    "demand_charge": "A lower demand charge",
+    "price_shifting": "Price shifting (when energy is used)",
+    "efficiency": "Efficiency (how much is used)",
+    "leakage": "Leakage",
+    "bought_water": "Bought water",
+    "demand_charge": "Demand charge",
 }
 _ALWAYS_SHOWN = ("price_shifting", "efficiency")
 

@@ -35,11 +35,17 @@ def readings_by_tag(site: Site, frame: pd.DataFrame) -> dict[str, Readings]:
     times_s = (frame["time"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(dtype=np.float64)
     values = frame["value"].where(frame["quality"] == "good").to_numpy(dtype=np.float64)
     rows = frame.groupby("tag", observed=True).indices
-    return {
-        name: Readings(times_s[rows[name]], values[rows[name]])
-        for name in site.telemetry.tags
-        if name in rows
-    }
+    found = {}
+    for name, tag in site.telemetry.tags.items():
+        if name in rows:
+            own = values[rows[name]]
+            if tag.quantity in STATE_QUANTITIES:
+                states, which = np.unique(own, return_inverse=True)
+                own = np.array([tag.upright(state) if tag.can_read(state) else np.nan for state in states])[
+                    which
+                ]
+            found[name] = Readings(times_s[rows[name]], own)
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +139,8 @@ class History:
         """How long each reading holds with no other after it. A tag that sends unchanged values is overdue
         when it stops. Of one that sends only changes, a state or a value at the end of its range may stand
         for good: a stopped pump, or a full tank."""
+        if self.site.telemetry.reports_of(name) == "on change":
+            return np.full(len(values), np.inf)
         repeats = np.append(np.diff(values) == 0, False)
         quantity, (lowest, highest) = self.site.telemetry.tags[name].quantity, np.percentile(values, [1, 99])
         ends = (0.0, 0.0) if quantity in ("flow", "power", "demand") else (lowest, highest)

@@ -17,6 +17,7 @@ from ...numerics.arrays import Bools, Floats, Ints
 from ...records.state import PlantState, PricePoint
 from ...simulation.lift import lift_of
 from ...simulation.operation import utc
+from ...site.carbon import Carbon
 from ...units import DAY_S, HOUR_S
 from .energy import energy_meters
 from .equipment import equipment_in
@@ -83,7 +84,8 @@ class Ledger:
     def price_per_kwh(self) -> Floats:
         """As `energy_kwh`. The earlier days' are not needed, and are 0."""
         found, offset_s = np.zeros_like(self.energy_kwh), SLOT_S * np.arange(SLOTS_A_DAY)
-        site_model, site = self.site_model, self.site_model.site
+        # Without its carbon, whose gaps say nothing of the prices.
+        site_model, site = self.site_model, self.site_model.site.model_copy(update={"carbon": Carbon()})
         for day in range(self.timeline.days_before, len(found)):
             horizon = Horizon(start := self.timeline.start(day), site.zone, np.array([0, DAY_S]), False)
             conditions = site_model.conditions(horizon, PlantState(time=start))
@@ -91,8 +93,7 @@ class Ledger:
             prices = Prices(site, site_model.network, horizon, conditions, series)
             by_pump = prices.mean(offset_s, np.full(SLOTS_A_DAY, SLOT_S))
             for column, meter in enumerate(self.meters):
-                known = prices.guessed_from_s is None
-                found[day, :, column] = by_pump[:, meter.pumps].mean(axis=1) if known else np.nan
+                found[day, :, column] = by_pump[:, meter.pumps].mean(axis=1) if not prices.doubts else np.nan
         return self._on_the_local_clock(found)
 
     @cached_property

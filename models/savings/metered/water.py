@@ -89,7 +89,8 @@ class Water:
                 most_m3s = _FASTEST_MPS * network.bore_m2[link]
                 flows_m3s[link] = history.mean("flow", network.link_ids[link], (-most_m3s, most_m3s))
         volumes_m3 = {link: SLOT_S * bridged(flow).sum(axis=1) for link, flow in flows_m3s.items()}
-        return volumes_m3, pumps.keys() & flows_m3s.keys() <= set(metered)
+        used = {link for link in pumps.keys() & flows_m3s.keys() if np.nansum(flows_m3s[link])}
+        return volumes_m3, used <= set(metered)
 
     def _balance_m3(self, district: int) -> Floats:
         network = self._site_model.network
