@@ -98,9 +98,10 @@ def _rougher(diameter_m: float, factor: float, unit_m: float) -> Callable[[float
 def _write_demand(text: _Text, network: Network, by: Corrections) -> None:
     zones = network.zones
     for section, position in (("JUNC", 2), ("DEMA", 1)):
-        for line, words in text.rows(section) if by.demand_by_zone else ():
+        for line, words in text.rows(section) if by.demand_by_zone or by.demand_by_junction else ():
             if (node := network.node_index.get(words[0])) is not None:
-                text.scale(line, position, by.demand_by_zone.get(zones.names[zones.of_node[node]], 1.0))
+                of_zone = by.demand_by_zone.get(zones.names[zones.of_node[node]], 1.0)
+                text.scale(line, position, of_zone * by.demand_by_junction.get(words[0], 1.0))
 
 
 def _write_prv_offsets(text: _Text, network: Network, by: Corrections) -> None:

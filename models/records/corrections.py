@@ -31,6 +31,8 @@ class Corrections(Record):
     friction_by_diameter: dict[str, Factor] = Field(default_factory=dict)
     friction_by_zone: dict[str, Factor] = Field(default_factory=dict)
     friction_by_pipe: dict[str, Factor] = Field(default_factory=dict)
+    # A junction's demand is multiplied by the factors of its zone and its ID.
+    demand_by_junction: dict[str, Factor] = Field(default_factory=dict)
     demand_by_zone: dict[str, Factor] = Field(default_factory=dict)
     # How far above its setting each PRV holds its outlet.
     prv_offset_m: dict[str, float] = Field(default_factory=dict)

@@ -4,6 +4,7 @@ observe → prepare → (the caller plans) → conclude → (the caller audits) 
 """
 
 import uuid
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -11,6 +12,8 @@ from datetime import datetime
 from ...adapters.config.calendars import site_calendar
 from ...models.economics.price_window import prices_around
 from ...models.estimation.assessment import Assessment
+from ...models.estimation.calibration.learner import Adoption
+from ...models.estimation.calibration.margins import with_model_margins
 from ...models.estimation.demand import Series
 from ...models.estimation.estimator import Estimate, Estimator
 from ...models.estimation.memory import Memory
@@ -20,6 +23,7 @@ from ...models.records.plan import Plan
 from ...models.records.reading import Reading
 from ...models.records.recommendation import Recommendation
 from ...models.records.state import Override, PlanRequest, PricePoint
+from .learning import Learning
 from .outcome import Outcome, Planned, PlannerFailed
 from .saved_state import SavedDocument
 
@@ -45,10 +49,14 @@ _MEMORY, _HISTORY = SavedDocument("memory", _SavedMemory), SavedDocument("histor
 class Cycle:
     """`observe` may be called from any thread; the rest from one at a time."""
 
-    def __init__(self, site_model: SiteModel, *, followed: bool = True) -> None:
+    def __init__(self, site_model: SiteModel, *, followed: bool = True, learns: bool = True) -> None:
         """Unless recommendations are `followed`, a pump without tags is not taken to obey them."""
-        self._site_model, self._followed = site_model, followed
-        self.estimator = Estimator(site_model, site_calendar(site_model.site))
+        site = site_model.site
+        # The model as it is now believed, with whatever corrections have been learnt.
+        self.site_model, self._followed = site_model, followed
+        learns = learns and site.learning.enabled and bool(site.telemetry.tags)
+        self.learning = Learning(site_model) if learns else None
+        self.estimator = Estimator(site_model, site_calendar(site))
         self.recommendation: Recommendation | None = None
         self.estimate: Estimate | None = None
         self.verified: Plan | None = None
@@ -56,12 +64,29 @@ class Cycle:
         self.unfinished: Plan | None = None
 
     def observe(self, readings: Iterable[Reading], now: datetime) -> None:
+        if self.learning:
+            readings = list(readings)
+            self.learning.observe(readings, now.timestamp())
         self.estimator.observe(readings, now)
 
     def learn(self, now: datetime) -> Estimate:
         """Take in the readings so far, with no plan to come of it."""
+        self._follow_learning()
         self.estimate = self.estimator.update(now, self.recommendation if self._followed else None)
+        if self.learning:
+            self.learning.advance(self.estimate)
+            self._follow_learning()
         return self.estimate
+
+    def _follow_learning(self) -> None:
+        if self.learning and self.learning.site_model is not self.site_model:
+            self.site_model = self.learning.site_model
+            self.estimator.follow(self.site_model)
+
+    def take_adoptions(self) -> list[Adoption]:
+        """The changes of corrections since the last call, for the audit log."""
+        waiting = self.learning.adoptions if self.learning else deque()
+        return [waiting.popleft() for _ in range(len(waiting))]
 
     def listen(self, now: datetime) -> None:
         """A cycle that gives no advice, and withdraws any that stands."""
@@ -71,26 +96,38 @@ class Cycle:
     def prepare(
         self, now: datetime, overrides: Sequence[Override] = (), prices: Sequence[PricePoint] = ()
     ) -> Assessment:
+        if self.learning:
+            self.learning.prices = prices
         found = self.estimator.assess(self.learn(now))
-        prices = prices_around(prices, now, self._site_model.site.planning.horizon_s)
+        prices = prices_around(prices, now, self.site_model.site.planning.horizon_s)
+        corrections = None if self.site_model is self.site_model.uncorrected else self.site_model.corrections
         state = found.state.model_copy(
-            update={"overrides": (*overrides, *found.state.overrides), "prices": prices}
+            update={
+                "overrides": (*overrides, *found.state.overrides),
+                "prices": prices,
+                "corrections": corrections,
+            }
         )
+        findings = self.learning.learner.learnt.findings if self.learning else None
+        if findings:
+            state = with_model_margins(state, findings, self.site_model)
         previous, unfinished = (
             plan if plan and plan.start <= now < plan.end else None
             for plan in (self.verified, self.unfinished)
         )
         request = PlanRequest(state=state, day=state.time, previous=previous, unfinished=unfinished)
-        return found.model_copy(update={"state": state, "request": None if found.reasons else request})
+        return found.model_copy(
+            update={"state": state, "request": None if found.reasons else request, "findings": findings}
+        )
 
     def conclude(self, now: datetime, assessment: Assessment, outcome: Outcome) -> Recommendation:
-        site, last = self._site_model.site, self.recommendation
+        site, last = self.site_model.site, self.recommendation
         lifetime_s = max(2 * site.service.interval_s + site.planning.budget_s, _SHORTEST_LIFETIME_S)
 
         def rest_of_last_plan(why: tuple[str, ...], plan_id: str) -> Plan:
             # Once local control has taken over, only a fresh plan takes the plant back.
             verified = self.verified if last and last.followed else None
-            return fall_back(self._site_model, assessment.state, verified, why, plan_id)
+            return fall_back(self.site_model, assessment.state, verified, why, plan_id)
 
         match outcome:
             case Planned(plan) if plan.status != "infeasible":
@@ -129,7 +166,11 @@ class Cycle:
     def history_revision(self) -> int:
         return self.estimator.demand.revision
 
-    def restore(self, memory: str | None, history: str | None) -> None:
+    def restore(self, memory: str | None, history: str | None, learning: str | None = None) -> None:
+        # The estimator's memory is relative to the corrected model, so that comes first.
+        if learning and self.learning:
+            self.learning.restore(learning)
+            self._follow_learning()
         saved = _MEMORY.read(memory) if memory else None
         if history:
             self.estimator.demand.restore(_HISTORY.read(history).areas)

@@ -14,12 +14,14 @@ from ...models.errors import InputError
 from ...models.estimation.estimator import Estimate
 from ...models.network.site_model import SiteModel
 from ...models.numerics.arrays import Floats, Ints
+from ...models.records.findings import Findings
 from ...models.records.plan import Plan
 from ...models.records.reading import Quality, Reading
 from ...models.records.state import PlanRequest, PlantState
 from ...models.simulation.operation import utc
 from ...models.units import DAY_S, HOUR_S, WEEK_S
 from .cycle import Cycle
+from .learning import Learning
 from .outcome import outcome_of
 from .planner import SitePlanner
 
@@ -50,6 +52,14 @@ class Recording:
 
     def between(self, after_s: float, until_s: float) -> "Recording":
         rows = slice(*np.searchsorted(self.times_s, [after_s, until_s], side="right"))
+        return Recording(
+            self.names, self.times_s[rows], self.tags[rows], self.values[rows], self.qualities[rows]
+        )
+
+    def last_before(self, until_s: float) -> "Recording":
+        """Each tag's last row up to and including this time."""
+        count = int(np.searchsorted(self.times_s, until_s, side="right"))
+        rows = np.sort(count - 1 - np.unique(self.tags[:count][::-1], return_index=True)[1])
         return Recording(
             self.names, self.times_s[rows], self.tags[rows], self.values[rows], self.qualities[rows]
         )
@@ -86,8 +96,37 @@ def learning_steps(
     cycle.observe(recording.between(from_s, until_s), utc(until_s))
 
 
+def study(learning: Learning, recording: Recording, from_s: float, until_s: float) -> None:
+    """Learns from the readings after `from_s` in one review, as far back as the site's window reaches."""
+    learner, known_s = learning.learner, recording.between(from_s, until_s).times_s
+    if not len(known_s):
+        return
+    last_s = float(known_s[-1])
+    from_s = max(float(known_s[0]) - 1, last_s - learning.site_model.site.learning.window_s)
+    learner.observe(recording.last_before(from_s), from_s)
+    for to_s in [*range(math.ceil(from_s / DAY_S) * DAY_S, math.ceil(last_s), DAY_S), last_s]:
+        learner.observe(recording.between(from_s, to_s), to_s)
+        learner.take_samples(from_s := to_s, complete=True)
+    learning.studied_until_s = until_s
+    if learner.has_enough:
+        learning.review()
+
+
+def calibrated(
+    site_model: SiteModel, recording: Recording, from_s: float = -np.inf, until_s: float = np.inf
+) -> tuple[SiteModel, Findings | None]:
+    """The model as these readings correct it. There are no findings if they are too few."""
+    study(learning := Learning(site_model), recording, from_s, until_s)
+    return learning.site_model, learning.learner.learnt.findings
+
+
 def learn_history(cycle: Cycle, recording: Recording, from_s: float, until_s: int) -> None:
-    """By the hour, and more finely over the last day."""
+    """By the hour, and more finely over the last day. The model is corrected first, so that the demand
+    history comes from balances on the corrected one."""
+    if cycle.learning:
+        study(cycle.learning, recording, -np.inf, until_s)
+    if math.isfinite(from_s):
+        cycle.observe(recording.last_before(from_s), utc(from_s))
     last_day_s = max(until_s - DAY_S, math.floor(from_s))
     deque(learning_steps(cycle, recording, from_s, last_day_s, HOUR_S), maxlen=0)
     deque(learning_steps(cycle, recording, last_day_s, until_s, FINE_STEP_S), maxlen=0)

@@ -49,10 +49,8 @@ class LoadedSite:
         self.interval_s = self.site.service.interval_s / speed
         self.budget_s = min(self.site.planning.budget_s, _PLANNING_SHARE * self.interval_s)
         self.price_fault: str | None = None
-        self._memory_name, self._history_name = (
-            state_name(kind, self.site.name) for kind in ("memory", "history")
-        )
-        self._saved_revision: int | None = None
+        self._names = {kind: state_name(kind, self.site.name) for kind in ("memory", "history", "learning")}
+        self._saved_revisions: dict[str, int] = {}
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="cycle")
         self._is_open = True
 
@@ -69,26 +67,31 @@ class LoadedSite:
             self._thread.shutdown()
 
     def restore(self, audit: AuditLog) -> None:
-        memory, history = audit.saved(self._memory_name), audit.saved(self._history_name)
+        texts = [audit.saved(name) for name in self._names.values()]
         try:
-            self.cycle.restore(memory, history)
+            self.cycle.restore(*texts)
         except InputError as error:
             raise InputError(error.message, audit.path) from None
 
     def unsaved(self) -> dict[str, str]:
-        texts = {self._memory_name: self.cycle.memory()}
-        if self.cycle.history_revision != self._saved_revision:
-            texts[self._history_name] = self.cycle.history()
-        return texts
+        cycle, texts = self.cycle, {"memory": self.cycle.memory()}
+        if cycle.history_revision != self._saved_revisions.get("history"):
+            texts["history"] = cycle.history()
+        if cycle.learning and cycle.learning.learner.revision != self._saved_revisions.get("learning"):
+            texts["learning"] = cycle.learning.saved()
+        return {self._names[kind]: text for kind, text in texts.items()}
 
     def mark_saved(self) -> None:
-        self._saved_revision = self.cycle.history_revision
+        self._saved_revisions["history"] = self.cycle.history_revision
+        if self.cycle.learning:
+            self._saved_revisions["learning"] = self.cycle.learning.learner.revision
 
     def assess(self, now: datetime, overrides: Sequence[Override], live: Sequence[PricePoint]) -> Assessment:
         try:
             self._listed_prices, self.price_fault = self.planner.listed_prices(), None
         except InputError as error:
-            self.price_fault = f"the prices last read stay in force, since {error}"
+            series = "prices and carbon intensities" if self.site.carbon.file else "prices"
+            self.price_fault = f"the {series} last read stay in force, since {error}"
         return self.cycle.prepare(now, overrides, [*self._listed_prices, *live])
 
     def record_of(self, plan: Plan, assessment: Assessment, cause: str) -> PlanRecord:

@@ -35,9 +35,8 @@ def model_errors(fit: Fit, adopted: Floats) -> tuple[dict[str, float], dict[str,
     busiest = sound[np.argsort(evidence.demand_m3s[sound].sum(axis=1))[-_SAMPLES:]]
     rows = np.union1d(busiest, sound[np.linspace(0, len(sound) - 1, _SAMPLES).astype(np.int64)])
     found = fit.prediction.derivatives(gauges, rows)
-    # Demand is measured afresh in every cycle, and has a margin of its own.
-    lasting = found.by_parameter * (kept & (fit.parameters.kinds != "demand"))
-    variance = ((lasting @ fit.covariance) * lasting).sum(axis=2) + (lasting @ (fit.values - adopted)) ** 2
+    left_out = found.by_parameter @ ((fit.values - adopted) * kept)
+    variance = ((found.by_parameter @ fit.covariance) * found.by_parameter).sum(axis=2) + left_out**2
     valid = np.isfinite(fit.prediction.readings(gauges)[rows])
     fitted, scatter = (np.quantile(part * valid, 0.75, axis=0) for part in (variance, found.scatter))
     offsets_m = fit.values[fit.seen & (fit.parameters.kinds == "offset")]

@@ -83,16 +83,18 @@ class Evidence:
     def _find_levels(self) -> None:
         tanks = self.network.tanks
         self.levels_m, self.level_doubt_m = np.zeros((2, len(self.read), len(tanks)))
+        self.brimming = np.zeros(self.levels_m.shape, dtype=bool)
         self.areas_m2 = np.ones_like(self.levels_m)
         for n, tank in enumerate(tanks):
             own = [k for k, g in enumerate(self.gauges) if g.quantity == "level" and g.elements == (n,)]
             known = np.isfinite(self.read[:, own]).sum(axis=1)
             read_m = np.nansum(self.read[:, own], axis=1) / np.maximum(known, 1)
             level_m = np.where(known, read_m, tank.empty_m + 0.6 * tank.range_m)
-            full = level_m > tank.full_m - FULL_WITHIN_M
+            self.brimming[:, n] = level_m > tank.full_m - FULL_WITHIN_M
             # EPANET shuts the outlet of a tank that is empty, and a gauge's noise must not bring that about.
-            self.levels_m[:, n] = np.where(full, tank.full_m, np.maximum(level_m, tank.empty_m + 0.01))
-            self.level_doubt_m[:, n] = np.where(known, full * _FULL_DOUBT_M, tank.range_m / 3)
+            inside_m = np.clip(level_m, tank.empty_m + _LEVEL_ERROR_M, tank.full_m - _LEVEL_ERROR_M)
+            self.levels_m[:, n] = np.where(level_m > tank.full_m - _LEVEL_ERROR_M, tank.full_m, inside_m)
+            self.level_doubt_m[:, n] = np.where(known, self.brimming[:, n] * _FULL_DOUBT_M, tank.range_m / 3)
             below_m = np.minimum(self.levels_m[:, n], tank.full_m - 0.01)
             self.areas_m2[:, n] = np.maximum(
                 (tank.volume_m3(below_m + 0.01) - tank.volume_m3(below_m)) / 0.01, 1e-3

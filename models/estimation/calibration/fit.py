@@ -24,9 +24,9 @@ _HUBER = 2.0
 _DEMAND_SPREAD, _LEAST_DEMAND_SPREAD, _MOST_DEMAND_SPREAD = 0.15, 0.03, 0.5
 # The gauges see a parameter once they, with all else known, would tell this much beside its prior.
 _SEEN_ABOVE = 0.5
-_REWEIGHTINGS = 2
+_REWEIGHTINGS, _PRIOR_REWEIGHTINGS, _MOST_BOUNDINGS = 2, 3, 3
 # A step moves no parameter by more than this many of its prior's deviations, unless it is linear.
-_LONGEST_STEP = 3.0
+_LONGEST_STEP = 5.0
 # A fit has settled once a step would lower the sum by less than this.
 _SETTLED = 20.0
 _MAD_TO_DEVIATION = 1.4826
@@ -45,6 +45,13 @@ class Rows:
         used = np.flatnonzero(matrix.any(axis=1))
         matrix = matrix[used]
         return matrix.T @ matrix, matrix.T @ target[used], float(target @ target)
+
+
+def _inverse(covariance: Floats) -> Floats:
+    """Most of a prior is diagonal."""
+    inverse, tied = np.diag(1 / np.diag(covariance)), np.flatnonzero(np.count_nonzero(covariance, axis=0) > 1)
+    inverse[np.ix_(tied, tied)] = np.linalg.inv(covariance[np.ix_(tied, tied)])
+    return inverse
 
 
 class Fit:
@@ -68,10 +75,16 @@ class Fit:
 
     def solve(self, normal: Floats, right: Floats, free: Bools, others: Floats) -> Floats:
         """The best values of the `free` parameters for these normal equations, with the rest at `others`."""
-        values, block = np.where(free, 0.0, others), np.ix_(free, free)
-        system = self.tempering * normal + self.precision
-        pulled = self.tempering * right - system @ values
-        values[free] = cho_solve(cho_factor(system[block]), pulled[free]) if free.any() else 0.0
+        system, parameters = self.tempering * normal + self.precision, self.parameters
+        values, free = others.copy(), free.copy()
+        for _ in range(_MOST_BOUNDINGS):
+            pulled = self.tempering * right - system @ np.where(free, 0.0, values)
+            if free.any():
+                values[free] = cho_solve(cho_factor(system[np.ix_(free, free)]), pulled[free])
+            bounded = np.clip(values, parameters.lowest, parameters.highest)
+            if (bounded == values).all():
+                break
+            values, free = bounded, free & (bounded == values)
         return values
 
     @property
@@ -94,19 +107,20 @@ class Fit:
         target = missed + found.by_parameter @ before + (found.by_demand @ passing[:, :, None])[:, :, 0]
         residual = np.where(np.isnan(missed), np.nan, self.residual)
         for _ in range(_REWEIGHTINGS):
-            weights = self._weights(np.where(np.isnan(residual), missed, residual))
+            weights = self._weights(np.where(np.isnan(residual), missed, residual), found.scatter)
             self.rows, posterior = self._eliminate(found, target, weights)
             self.normal, self.right, _ = self.rows.normal()
             self.seen = self.tempering * np.diag(self.normal) * parameters.spread**2 > _SEEN_ABOVE
-            # That a parameter is held for want of evidence says nothing of its neighbours.
-            self.precision = np.linalg.inv(parameters.prior(self.values) * (self.seen == self.seen[:, None]))
-            self.values = self.solve(self.normal, self.right, self.seen, self.start)
+            for _ in range(_PRIOR_REWEIGHTINGS):
+                # That a parameter is held for want of evidence says nothing of its neighbours.
+                self.precision = _inverse(parameters.prior(self.values) * (self.seen == self.seen[:, None]))
+                self.values = self.solve(self.normal, self.right, self.seen, self.start)
             left = self.rows.target - self.rows.matrix @ self.values
             residual = np.divide(left[:, : len(gauges)], weights, out=missed * np.nan, where=weights > 0)
             self._follow_demand(left[:, len(gauges) :], posterior)
         self.residual = residual
         step = self.values - before
-        curved = np.isin(parameters.kinds, ("head", "flow", "diameter", "zone", "pipe"))
+        curved = np.isin(parameters.kinds, ("head", "flow", "diameter", "zone", "pipe", "junction"))
         reach = np.abs(step / np.sqrt(np.diag(parameters.prior(before))))[curved].max(initial=0)
         self.values = np.clip(
             before + step / max(reach / _LONGEST_STEP, 1.0), parameters.lowest, parameters.highest
@@ -114,26 +128,24 @@ class Fit:
         return float(self.tempering * step @ self.normal @ step)
 
     def _informative(self) -> Bools:
-        """A stopped pump's meters say nothing, nor does a doubted one's power, nor a full tank's level."""
-        evidence, network = self.evidence, self.evidence.network
+        """A stopped pump's meters say nothing, nor does the power of one that is in doubt."""
+        evidence = self.evidence
         informative = np.ones(evidence.measured.shape, dtype=bool)
         for column, gauge in enumerate(evidence.gauges):
             if pumps := evidence.instruments.pumps_of(gauge):
                 doubted = evidence.doubted[:, pumps].any(axis=1)
                 running = self.prediction.running[:, pumps].any(axis=1)
                 informative[:, column] = running | doubted if gauge.quantity == "flow" else running & ~doubted
-            elif gauge.quantity == "level":
-                tank = gauge.elements[0]
-                informative[:, column] = evidence.levels_m[:, tank] < network.tanks[tank].full_m
         return informative
 
-    def _weights(self, residual: Floats) -> Floats:
+    def _weights(self, residual: Floats, scatter: Floats) -> Floats:
         """The square root of w / s²."""
-        size = np.nan_to_num(np.abs(residual) / self.evidence.error, nan=np.inf, posinf=np.inf)
+        error = np.sqrt(self.evidence.error**2 + scatter)
+        size = np.nan_to_num(np.abs(residual) / error, nan=np.inf, posinf=np.inf)
         medians = [np.median(known) if len(known := own[np.isfinite(own)]) else 0.0 for own in size.T]
         scale = np.maximum(_MAD_TO_DEVIATION * np.array(medians), 1.0)
         huber = _HUBER / np.maximum(size / scale, _HUBER)
-        return np.asarray(np.sqrt(huber) / (scale * self.evidence.error))
+        return np.asarray(np.sqrt(huber) / (scale * error))
 
     def _eliminate(self, found: Derivatives, target: Floats, weights: Floats) -> tuple[Rows, Floats]:
         """Also returns the variance that is left in each z."""

@@ -105,7 +105,9 @@ class Learner:
         if learnt.samples.kept[-1].begin_s < learnt.reviewed_s <= now_s:
             return False
         newly_seen = any(n > learnt.acquaintance.get(pump, 0) for pump, n in self._acquaintance().items())
-        return newly_seen or not 0 <= now_s - learnt.reviewed_s < self._rules.refit_every_s
+        # At first, a review is due whenever the samples have come to span twice as long.
+        wait_s = min(self._rules.refit_every_s, learnt.reviewed_s - learnt.samples.kept[0].begin_s)
+        return newly_seen or not 0 <= now_s - learnt.reviewed_s < max(wait_s, HOUR_S)
 
     def review(self, prices: Sequence[PricePoint] = ()) -> Adoption | None:
         learnt, samples = self.learnt, self.learnt.samples

@@ -8,7 +8,8 @@ Two kinds of parameter are fitted only so that they are not mistaken for wear, a
 daily shape of each zone's demand, and a steady extra outflow from each zone on each day, such as a burst.
 """
 
-from typing import Literal, get_args
+from collections.abc import Mapping
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -19,7 +20,9 @@ from ...units import DAY_S
 from .evidence import Evidence
 
 PumpKind = Literal["head", "flow", "efficiency", "tilt", "bend"]
-Kind = Literal[PumpKind, "diameter", "zone", "pipe", "prv", "demand", "gain", "offset", "shape", "burst"]
+Kind = Literal[
+    PumpKind, "diameter", "zone", "pipe", "prv", "demand", "junction", "gain", "offset", "shape", "burst"
+]
 PUMP_KINDS: tuple[PumpKind, ...] = get_args(PumpKind)
 # The prior's standard deviation, and the least and the most that may be adopted.
 _PRIORS: dict[Kind, tuple[float, float, float]] = {
@@ -33,6 +36,7 @@ _PRIORS: dict[Kind, tuple[float, float, float]] = {
     "pipe": (0.08, np.log(0.5), np.log(4)),
     "prv": (0.7, -5.0, 5.0),
     "demand": (0.2, -0.6, 1.5),
+    "junction": (0.2, np.log(0.3), np.log(3)),
     "gain": (0.012, np.log(0.75), np.log(1.33)),
     "offset": (0.3, -10.0, 10.0),
     "shape": (0.08, -1.0, 1.0),
@@ -45,7 +49,9 @@ _ALL_PIPES = 0.15
 # These are usually near zero and now and then far from it, so their priors have heavy tails.
 _HEAVY_TAILED: tuple[Kind, ...] = ("pipe", "prv", "gain", "offset", "burst")
 # More groups fit more finely, and cost work and room in every stored plan.
-_MOST_DIAMETERS, _MOST_ZONES, _MOST_MAINS = 16, 24, 24
+_MOST_DIAMETERS, _MOST_ZONES, _MOST_SINGLES, _SINGLES_AT_ONCE = 16, 24, 40, 28
+# A single pipe or junction is worth a parameter from this much influence on the gauges.
+_LEAST_INFLUENCE = 0.05
 _HARMONICS = 2
 _FIELDS: dict[Kind, str] = {
     "diameter": "friction_by_diameter",
@@ -53,19 +59,41 @@ _FIELDS: dict[Kind, str] = {
     "pipe": "friction_by_pipe",
     "prv": "prv_offset_m",
     "demand": "demand_by_zone",
+    "junction": "demand_by_junction",
     "gain": "meter_gain",
     "offset": "gauge_offset_m",
 }
-_LOGARITHMIC: tuple[Kind, ...] = ("head", "flow", "efficiency", "diameter", "zone", "pipe", "gain")
+_LOGARITHMIC: tuple[Kind, ...] = (
+    "head",
+    "flow",
+    "efficiency",
+    "diameter",
+    "zone",
+    "pipe",
+    "junction",
+    "gain",
+)
+
+
+class Influence(NamedTuple):
+    """How much the gauges see of each link's friction, and of each node's demand."""
+
+    of_links: Floats
+    of_nodes: Floats
 
 
 class Parameters:
-    def __init__(self, evidence: Evidence, adopted: Corrections) -> None:
+    def __init__(self, evidence: Evidence, adopted: Corrections, influence: Influence | None = None) -> None:
+        """Single pipes and junctions are fitted if they are already corrected, or have most `influence`."""
         network, gauges = evidence.network, evidence.gauges
         self._network = network
         # For each pump, the flow about which the shape of its efficiency curve is corrected.
         self.duty_m3s = np.array([adopted.pumps.get(p.id, PumpCorrection()).duty_m3s for p in network.pumps])
+        of_links, of_nodes = influence or (np.empty(0), np.empty(0))
+        self.pipes = _singles(network.link_index, adopted.friction_by_pipe, of_links)
+        self.junctions = _singles(network.node_index, adopted.demand_by_junction, of_nodes)
         pipe_groups = _pipe_groups(evidence)
+        pipe_groups["pipe"] = {network.link_ids[pipe]: [pipe] for pipe in self.pipes.tolist()}
         self.zones = _demand_zones(evidence)
         days = np.unique(evidence.begin_s // DAY_S)
         zones = [network.zones.names[zone] for zone in self.zones]
@@ -74,6 +102,7 @@ class Parameters:
             **{kind: list(groups) for kind, groups in pipe_groups.items()},
             "prv": [network.link_ids[link] for link in network.links_of("PRV")],
             "demand": zones,
+            "junction": [network.node_ids[node] for node in self.junctions],
             "gain": [g.tag for g in gauges if g.quantity in ("flow", "power", "demand")],
             "offset": [g.tag for g in gauges if g.quantity == "pressure"],
             "shape": zones * 2 * _HARMONICS,
@@ -155,8 +184,14 @@ class Parameters:
         return Corrections.model_validate({"pumps": pumps, **tables})
 
 
+def _singles(index: Mapping[str, int], adopted: Mapping[str, float], influence: Floats) -> Ints:
+    best = np.argsort(-influence, kind="stable")[:_SINGLES_AT_ONCE]
+    chosen = [*(index[name] for name in adopted), *best[influence[best] > _LEAST_INFLUENCE].tolist()]
+    return np.array(sorted(list(dict.fromkeys(chosen))[:_MOST_SINGLES]), dtype=np.int64)
+
+
 def _pipe_groups(evidence: Evidence) -> dict[Kind, dict[str, list[int]]]:
-    """The diameters, zones and single mains that lose most energy to friction under existing operation."""
+    """The diameters and zones that lose most energy to friction under existing operation."""
     network, trace = evidence.network, evidence.instruments.site_model.existing
     head_m = np.nan_to_num(trace.pressure_m + network.elevation_m)[:, network.link_ends]
     lost = np.abs(np.nan_to_num(trace.flow_m3s) * (head_m[:, :, 0] - head_m[:, :, 1])).sum(axis=0)
@@ -170,7 +205,6 @@ def _pipe_groups(evidence: Evidence) -> dict[Kind, dict[str, list[int]]]:
     return {
         "diameter": largest(diameter_names(network), _MOST_DIAMETERS),
         "zone": largest(zone_names(network), _MOST_ZONES),
-        "pipe": largest(list(network.link_ids), _MOST_MAINS),
     }
 
 

@@ -16,13 +16,14 @@ from ...numerics.arrays import Floats, Ints
 from ...records.corrections import PumpCorrection
 from .evidence import Evidence
 from .instruments import Gauge
-from .parameters import PUMP_KINDS, Parameters
-from .sensitivity import HOLDING, LOSS_EXPONENT, conductances, pump_slope, responses
+from .parameters import PUMP_KINDS, Influence, Parameters
+from .sensitivity import HOLDING, LOSS_EXPONENT, Responses, conductances, pump_slope, responses
 
 # Samples are taken in chunks of about this many figures, which bounds memory.
 _CHUNK = 400_000
 # A junction beyond this is cut off, or in a state that the plant was never in.
 _ABSURD_M = 500.0
+_INFLUENCE_SAMPLES = 8
 _SETTING_DOUBT_M = 5.0
 # What no group can hold: how far one pipe's friction, and one junction's demand, stray from their group's.
 _PIPE_SCATTER, _DEMAND_SCATTER = 0.08, 0.2
@@ -49,7 +50,12 @@ class Prediction:
         corrections = parameters.corrections(values * (parameters.kinds != "demand"))
         factors = np.ones((len(shares), len(network.zones.names)))
         factors[:, parameters.zones] += shares
-        self._demand_m3s = evidence.demand_m3s * factors[:, network.zones.of_node]
+        # Each junction's demand, before and after its zone's share.
+        self._base_m3s = evidence.demand_m3s.copy()
+        self._base_m3s[:, parameters.junctions] *= np.exp(values[parameters.columns["junction"]])
+        self._demand_m3s = self._base_m3s * factors[:, network.zones.of_node]
+        self._is_junction = np.array(network.node_kinds) == "junction"
+        self._not_pipes = np.setdiff1d(np.arange(len(network.link_ids)), network.pipes)
         models = evidence.instruments.site_model.corrected_models
         self.states = models.steady_states(corrections, evidence.cases(factors))
         self.pump_m3s = self.states.flow_m3s[:, network.pump_links]
@@ -104,31 +110,53 @@ class Prediction:
                 )
         return found
 
+    def influence(self) -> Influence:
+        """Each gauge counts by the logarithm of what it sees, so that every gauge has its own chosen."""
+        evidence, gauges = self._evidence, self._evidence.gauges
+        rows = np.unique(np.linspace(0, len(evidence.read) - 1, _INFLUENCE_SAMPLES).astype(np.int64))
+        known = np.isfinite(evidence.measured + self.readings(gauges))
+        weights = ((known / evidence.error) ** 2)[rows, :, None] / len(rows)
+        to_link, to_node = self._responses(gauges, rows)
+        to_link = to_link * (_PIPE_SCATTER / LOSS_EXPONENT * self.states.flow_m3s[rows, None])
+        to_link[:, :, self._not_pipes] = 0.0
+        to_node = to_node * (_DEMAND_SCATTER * self._demand_m3s[rows, None])
+        return Influence(*(np.log1p((weights * to**2).sum(axis=0)).sum(axis=0) for to in (to_link, to_node)))
+
     def _chunk(self, gauges: Sequence[Gauge], rows: Ints) -> tuple[Floats, Floats, Floats, Floats]:
-        network, states, evidence, parameters = self._network, self.states, self._evidence, self._parameters
-        flow_m3s, regulating, columns = states.flow_m3s[rows], states.regulating[rows], parameters.columns
-        up, down = conductances(
-            network, states.head_m[rows], flow_m3s, states.closed[rows], regulating, self.slopes[rows]
-        )
-        to_link, to_node = responses(network, up, down, *self._weights(gauges, rows))
+        network, parameters, columns = self._network, self._parameters, self._parameters.columns
+        to_link, to_node = self._responses(gauges, rows)
         by_parameter = np.zeros((len(rows), len(gauges), len(parameters)))
-        to_friction = to_link * (flow_m3s / -LOSS_EXPONENT)[:, None]
+        to_friction = to_link * (self.states.flow_m3s[rows] / -LOSS_EXPONENT)[:, None]
         by_parameter[:, :, parameters.friction_columns] = to_friction @ parameters.in_pipe_group
-        prvs = network.links_of("PRV")
-        by_parameter[:, :, columns["prv"]] = to_link[:, :, prvs] * (HOLDING * regulating[:, None, prvs])
+        prvs, junctions = network.links_of("PRV"), parameters.junctions
+        holding = HOLDING * self.states.regulating[rows][:, None, prvs]
+        by_parameter[:, :, columns["prv"]] = to_link[:, :, prvs] * holding
         self._add_pumps(gauges, rows, to_link[:, :, network.pump_links], by_parameter)
-        to_demand = to_node * evidence.demand_m3s[rows, None]
-        for column, gauge in enumerate(gauges):
-            if gauge.quantity == "demand":
-                to_demand[:, column] = evidence.demand_m3s[rows] * np.isin(
-                    network.zones.of_node, gauge.elements
-                )
+        by_parameter[:, :, columns["junction"]] = (
+            to_node[:, :, junctions] * self._demand_m3s[rows][:, None, junctions]
+        )
+        to_demand = to_node * self._base_m3s[rows, None]
         by_demand = to_demand @ parameters.in_zone
         by_terms = by_demand[:, :, None] * parameters.demand_terms[rows, None]
         by_parameter[:, :, parameters.demand_columns] = by_terms.reshape(len(rows), len(gauges), -1)
-        scatter = _PIPE_SCATTER**2 * (to_friction[:, :, network.pipes] ** 2).sum(axis=2)
-        scatter += _DEMAND_SCATTER**2 * (to_demand**2).sum(axis=2)
+        to_friction[:, :, parameters.pipes] = to_friction[:, :, self._not_pipes] = to_demand[
+            :, :, junctions
+        ] = 0.0
+        scatter = _PIPE_SCATTER**2 * np.einsum("sgl,sgl->sg", to_friction, to_friction)
+        scatter += _DEMAND_SCATTER**2 * np.einsum("sgn,sgn->sg", to_demand, to_demand)
         return by_parameter, by_demand, self._doubts(rows, to_link, to_node), scatter
+
+    def _responses(self, gauges: Sequence[Gauge], rows: Ints) -> Responses:
+        network, states = self._network, self.states
+        head_m, flow_m3s = states.head_m[rows], states.flow_m3s[rows]
+        up, down = conductances(
+            network, head_m, flow_m3s, self.slopes[rows], states.closed[rows], states.regulating[rows]
+        )
+        found = responses(network, up, down, *self._weights(gauges, rows))
+        for column, gauge in enumerate(gauges):
+            if gauge.quantity == "demand":
+                found.to_node[:, column] = np.isin(network.zones.of_node, gauge.elements) * self._is_junction
+        return found
 
     def _weights(self, gauges: Sequence[Gauge], rows: Ints) -> tuple[Floats, Floats]:
         network = self._network
@@ -172,6 +200,8 @@ class Prediction:
         doubted = np.zeros((len(evidence.doubted), len(network.link_ids)), dtype=bool)
         doubted[:, sorted(network.controlled_links)] = True
         doubted[:, instruments.link_numbers] = evidence.doubted
+        at_tank = (network.link_ends[:, :, None] == network.tank_nodes).any(axis=1)
+        doubted |= (evidence.brimming @ at_tank.T) & np.isin(np.arange(len(at_tank)), network.pipes)
         links, tanks = np.flatnonzero(doubted.any(axis=0)), np.flatnonzero(evidence.level_doubt_m.any(axis=0))
         holds = self.states.regulating[rows] & np.isin(network.link_kinds, ("PRV", "PSV"))
         doubt_m3s = doubted[rows] * np.where(holds, HOLDING * _SETTING_DOUBT_M, instruments.usual_m3s)

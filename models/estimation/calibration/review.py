@@ -13,11 +13,12 @@ from .fit import Fit
 from .instruments import Instruments
 from .like_pumps import with_like_pumps_joined
 from .parameters import Parameters
+from .prediction import Prediction
 from .samples import Sample
 from .screening import doubt_contradicted_pumps, screen
 
 # These bound a review's work.
-_MOST_STEPS, _STEPS_AFTER_A_CHANGE, _MOST_CHANGES = 5, 2, 4
+_MOST_STEPS, _STEPS_AFTER_A_CHANGE, _MOST_CHANGES = 6, 2, 4
 _FOLDS = 4
 # Corrections replace those in force only if they lower the held-out sum of squares by this much, and by this
 # share of it. Less would have the plan follow noise; more would leave real errors standing.
@@ -40,11 +41,13 @@ class Review:
 
 def review(instruments: Instruments, samples: Sequence[Sample], adopted: Corrections) -> Review:
     evidence = Evidence(instruments, samples)
-    parameters = Parameters(evidence, adopted)
-    fit = Fit(evidence, parameters, parameters.values_of(adopted))
-    _choose_duties(fit)
-    screen(evidence, fit.prediction.readings(evidence.gauges))
+    grouped = Parameters(evidence, adopted)
+    first_look = Fit(evidence, grouped, grouped.values_of(adopted)).prediction
+    screen(evidence, first_look.readings(evidence.gauges))
     doubt_contradicted_pumps(evidence)
+    parameters = Parameters(evidence, adopted, first_look.influence() if evidence.gauges else None)
+    _choose_duties(parameters.duty_m3s, evidence, first_look)
+    fit = Fit(evidence, parameters, parameters.values_of(adopted))
     fit.run(_MOST_STEPS)
     changes: list[Change] = []
     while len(changes) < _MOST_CHANGES and (change := find_change(fit, changes)):
@@ -58,7 +61,6 @@ def review(instruments: Instruments, samples: Sequence[Sample], adopted: Correct
         np.arange(len(joined)), [parameters.of_pump(n) for n in range(evidence.speeds.shape[1])]
     )
     values = fit.solve(fit.normal, fit.right, fit.seen & ~of_pumps, joined)
-    values = np.clip(values, parameters.lowest, parameters.highest)
     before, after = _held_out(fit, values)
     gain = fit.tempering * (before - after)
     better = gain > max(_WORTHWHILE, _WORTHWHILE_SHARE * fit.tempering * before)
@@ -67,11 +69,10 @@ def review(instruments: Instruments, samples: Sequence[Sample], adopted: Correct
     return Review(fit, changes, corrections, (before / count) ** 0.5, (after / count) ** 0.5)
 
 
-def _choose_duties(fit: Fit) -> None:
+def _choose_duties(duty_m3s: Floats, evidence: Evidence, prediction: Prediction) -> None:
     """Pumps of one type share theirs, so that they can share a correction; and it is never moved."""
-    duty_m3s, prediction = fit.parameters.duty_m3s, fit.prediction
-    at_full_speed_m3s = prediction.pump_m3s / np.maximum(fit.evidence.speeds, 1e-9)
-    for station in fit.evidence.instruments.site_model.stations:
+    at_full_speed_m3s = prediction.pump_m3s / np.maximum(evidence.speeds, 1e-9)
+    for station in evidence.instruments.site_model.stations:
         for members in (list(kind.members) for kind in station.types):
             flows_m3s = at_full_speed_m3s[:, members][prediction.running[:, members]]
             usual_m3s = float(f"{np.median(flows_m3s):.3g}") if len(flows_m3s) else 0.0

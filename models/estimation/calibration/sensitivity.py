@@ -52,7 +52,7 @@ def pump_slope(performance: Performance, flow_m3s: Floats, head_m: Floats, speed
 
 
 def conductances(
-    network: Network, head_m: Floats, flow_m3s: Floats, closed: Bools, regulating: Bools, pump_slopes: Floats
+    network: Network, head_m: Floats, flow_m3s: Floats, pump_slopes: Floats, closed: Bools, regulating: Bools
 ) -> tuple[Floats, Floats]:
     """u and d, for each case and link."""
     loss_m = np.abs(head_m[:, network.link_ends[:, 0]] - head_m[:, network.link_ends[:, 1]])
