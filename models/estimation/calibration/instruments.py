@@ -13,8 +13,6 @@ from ..plausible import Plausibility
 
 # A fit's work grows with its gauges. Levels and pumps' own meters are taken first.
 _MOST_GAUGES = 200
-# A pump is taken to run above this share of the most that its power meter can plausibly read.
-_ON_ABOVE = 0.02
 # A pump that the model's own controls run this far off its full-speed curve has a varying speed.
 _OFF_THE_CURVE = 0.05
 
@@ -114,8 +112,7 @@ class Instruments:
 
     def on_above(self, gauge: Gauge) -> float:
         """For a pump's own meter."""
-        plausible = self.plausible[gauge.tag]
-        return plausible.on_above or _ON_ABOVE * plausible.highest
+        return self.plausible[gauge.tag].on_above or 0.0
 
     def _pumps_of_varying_speed(self) -> set[str]:
         site, network, trace = self.site_model.site, self.network, self.site_model.existing
