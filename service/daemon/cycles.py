@@ -91,6 +91,8 @@ class Cycles:
         self._pass_on_signs_of_life()
         assessment = await loaded.off_loop(loaded.assess, now, overrides(now), self._inputs.prices)
         self.assessment = assessment
+        for adoption in loaded.cycle.take_adoptions():
+            await self._feed.note("corrections", **adoption.model_dump(mode="json"))
         self._metrics.show_levels(assessment.state.levels_m)
         outcome = failure or await self._plan(assessment.request)
         self._set_fault("planner", outcome.why if isinstance(outcome, PlannerFailed) else None)

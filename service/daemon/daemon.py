@@ -71,7 +71,7 @@ class Daemon:
 
     @property
     def snapshot(self) -> Snapshot:
-        site_model, advice = self.cycles.loaded.planner.site_model, self.feed.recommendation
+        site_model, advice = self.cycles.loaded.cycle.site_model, self.feed.recommendation
         return Snapshot(
             time=self.clock.now(),
             site=site_model.site,
