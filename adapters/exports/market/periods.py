@@ -1,15 +1,12 @@
 """When each row's period starts, in UTC."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ....models.errors import InputError
 from ....models.numerics.arrays import Bools, Floats, Ints
 from ....models.site.exports import PriceForm
 from ....models.units import HOUR_S
@@ -17,14 +14,14 @@ from ..cells import Cells
 from ..file_zone import file_zone
 from ..grid import quoted
 from ..heading import Heading
-from ..local_time import SKIPPED, both_passes, in_utc
+from ..local_time import SKIPPED, both_passes
 from ..rows import check_untimed, check_widths
-from ..rules import AmbiguousFileError
 from ..stamp_reader import StampReader
 from ..stamp_text import figures
 from ..stamps import DAY_US, SECOND_US, Stamps
 from ..time_columns import time_cells
 from ..words import UTC_NAME
+from .clock import MarketClock, shifted, unknown_length
 from .clock_columns import ENDING, NUMBERED, SPAN, STARTING, ClockColumns
 from .conventions import HALF_HOUR_S, QUARTER_HOUR_S, Market, clock_named, spaced, titles
 
@@ -92,14 +89,14 @@ class _Periods:
         if cells.match(SPAN).any():
             span = self._parts(columns.hour, cells, SPAN)
             clock_us = self._clock_us(span["start"].groups(_CLOCK))
-            return self._by_clock(_later(stamps, clock_us), cells.match(".*b.*"), ends=False)
+            return self._by_clock(shifted(stamps, clock_us), cells.match(".*b.*"), ends=False)
         if cells.match(".*:.*").any():
             clock = self._parts(columns.hour, cells, _CLOCK)
             clock_us = self._clock_us(clock)
             ends = self._ends((columns.hour,), bool((clock_us == DAY_US).any()))
             period_us = _HOUR_US if ends and not (clock_us % _HOUR_US).any() else None
             return self._by_clock(
-                _later(stamps, clock_us), clock["mark"].match(_SECOND_PASS), ends, period_us
+                shifted(stamps, clock_us), clock["mark"].match(_SECOND_PASS), ends, period_us
             )
         return self._by_hour(stamps, columns.hour, self._parts(columns.hour, cells, NUMBERED))
 
@@ -120,7 +117,7 @@ class _Periods:
         self._refuse_beyond(column, (hours < 0) | (hours >= np.where(counted, length_us // _HOUR_US, 24)))
         since_us = hours * _HOUR_US + within_us
         by_clock = replace(self, priced=self.priced & ~counted)._by_clock(
-            _later(days, since_us), parts["mark"].match(_SECOND_PASS), ends=False
+            shifted(days, since_us), parts["mark"].match(_SECOND_PASS), ends=False
         )
         by_count = np.where(since_us < length_us, midnight_us + since_us, SKIPPED)
         return np.where(counted, by_count, np.where(hours < 24, by_clock, SKIPPED))
@@ -142,7 +139,7 @@ class _Periods:
         shown_s = HOUR_S / numbers.max() if is_whole and numbers.max() in (1, 2, 4, 6, 12) else None
         period_s = self.form.period_s or self.market.period_s or shown_s
         if not period_s:
-            raise self._unknown_length()
+            raise unknown_length(self.reader, self.rows[0])
         self._refuse_beyond(column, (numbers < 1) | (numbers * period_s > HOUR_S))
         return (numbers - 1) * round(period_s * SECOND_US)
 
@@ -166,56 +163,17 @@ class _Periods:
                 numbers * period_s * SECOND_US == length_us
             ).any() and numbers.max() * period_s <= 25 * HOUR_S:
                 return period_s
-        raise self._unknown_length()
+        raise unknown_length(self.reader, self.rows[0])
 
     def _by_clock(self, stamps: Stamps, second: Bools, ends: bool, period_us: int | None = None) -> Ints:
+        flag = self.columns.repeat_flag
+        flagged = None if flag is None else self._cells(flag).match("y|yes|true|1")
+        clock = MarketClock(self.reader, self.rows, self.priced, second, flagged)
         if not ends:
-            return self._in_utc(stamps, second)
-        period_us = round(self.form.period_s * SECOND_US) if self.form.period_s else period_us
-        if not (second | self._flagged).any():
-            with suppress(AmbiguousFileError):
-                ends_us = self._in_utc(stamps, second)
-                timed = ends_us != SKIPPED
-                ends_us[timed] -= period_us or self._lengths_us(ends_us[timed])
-                return ends_us
-        # Where the clocks change, an end is often written by the clock that its period began on.
-        return self._in_utc(_later(stamps, -(period_us or self._lengths_us(stamps.clock_us))), second)
-
-    def _lengths_us(self, ends_us: Ints) -> Ints:
-        """The time since the end before, unless that is a gap: longer than the periods on both sides."""
-        distinct, places = np.unique(ends_us, return_inverse=True)
-        if len(distinct) < 2:
-            raise self._unknown_length()
-        gaps = np.diff(distinct)
-        around = np.pad(gaps, 1, mode="reflect" if len(gaps) > 1 else "edge")
-        lengths = np.where(gaps > np.maximum(around[:-2], around[2:]), around[2:], gaps)
-        return np.asarray(np.concatenate([lengths[:1], lengths])[places])
-
-    def _in_utc(self, stamps: Stamps, second: Bools) -> Ints:
-        earlier, later = both_passes(stamps.clock_us, self.reader.zone)
-        twice, flagged = (earlier != later) & np.isnan(stamps.offset_s), self._flagged
-        # A flag that is also set outside the repeated hour marks summer time.
-        second = second | (~flagged if (flagged & (earlier == later)).any() else flagged)
-        if self.columns.repeat_flag is not None or (second & twice).any():
-            offset_s = (stamps.clock_us - np.where(second, later, earlier)) / SECOND_US
-            stamps = replace(stamps, offset_s=np.where(twice, offset_s, stamps.offset_s))
-        elif (said := (earlier != later) & ~twice).any():
-            # Of two rows with one clock time, only one may name its zone.
-            said_us = stamps.clock_us[said] - (stamps.offset_s[said] * SECOND_US).astype(np.int64)
-            offset_s = stamps.offset_s.copy()
-            for own, other in ((earlier, later), (later, earlier)):
-                left = twice & np.isin(other, said_us)
-                offset_s[left] = (stamps.clock_us - own)[left] / SECOND_US
-            with suppress(AmbiguousFileError):
-                return in_utc(stamps, np.zeros_like(self.rows), self.rows, self.priced, self.reader)
-            stamps = replace(stamps, offset_s=offset_s)
-        return in_utc(stamps, np.zeros_like(self.rows), self.rows, self.priced, self.reader)
-
-    @cached_property
-    def _flagged(self) -> Bools:
-        if (column := self.columns.repeat_flag) is None:
-            return np.zeros(len(self.rows), dtype=bool)
-        return self._cells(column).match("y|yes|true|1")
+            return clock.in_utc(stamps)
+        return clock.starts_us(
+            stamps, round(self.form.period_s * SECOND_US) if self.form.period_s else period_us
+        )
 
     def _days(self, days: Stamps) -> tuple[Ints, Ints]:
         """When each row's day begins, and how long it is."""
@@ -265,11 +223,3 @@ class _Periods:
             raise self.heading.grid.error(
                 f"that day has no {number} in {self.reader.zone}. {mend}", self.rows[at]
             )
-
-    def _unknown_length(self) -> InputError:
-        mend = self.heading.rules.set("period", 'its length, such as "30min"')
-        return self.heading.grid.ambiguity(f"nothing shows how long a period is. {mend}", self.rows[0])
-
-
-def _later(stamps: Stamps, by_us: Ints | int) -> Stamps:
-    return replace(stamps, clock_us=stamps.clock_us + by_us)

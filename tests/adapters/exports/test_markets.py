@@ -335,3 +335,9 @@ HOURS_ENDING = ",".join(f"HE {hour}" for hour in range(1, 25))
 )
 def test_notes_rows_of_types_and_other_ways_to_write_a_period(prices, content, start):
     assert prices(content)[0] == (f"2025-06-02 {start}", 0.02)
+
+
+def test_only_one_pass_of_the_repeated_hour_may_name_its_zone(prices):
+    content = "MTU (CET/CEST),Price\n26/10/2025 02:00 - 26/10/2025 02:00 (CET),20\n"
+    content += "26/10/2025 02:00 (CET) - 26/10/2025 03:00,30\n"
+    assert prices(content) == [("2025-10-26 00:00", 0.02), ("2025-10-26 01:00", 0.03)]
