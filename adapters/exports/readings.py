@@ -35,6 +35,11 @@ def read_readings(site: Site, paths: Iterable[Path]) -> pd.DataFrame:
             _check_unit(table, name, site.telemetry.tags[name], unit)
     names = sorted(site.telemetry.tags)
     frame = merged(tables, names, rules)
+    for name, tag in site.telemetry.tags.items():
+        if tag.quantity in STATE_QUANTITIES:
+            own = frame["value"][frame["tag"] == name]
+            impossible = [value for value in own.dropna().unique() if not tag.can_read(value)]
+            frame.loc[own.index[own.isin(impossible)], "quality"] = "bad"
     factors = np.array([site.telemetry.tags[name].si_factor for name in names])
     return frame.assign(value=frame["value"] * factors[frame["tag"].cat.codes])
 

@@ -55,9 +55,9 @@ EXPORTS = [
 ]
 MARKETS = [
     '"MTU (CET/CEST)","Price (EUR/MWh)"\n"25/10/2026 02:45:00 (CEST) - 25/10/2026 02:00:00 (CET)","€4.5"\n',
-    "Delivery Date,Delivery Hour,Delivery Interval,Repeated Hour Flag,Settlement Point,Price\n"
+    "Delivery Date,Delivery Hour,Delivery Interval,Repeated Hour Flag,Settlement Point,Price (EUR)\n"
     "11/01/2026,2,4,N,HB,20\n11/01/2026,2,1,Y,HB,-3\n",
-    "SETTLEMENTDATE,RRP\n2025/06/02 00:30:00,80\n2025/06/02 01:00:00,60\n",
+    "Period ending,EUR/MWh\n2025/06/02 00:30:00,80\n2025/06/02 01:00:00,60\n",
     "MARGINALPDBC;\n2026;03;29;1;50.1;50.1;\n2026;03;29;92;40;40;\n*\n",
     "Elspot EUR/MWh\nDate;Hours;NO1\n29-03-2026;01 - 02;4,5\n29-03-2026;02 - 03;\n",
     f"Day,{','.join(f'H{hour}' for hour in range(1, 25))}\n2026-01-05{',0.1' * 24}\n",

@@ -74,3 +74,8 @@ def test_power_has_units_and_availability_is_a_state(read):
 
 def test_an_unnamed_time_column_may_come_last(read):
     assert series_names(read.write(f"level,\n3,{T}\n")) == ["level"]
+
+
+def test_a_figure_that_is_no_state_is_a_bad_reading(read):
+    found = read(f"time,a_on,level\n{T},140.8,140.8\n2026-01-05 08:00,1,\n")
+    assert [quality for *_, quality in found] == ["bad", "good", "good"]
