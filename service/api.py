@@ -28,6 +28,7 @@ from .onboarding.draft import draft_site
 from .options import duration_option, time_option
 from .replay import run
 from .replay.results import Replay
+from .reports.cross_check import wntr_model
 from .reports.plan_export import write_csv, write_inp
 
 __all__ = ["InputError", "PlanResult", "ReplayResult", "StepResult", "Stepper", "plan", "replay"]
@@ -65,6 +66,11 @@ class PlanResult:
     def to_inp(self, path: File) -> None:
         with SitePlanner(self._site_file, self._model) as planner:
             write_inp(planner, self.record, Path(path), self._state)
+
+    def to_wntr(self) -> Any:
+        """The model as a `wntr.network.WaterNetworkModel`, with the plan as its controls."""
+        with SitePlanner(self._site_file, self._model) as planner:
+            return wntr_model(planner, self.record, self._state)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,10 +141,11 @@ def plan(
     if (telemetry is None) != (at is None):
         raise InputError("telemetry and at go together. Give both, or neither.")
     request = _request(budget, work=work, seed=seed, method=method, objective=objective)
-    with _open(source, site) as planner, planner.site_file.locating_faults():
+    files = [] if telemetry is None else _paths(telemetry)
+    with _open(source, site, files) as planner, planner.site_file.locating_faults():
         if telemetry is None:
             return _tables(planner, planner.plan(request), None)
-        readings = read_readings(planner.site, _paths(telemetry))
+        readings = read_readings(planner.site, files)
         made, state = plan_from_readings(
             planner, readings, time_option("at", str(at), planner.site.zone), request
         )
@@ -161,7 +168,7 @@ def replay(
 ) -> ReplayResult:
     """Run the daemon's cycle over exported telemetry. `source` and `site` are as for `plan`."""
     request, files = _request(budget, work=work, seed=seed), _paths(telemetry)
-    with _open(source, site, files[0]) as planner, planner.site_file.locating_faults():
+    with _open(source, site, files) as planner, planner.site_file.locating_faults():
         zone = planner.site.zone
         options = run.ReplayOptions(
             begin=None if start is None else time_option("start", str(start), zone),
@@ -193,14 +200,14 @@ def _paths(files: File | Sequence[File]) -> list[Path]:
     return paths
 
 
-def _open(source: File | WntrModel, site: File | None, export: Path | None = None) -> SitePlanner:
+def _open(source: File | WntrModel, site: File | None, exports: Sequence[Path] = ()) -> SitePlanner:
     if not isinstance(source, str | PathLike):
         model = _from_wntr(source)
     elif site is None and Path(source).suffix.lower() not in (".inp", ".net"):
         return SitePlanner.open(Path(source))
     else:
         model = read_model(Path(source))
-    return SitePlanner(read_site_file(Path(site)) if site else draft_site(model, export).site_file, model)
+    return SitePlanner(read_site_file(Path(site)) if site else draft_site(model, exports).site_file, model)
 
 
 def _from_wntr(network: WntrModel) -> ModelFile:
@@ -220,7 +227,7 @@ def _tables(planner: SitePlanner, made: Plan, state: PlantState | None) -> PlanR
     offsets = pd.to_timedelta([step.offset_s for step in made.steps], unit="s")
     starts = pd.DatetimeIndex(pd.Timestamp(made.start) + offsets, name="time").tz_convert(planner.site.zone)
     ahead = made.outlook.model_dump() if made.outlook else {}
-    by_step = {name: column for name, column in ahead.items() if isinstance(column, list)}
+    by_step = {name: column for name, column in ahead.items() if isinstance(column, list) and column}
     edges = starts.insert(len(starts), pd.Timestamp(made.end).tz_convert(starts.tz)) if ahead else starts
     totals = {"plan": made.predicted, "existing": made.existing}
     return PlanResult(

@@ -20,6 +20,7 @@ from .prices import prices
 from .readings import readings
 from .replay import replay
 from .run import run
+from .savings import savings
 from .step import step
 from .study import study
 
@@ -38,6 +39,7 @@ for command in (
     run,
     step,
     replay,
+    savings,
     readings,
     prices,
     forecast,
