@@ -28,6 +28,7 @@ from tests.support.village import MODEL, SITE
 
 ZONE, NOW = ZoneInfo("Europe/London"), datetime(2026, 1, 5, 8, tzinfo=UTC)
 VILLAGE = SiteFile(Path("site.toml"), f'timezone = "Europe/London"\n{SITE}').parse()
+ANY_CURRENCY = VILLAGE.model_copy(update={"tariff": VILLAGE.tariff.model_copy(update={"currency": ""})})
 PLACES = [
     Place("plain"),
     Place("deep", ("a", 0, "v"), ("t",), ("q",)),
@@ -55,9 +56,9 @@ EXPORTS = [
 ]
 MARKETS = [
     '"MTU (CET/CEST)","Price (EUR/MWh)"\n"25/10/2026 02:45:00 (CEST) - 25/10/2026 02:00:00 (CET)","€4.5"\n',
-    "Delivery Date,Delivery Hour,Delivery Interval,Repeated Hour Flag,Settlement Point,Price (EUR)\n"
+    "Delivery Date,Delivery Hour,Delivery Interval,Repeated Hour Flag,Settlement Point,Price\n"
     "11/01/2026,2,4,N,HB,20\n11/01/2026,2,1,Y,HB,-3\n",
-    "Period ending,EUR/MWh\n2025/06/02 00:30:00,80\n2025/06/02 01:00:00,60\n",
+    "SETTLEMENTDATE,RRP\n2025/06/02 00:30:00,80\n2025/06/02 01:00:00,60\n",
     "MARGINALPDBC;\n2026;03;29;1;50.1;50.1;\n2026;03;29;92;40;40;\n*\n",
     "Elspot EUR/MWh\nDate;Hours;NO1\n29-03-2026;01 - 02;4,5\n29-03-2026;02 - 03;\n",
     f"Day,{','.join(f'H{hour}' for hour in range(1, 25))}\n2026-01-05{',0.1' * 24}\n",
@@ -172,7 +173,9 @@ TARGETS = {
         from_file("table.csv", lambda path: read_table(path).numbers(0)), InputError, ["month;flow\n1;2,5\n"]
     ),
     "price-file": Target(
-        from_file("prices.csv", lambda path: read_prices(path, VILLAGE)), InputError, EXPORTS[4:] + MARKETS
+        from_file("prices.csv", lambda path: read_prices(path, ANY_CURRENCY)),
+        InputError,
+        EXPORTS[4:] + MARKETS,
     ),
     "carbon-file": Target(
         from_file("carbon.csv", lambda path: read_prices(path, VILLAGE, "carbon")),
