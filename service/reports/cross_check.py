@@ -81,7 +81,7 @@ def second_opinion(planner: SitePlanner, plan: Plan, state: PlantState | None) -
             f"  {what} differ by at most {abs(found.metres):.3f} m ({kind} {found.element}, {when:%a %H:%M})."
         )
 
-    share = f" ({(cost - own_cost) / abs(own_cost):+z.2%})" if own_cost else ""
+    share = f" ({(cost - own_cost) / abs(own_cost):+z.2%})" if round(own_cost, 2) else ""
     lines = [
         "In WNTR's own solver:",
         *([words("Levels", "tank", level)] if level else []),
