@@ -124,10 +124,7 @@ def _trial_notes(trial: Trial, survey: Survey) -> Iterator[str]:
         )
     if trial.reasons:
         yield f"No trial plan was sound, even with the limits eased. The nearest broke {trial.reasons[0]}."
-    if trial.improving:
-        yield "The search was still improving. A longer --budget, here and in the site, may do better."
-    elif trial.reasons and survey.failed:
-        yield f"The model fails under its own controls too: {failure_of(survey)}."
+    yield from trial.causes
     if DELIVERY in trial.broken:
         yield from dead_heading(survey)
 

@@ -12,9 +12,11 @@ from ...models.network.hydraulics import CUT_OFF_M
 from ...models.network.network import Network
 from ...models.simulation.survey import Survey
 from ...models.site import Site
+from ...models.site.equipment import TankRules
 from ...models.units import DAY_S, HORSEPOWER_KW, format_duration
 from ..cycle.planner import SitePlanner
 from .bad_data import bad_data, leakage_doubt
+from .coverage import blind_spots
 from .lost_intent import lost_intent
 from .summary import existing_totals
 from .wording import counted, listed
@@ -170,6 +172,17 @@ def _existing(site: Site, survey: Survey) -> Iterator[str]:
             f'final_level = "existing" sets a low target for {listed(drained)}, which the model\'s own '
             "controls draw down. Set tanks.ID.final_level_m before going live."
         )
+    usual_m = survey.levels_m[0] if survey.failed else survey.levels_m[[0, -1]].min(axis=0)
+    if lowered := [
+        tank.id
+        for tank, level_m in zip(survey.network.tanks, usual_m, strict=True)
+        if (own_m := site.tanks.get(tank.id, TankRules()).final_level_m) is not None
+        and own_m < level_m - _STARTS_WITHIN_M
+    ]:
+        yield (
+            f"final_level_m lets plans draw {listed(lowered)} down further than the model does. The water "
+            "that is not put back will look like a saving."
+        )
     if site.limits.min_pressure_m is None and not site.limits.node_pressure_m:
         yield "There is no pressure limit, so plans keep only 0 m. Set limits.min_pressure_m."
 
@@ -192,16 +205,10 @@ def _demand(site: Site, network: Network, model: ModelFile) -> Iterator[str]:
 
 
 def _live(site: Site, network: Network) -> Iterator[str]:
-    tagged = {(tag.quantity, tag.element) for tag in site.telemetry.tags.values()}
-    if not tagged:
-        yield "There are no telemetry.tags. `plan` needs none, but `run` and `replay` do."
-        return
-    if blind := [tank.id for tank in network.tanks if ("level", tank.id) not in tagged]:
-        yield f"No level tag for {listed(blind)}: live plans will rest on the model's estimate."
-    if blind := [p.id for p in network.pumps if not tagged & {("status", p.id), ("flow", p.id)}]:
-        yield f"No status or flow tag for {listed(blind)}: real starts and run times cannot be counted."
+    yield from blind_spots(site, network)
     if (
-        network.tanks
+        site.telemetry.tags
+        and network.tanks
         and not site.planning.verify_step_s
         and min(network.timing.hydraulic_step_s, site.planning.step_s) > 300
     ):

@@ -14,6 +14,7 @@ from ...models.site import Site
 from ...models.site.fields import format_clock
 from ...models.units import DAY_S, LITRE_M3, format_duration
 from ..cycle.planner import SitePlanner
+from .coverage import demand_seen
 from .shown_rules import shown_guards, shown_limits, shown_steadiness
 from .wording import counted, listed
 
@@ -50,6 +51,7 @@ def summary(planner: SitePlanner, survey: Survey) -> dict[str, list[str]]:
         "tags": [", ".join(f"{count} {quantity}" for quantity, count in measured.items())]
         if measured
         else [],
+        "demand seen": demand_seen(site, network),
         "own controls": [] if survey.failed else [_existing(planner, survey)],
     }
 

@@ -14,10 +14,12 @@ from ...models.site.telemetry import DIMENSIONS, SYSTEM, Quantity, Tag
 from ...models.units import Dimension, si_factor
 from .tag_values import is_coded, is_on_off, misfit
 
+# These say the opposite of "available".
+_FAULT_WORDS = "fault faulted trip tripped fail failed failure unavailable"
 _WORDS: dict[Quantity, str] = {
     "setting": "setting setpoint sp set",
     "demand": "demand consumption dem",
-    "available": "available availability avail avl ready rdy healthy",
+    "available": "available availability avail avl ready rdy healthy " + _FAULT_WORDS,
     "power": "power pwr kw jt ji puissance potencia potenza leistung",
     "status": "status state running run on onoff sts stat s",
     "level": "level lvl lev depth lt lit li l niveau nivel livello pegel",
@@ -26,9 +28,9 @@ _WORDS: dict[Quantity, str] = {
 }
 # A tag with one of these is about an element, but is nothing that pumphouse reads.
 _OTHER_WORDS = (
-    "alarm fault trip hours runtime starts current amps kwh energy speed hz temp temperature "
-    "chlorine turbidity ph volume cmd command quality factor reactive apparent kva kvar fail failure "
-    "not unavailable"
+    "alarm hours runtime starts current amps kwh energy speed hz temp temperature "
+    "chlorine turbidity ph volume cmd command quality factor reactive apparent kva kvar not no "
+    "count comms comm sensor"
 )
 _KIND_WORDS = {"tank": "tank tk", "pump": "pump pmp", "PRV": "prv"}
 _MOST_WORDS_IN_AN_ID = 12
@@ -93,12 +95,15 @@ class TagGuesser:
         if set(_OTHER_WORDS.split()) & set(words) or re.search(r"%|percent|pct", name + unit, re.IGNORECASE):
             return
         for elements, rest in self._mentions(words):
+            # A "flow fault" is the meter's, and says nothing of the pump.
+            if (faulty := bool(set(_FAULT_WORDS.split()) & set(rest))) and len(_hinted(rest)) > 1:
+                return
             fitting = (
                 (quantity, [element for element, kind in elements if _fits(quantity, kind)])
                 for quantity in _quantities(rest, unit, values)
             )
             if found := [(quantity, names[0]) for quantity, names in fitting if len(names) == 1]:
-                yield from filter(None, (self._tag(quantity, element, unit) for quantity, element in found))
+                yield from filter(None, (self._tag(*each, unit, inverted=faulty) for each in found))
                 return
         whole = {"system", "total", "town", "network", "city"}.intersection(words) or len(words) == 1
         if whole and "demand" in _hinted(words) and (tag := self._tag("demand", SYSTEM, unit)):
@@ -115,15 +120,15 @@ class TagGuesser:
                 if elements := self._elements.get(_joined(words[begin:end])):
                     yield elements, words[:begin] + words[end:]
 
-    def _tag(self, quantity: Quantity, element: str, unit_text: str) -> Tag | None:
+    def _tag(self, quantity: Quantity, element: str, unit_text: str, *, inverted: bool = False) -> Tag | None:
         unit = None
         if dimension := DIMENSIONS.get(quantity):
-            if unit_text and dimension not in _dimensions(unit_text):
+            if inverted or (unit_text and dimension not in _dimensions(unit_text)):
                 return None
             unit = unit_text or self._usual_units[dimension]
         elif _dimensions(unit_text):
             return None
-        return Tag.model_validate({quantity: element, "unit": unit})
+        return Tag.model_validate({quantity: element, "unit": unit, "inverted": inverted})
 
 
 def _joined(words: list[str]) -> str:

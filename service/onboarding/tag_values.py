@@ -8,8 +8,6 @@ from ...models.site.telemetry import STATE_QUANTITIES, Tag
 
 # Exports hold spikes and error codes, so only this share of a series has to be plausible.
 _MOSTLY = 0.8
-# A status may be a relative speed, up to this.
-_FASTEST = 1.5
 _STATE_CODES = (0, 1, 2, 3)
 # A level may be this share of its tank's height beyond either end.
 _OVERSHOOT = 0.1
@@ -32,9 +30,14 @@ def misfit(tag: Tag, values: Floats, network: Network) -> str | None:
     """Why these values, in the tag's unit, cannot be what it names. Zeros fit anything."""
     if not len(values := values[values != 0]):
         return None
-    lowest, highest = np.array(_plausible(tag, network)) / tag.si_factor
-    size = np.abs(values) if tag.quantity == "flow" else values
-    if (fits := (lowest <= size) & (size <= highest)).mean() >= _MOSTLY:
+    if tag.quantity in STATE_QUANTITIES:
+        kinds, where = np.unique(values, return_inverse=True)
+        fits = np.array([tag.can_read(value) for value in kinds.tolist()])[where]
+    else:
+        lowest, highest = np.array(_plausible(tag, network)) / tag.si_factor
+        size = np.abs(values) if tag.quantity == "flow" else values
+        fits = (lowest <= size) & (size <= highest)
+    if fits.mean() >= _MOSTLY:
         return None
     odd = np.sort(values[~fits])[(~fits).sum() // 2]
     if tag.quantity in STATE_QUANTITIES:
@@ -44,8 +47,6 @@ def misfit(tag: Tag, values: Floats, network: Network) -> str | None:
 
 def _plausible(tag: Tag, network: Network) -> tuple[float, float]:
     match tag.quantity:
-        case "status" | "available":
-            return 0.0, _FASTEST
         case "level":
             full_m = next(tank.full_m for tank in network.tanks if tank.id == tag.element)
             return -_OVERSHOOT * full_m, (1 + _OVERSHOOT) * full_m

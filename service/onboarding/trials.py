@@ -15,8 +15,6 @@ from ..cycle.planner import SitePlanner
 from .draft_limits import EASABLE, DraftLimits, eased, freer, kept_by
 
 _MOST_TRIALS = 4
-# A search is still improving if the second half of its work took this share off the breaches.
-_WORTH_GOING_ON = 0.1
 
 
 @dataclass(frozen=True)
@@ -26,7 +24,7 @@ class Trial:
     nearest: Evaluation | None = None
     breaches: tuple[LimitNote, ...] = ()
     reasons: tuple[str, ...] = ()
-    improving: bool = False
+    causes: tuple[str, ...] = ()
 
     @property
     def broken(self) -> set[str]:
@@ -64,13 +62,11 @@ class Trials:
 
     def _plan(self, limits: DraftLimits) -> Trial:
         nearest: list[Evaluation] = []
-        violations: list[float] = []
 
         def watch(best: Evaluation) -> None:
             if best.violation == 0:
                 raise _FoundError
             nearest[:] = [best]
-            violations.append(best.violation)
 
         with SitePlanner(self.written(limits), self.model) as planner:
             try:
@@ -79,10 +75,7 @@ class Trials:
                 return Trial(limits)
         if plan.status != "infeasible":
             return Trial(limits)
-        halfway = violations[(len(violations) - 1) // 2]
-        gaining = len(violations) < 2 or violations[-1] < (1 - _WORTH_GOING_ON) * halfway
-        improving = gaining and not (plan.effort and plan.effort.converged)
-        return Trial(limits, nearest[0], plan.breaches, plan.reasons, improving)
+        return Trial(limits, nearest[0], plan.breaches, plan.reasons, plan.causes)
 
     def _fitted(self, trial: Trial) -> Trial:
         assert trial.nearest is not None
@@ -91,4 +84,4 @@ class Trials:
             problem = Problem.pose(planner.site_model, None, datetime.now(UTC), None, ())
             found = verdict(problem, problem.evaluate(trial.nearest.values))
         reasons = found.reasons if found.status == "infeasible" else ()
-        return Trial(limits, trial.nearest, found.breaches, reasons, trial.improving)
+        return Trial(limits, trial.nearest, found.breaches, reasons, trial.causes)

@@ -28,6 +28,7 @@ def test_it_says_what_it_understood(tmp_path):
         (SITE, MODEL, "No efficiency curve for A, B"),
         (SITE, MODEL, "override the model's 2 controls for A"),
         (BARE, MODEL, "No tariff for A, B"),
+        (SITE + "[tanks.TANK]\nfinal_level_m = 1", MODEL, "lets plans draw TANK down"),
         (BARE, MODEL, "no pressure limit"),
         (SITE, MODEL.replace("HIGH 20", "HIGH 40"), "already short at 1 junction: HIGH"),
         (
@@ -47,6 +48,42 @@ def test_it_warns_of_what_will_spoil_the_results(tmp_path, site, model, words):
     done = pumphouse("check", write_village(tmp_path, site=site, model=model), "--json")
     assert done.returncode == 0
     assert [warning for warning in json.loads(done.stdout)["warnings"] if words in warning]
+
+
+def understood(folder, **parts):
+    done = pumphouse("check", write_village(folder, **parts), "--json")
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)["understood"]
+
+
+def test_it_says_which_meter_would_show_a_zones_demand(tmp_path):
+    model = MODEL.replace("P2 HIGH LOW 500 200 120", "[VALVES]\nV HIGH LOW 200 PRV 30")
+    site = SITE.replace('demand = { demand = "system", unit = "L/s" }', "")
+    assert understood(tmp_path, model=model, site=site.replace('level = { level = "TANK", unit = "m" }', ""))[
+        "demand seen"
+    ] == ["not in TANK, V: add a level tag on tank TANK"]
+    assert understood(tmp_path, model=model, site=site)["demand seen"] == ["in TANK, V"]
+
+
+def test_it_shows_each_elements_own_limits_the_guards_and_carbon(tmp_path):
+    extra = """
+        [links.MAIN]
+        flow_lps = [5, 60]
+        [pumps.B]
+        start_cost = 2.5
+        out_of_service = [{ from = "16:00", to = "19:00" }]
+        [carbon]
+        bands = [{ from = "00:00", g_per_kwh = 200 }]
+        price_per_tonne = 80
+    """
+    said = understood(tmp_path, extra=extra)
+    assert "links.MAIN: flow_lps = [5, 60]" in said["limits"]
+    assert "pumps.B: out_of_service = [{from = 16:00, to = 19:00}]; start_cost = 2.5" in said["limits"]
+    assert said["carbon"] == ["200 g a kWh from 00:00; priced at 80 a tonne"]
+    assert said["steadiness"][0].endswith("to 2.50 EUR")
+    assert "no new vacuum" in said["guards"][0]
+    unguarded = SITE.replace("[limits]", "[limits]\ndo_no_harm = false")
+    assert understood(tmp_path, site=unguarded)["guards"] == ["off, by limits.do_no_harm"]
 
 
 def test_it_fails_where_no_plan_can_keep_the_limits(tmp_path):

@@ -36,7 +36,7 @@ def first_site(folder, model, *options):
 
 
 def planned(site):
-    return json.loads(pumphouse("plan", site, "--json", "--work", 100).stdout)
+    return json.loads(pumphouse("plan", site, "--json", "--work", 30).stdout)
 
 
 def test_the_site_has_stations_and_prvs_and_plans_wherever_it_is_saved(tmp_path):
@@ -59,10 +59,21 @@ def test_a_model_whose_own_controls_fail_sets_no_target_and_claims_no_saving(tmp
 
 def test_a_pressure_that_no_plan_can_give_is_eased_at_that_junction_alone(tmp_path):
     model = MODEL.replace("HIGH 20", "HIGH 42").replace("LINK A OPEN IF NODE TANK BELOW 2.5", "")
-    site, table = first_site(tmp_path, model, "--budget", "0.3s")
+    site, table = first_site(tmp_path, model, "--work", 10)
     assert table["limits"]["min_pressure_m"] == 20
     assert list(table["limits"]["node_pressure_m"]) == ["HIGH"]
     assert 6 <= table["limits"]["node_pressure_m"]["HIGH"] <= 11
+    assert planned(site)["status"] == "ok"
+
+
+@pytest.mark.slow
+def test_a_target_that_no_plan_can_reach_is_lowered_to_one_that_was_seen_and_the_site_says_so(tmp_path):
+    # Both pumps together fall short of the day's demand, and the model runs neither.
+    model = MODEL.replace("CURVE 35 55", "CURVE 8 55").replace("LINK A OPEN IF NODE TANK BELOW 2.5", "")
+    site, table = first_site(tmp_path, model.replace("B Closed", "A Closed\nB Closed"), "--work", 10)
+    assert 0 < table["tanks"]["TANK"]["final_level_m"] < 3
+    assert "FELL SHORT" in site.read_text("utf-8")
+    assert "longer budget" not in site.read_text("utf-8")
     assert planned(site)["status"] == "ok"
 
 

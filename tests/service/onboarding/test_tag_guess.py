@@ -48,6 +48,8 @@ def guesser(tmp_path_factory):
         ("Pump 10 power (hp)", ("power", "PU10", "hp")),
         ("PU1.Available", ("available", "PU1", None)),
         ("PU1 not available", None),
+        ("PU1 flow fault", None),
+        ("T1 level fault", None),
         ("PU1 power factor", None),
         ("PU1 energy (kWh)", None),
         ("T1 level (%)", None),
@@ -85,6 +87,11 @@ def test_a_name_gives_its_element_and_unit_or_no_guess(guesser, name, expected):
 def test_values_and_a_stated_unit_settle_what_a_name_leaves_open(guesser, name, values, unit, expected):
     tag = guesser.guess(name, np.array(values, dtype=float), unit).tag
     assert (tag and (tag.quantity, tag.element, tag.unit)) == expected
+
+
+def test_a_fault_signal_is_availability_inverted(guesser):
+    tags = [guesser.guess(name).tag for name in ("PU1_Tripped", "PU1 fault", "PU1 ready")]
+    assert [(tag.available, tag.inverted) for tag in tags] == [("PU1", True), ("PU1", True), ("PU1", False)]
 
 
 @given(st.text("LFSP_T PUJ012()[]/.mé", max_size=14), st.lists(st.floats(-1e6, 1e6), max_size=3))
