@@ -17,6 +17,8 @@ State = Literal[
 PRIORITIES: tuple[Priority, ...] = get_args(Priority)
 # The states in which an active alarm is put before the operator.
 ANNUNCIATED: tuple[State, ...] = ("unacknowledged", "acknowledged")
+# The states that wait for an acknowledgement.
+UNANSWERED: tuple[State, ...] = ("unacknowledged", "returned_unacknowledged")
 
 
 def alarm_id(kind: AlarmKind, element: str = "") -> str:
@@ -40,6 +42,8 @@ class Condition:
     causes: tuple[str, ...] = ()
     # For what is certain at first sight, and so needs no delay.
     immediate: bool = False
+    # For a group that is no longer one. It keeps no alarm, and only rewords the one that is clearing.
+    over: bool = False
 
     @property
     def id(self) -> str:
@@ -71,4 +75,5 @@ class Alarm(Record):
     # Who acknowledged or shelved it.
     operator: str | None = None
     shelved_until: UtcTime | None = None
+    shelved_reason: str | None = None
     suppressed_by: str | None = None

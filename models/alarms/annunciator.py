@@ -11,7 +11,10 @@ from ..record import Record, UtcTime
 from ..site import Site
 from ..site.control_room import AlarmKind, Alarms
 from ..units import format_duration
-from .alarm import ANNUNCIATED, PRIORITIES, Alarm, Condition, State
+from .alarm import ANNUNCIATED, PRIORITIES, UNANSWERED, Alarm, Condition, State
+
+# These end for certain, so they clear with no delay.
+_CLEARED_AT_ONCE: tuple[AlarmKind, ...] = ("pump_failed",)
 
 
 class Pending(Record):
@@ -43,6 +46,8 @@ class Annunciator(Record):
         for name, condition in present.items():
             old = alarms.get(name)
             if not condition.tripped:
+                if old and old.active and condition.message and not old.predicted:
+                    alarms[name] = old.model_copy(update={"message": condition.message})
                 continue
             pending = _pending(self.rising.get(name), condition.kind, now)
             waited = condition.immediate or (now - pending.since).total_seconds() >= delay_s
@@ -52,11 +57,12 @@ class Annunciator(Record):
                 rising[name] = pending
         for name, alarm in self.alarms.items():
             # A prediction has no deadband, and does not depend on one sensor.
-            held = name in present and (present[name].tripped or not alarm.predicted)
+            seen = present.get(name)
+            held = seen is not None and not seen.over and (seen.tripped or not alarm.predicted)
             if alarm.active and alarm.kind in kinds and not held:
                 pending = _pending(self.clearing.get(name), alarm.kind, now)
-                if (now - pending.since).total_seconds() >= clear_delay_s:
-                    alarms[name] = _cleared(alarm, now)
+                if alarm.kind in _CLEARED_AT_ONCE or (now - pending.since).total_seconds() >= clear_delay_s:
+                    alarms[name] = _cleared(alarms[name], now)
                 else:
                     clearing[name] = pending
         for name, condition in present.items():
@@ -68,22 +74,32 @@ class Annunciator(Record):
 
     def acknowledged(self, name: str, operator: str, now: datetime) -> Self:
         alarm = self.alarms[name]
-        if alarm.state not in ("unacknowledged", "returned_unacknowledged"):
+        if alarm.state not in UNANSWERED:
             raise InputError(f"{name} is {alarm.state}, so there is nothing to acknowledge.")
         return self._with(_moved(alarm, "acknowledged" if alarm.active else "normal", now, operator=operator))
 
-    def shelved(self, name: str, operator: str, now: datetime, duration_s: float, site: Site) -> Self:
+    def shelved(
+        self, name: str, operator: str, now: datetime, duration_s: float, site: Site, reason: str = ""
+    ) -> Self:
         if duration_s > site.alarms.longest_shelf_s:
             longest = format_duration(site.alarms.longest_shelf_s)
             raise InputError(f"an alarm can be shelved for {longest} at most. Ask for less.")
         until = now + timedelta(seconds=duration_s)
-        return self._with(_moved(self.alarms[name], "shelved", now, operator=operator, shelved_until=until))
+        details = {"operator": operator, "shelved_until": until, "shelved_reason": reason or None}
+        return self._with(_moved(self.alarms[name], "shelved", now, **details))
 
     def unshelved(self, name: str, now: datetime) -> Self:
         alarm = self.alarms[name]
         if alarm.state != "shelved":
             raise InputError(f"{name} is {alarm.state}, not shelved.")
         return self._with(_off_the_shelf(alarm.model_copy(update={"shelved_until": now}), now))
+
+    def ended(self, name: str, operator: str, now: datetime) -> Self:
+        """For an alarm whose cause the operator has just put right, and so need not acknowledge."""
+        alarm = self.alarms.get(name)
+        if alarm is None or alarm.state == "normal":
+            return self
+        return self._with(_moved(alarm, "normal", now, operator=operator, active=False))
 
     def has_in_hand(self, name: str) -> bool:
         """Whether this alarm is active, or waiting out its delay."""
@@ -127,7 +143,7 @@ def _pending(known: Pending | None, kind: AlarmKind, now: datetime) -> Pending:
 
 
 def _moved(alarm: Alarm, state: State, now: datetime, **details: object) -> Alarm:
-    blank = {"operator": None, "shelved_until": None, "suppressed_by": None}
+    blank = {"operator": None, "shelved_until": None, "shelved_reason": None, "suppressed_by": None}
     return alarm.model_copy(update={**blank, "state": state, "time": now, **details})
 
 
@@ -150,7 +166,7 @@ def _raised(old: Alarm | None, condition: Condition, since: datetime, now: datet
     )
     if old is None or not (old.active or old.state == "shelved"):
         return new
-    kept = ["state", "time", "operator", "shelved_until", "suppressed_by"]
+    kept = ["state", "time", "operator", "shelved_until", "shelved_reason", "suppressed_by"]
     if old.active:
         kept += ["raised"] if predicted or old.predicted else ["raised", "onset"]
         # It keeps its highest priority, or one that wavers would call the operator again and again.

@@ -17,6 +17,7 @@ from .alarm import Condition
 _CLEARS_AT = 0.5
 # More than this many at once have a common cause, and are one alarm.
 _MOST_SENSORS, _MOST_UNFOLLOWED = 5, 3
+_MOST_NAMED = 8
 _SENSOR_FAULTS: dict[Flag, tuple[str, str]] = {
     "missing": ("has sent nothing", "Check the tag's name and its link to SCADA."),
     "stale": ("has stopped reporting", "Check the instrument's power and its link to SCADA."),
@@ -32,13 +33,17 @@ def _litres(flow_m3s: float) -> str:
     return f"{flow_m3s / LITRE_M3:.1f} L/s"
 
 
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+def _listed(each: Sequence[Condition]) -> str:
+    more = len(each) - _MOST_NAMED
+    return ", ".join(one.element for one in each[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
 
 
-def _as_one(each: list[Condition], summary: Condition) -> list[Condition]:
-    """While the summary is tripped, the single conditions raise nothing more."""
-    return [summary, *(replace(one, tripped=False) if summary.tripped else one for one in each)]
+def _as_one(each: list[Condition], summary: Condition, most: int) -> list[Condition]:
+    """While the summary is tripped, the single conditions raise nothing more. It is given even when it is
+    over, so that an alarm that is clearing does not go on naming what has been put right."""
+    if not summary.tripped:
+        return [replace(summary, over=len(each) <= most * _CLEARS_AT), *each]
+    return [summary, *(replace(one, tripped=False) for one in each)]
 
 
 def sensor_conditions(site: Site, assessment: Assessment, links_down: tuple[str, ...]) -> list[Condition]:
@@ -54,11 +59,14 @@ def sensor_conditions(site: Site, assessment: Assessment, links_down: tuple[str,
             )
     total = len(assessment.sensors)
     common = len(each) > _MOST_SENSORS or len(each) == total > 1
-    if not common and len(each) <= _MOST_SENSORS * _CLEARS_AT:
-        return each
-    message = f"{len(each)} of {total} sensors cannot be believed: {_listed([one.element for one in each])}"
+    message = (
+        f"{len(each)} of {total} sensors cannot be believed: {_listed(each)}"
+        if each
+        else "Every sensor is believed again"
+    )
     action = "Check the link to SCADA and the outstations' power. Watch tank levels by other means."
-    return _as_one(each, Condition("telemetry", "", "medium", message, action, common, causes=links_down))
+    summary = Condition("telemetry", "", "medium", message, action, common, causes=links_down)
+    return _as_one(each, summary, _MOST_SENSORS)
 
 
 def measured_values(assessment: Assessment) -> dict[str, ValveValue]:
@@ -111,6 +119,8 @@ def unfollowed_conditions(site: Site, assessment: Assessment, recent: Sequence[S
     measured, each, unknown = measured_values(assessment), [], []
     asked: dict[str, ValveValue] = {**recent[-1].pumps, **recent[-1].valves}
     for element, value in asked.items():
+        if element in assessment.lost_pumps and not measured.get(element):
+            continue
         if (actual := measured.get(element)) is None or not answerable.get(element):
             unknown.append(Condition.unknown("not_followed", element))
         elif not any(follows(site, setpoints, element, actual) for setpoints in answerable[element]):
@@ -126,13 +136,24 @@ def unfollowed_conditions(site: Site, assessment: Assessment, recent: Sequence[S
                     "Set it, or check its actuator.",
                 )
             each.append(Condition("not_followed", element, "medium", message, action))
-    if len(each) > _MOST_UNFOLLOWED * _CLEARS_AT:
-        message = f"Recommendations are not being followed at {_listed([one.element for one in each])}"
-        action = "Check that SCADA receives the setpoints, or apply them by hand."
-        each = _as_one(
-            each, Condition("not_followed", "", "medium", message, action, len(each) > _MOST_UNFOLLOWED)
-        )
-    return each + unknown
+    message = (
+        f"Recommendations are not being followed at {_listed(each)}"
+        if each
+        else "No pump or valve is now seen to differ from its recommendation"
+    )
+    action = "Check that SCADA receives the setpoints, or apply them by hand."
+    summary = Condition("not_followed", "", "medium", message, action, len(each) > _MOST_UNFOLLOWED)
+    return _as_one(each, summary, _MOST_UNFOLLOWED) + unknown
+
+
+def failed_pump_conditions(assessment: Assessment) -> Iterator[Condition]:
+    """The estimator has already waited, and ruled out advice that is being ignored. A pump that its own tag
+    marks as unavailable is SCADA's to announce, and is often only isolated for work."""
+    for pump, lost in assessment.lost_pumps.items():
+        if lost.kind != "unavailable":
+            message = f"Pump {pump} has failed: {lost.cause}"
+            action = "Plans now do without it. Find the cause, reset it, and then return it to service."
+            yield Condition("pump_failed", pump, "high", message, action, immediate=True)
 
 
 def pump_conditions(site: Site, network: Network, assessment: Assessment) -> Iterator[Condition]:

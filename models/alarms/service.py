@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
+from ..planning.explain import plain_note
 from ..records.plan import Plan
 from ..records.setpoints import Setpoints
 from ..site.control_room import AlarmKind, Priority
@@ -33,12 +34,12 @@ def plan_conditions(
 ) -> Iterator[Condition]:
     """`breaches` are the ids of the tank and pressure conditions that say the same as an infeasible plan."""
     if plan and plan.status == "infeasible":
-        reason = plan.breaches[0].text if plan.breaches else "; ".join(plan.reasons[:1])
+        reason = plain_note(plan.breaches[0]) if plan.breaches else "; ".join(plan.reasons[:1])
         action = "Return pumps to service or end overrides, and check that limit in the site file."
         # The call for local control gives the same reason, and says what comes first.
         causes = (*breaches, "fallback") if setpoints and setpoints.local_control else breaches
         yield Condition(
-            "infeasible", "", "high", f"No plan keeps the limits. {reason}", action, causes=causes
+            "infeasible", "", "high", f"No plan keeps the limits: {reason}", action, causes=causes
         )
     if setpoints and setpoints.local_control:
         gist = "No plan keeps the limits" if setpoints.status == "infeasible" else "There is no valid plan"

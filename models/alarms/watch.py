@@ -18,6 +18,7 @@ from .annunciator import Annunciator
 from .plant import (
     demand_conditions,
     drift_conditions,
+    failed_pump_conditions,
     pump_conditions,
     sensor_conditions,
     unfollowed_conditions,
@@ -68,6 +69,7 @@ class Watch(Record):
         demands = list(demand_conditions(site, assessment, self.usual_demand, slight_m3s))
         mismatches = [
             *demands,
+            *failed_pump_conditions(assessment),
             *pump_conditions(site, network, assessment),
             *unfollowed_conditions(site, assessment, recent),
         ]
@@ -77,7 +79,9 @@ class Watch(Record):
             *sensor_conditions(site, assessment, links),
             *mismatches,
             *fault_conditions(faults, _OF_A_CYCLE),
-            *drift_conditions(site, assessment, slight_m3s, tuple(c.id for c in mismatches if c.message)),
+            *drift_conditions(
+                site, assessment, slight_m3s, tuple(c.id for c in mismatches if c.message and not c.over)
+            ),
             *plan_conditions(plan, recent[-1] if recent else None, tuple(c.id for c in predicted)),
         ]
         annunciator = annunciator.judged(conditions, _OF_A_CYCLE, assessment.time, site)

@@ -1,5 +1,6 @@
 """`pumphouse plan`."""
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -60,10 +61,15 @@ def plan(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Draw the plan beside existing operation.")
     ] = None,
+    cross_check: Annotated[
+        bool, typer.Option("--cross-check", help="Run the plan in WNTR's solver too, and compare.")
+    ] = False,
 ) -> None:
     """Plan once, and print what to do."""
+    from ...adapters.runtime.extras import require
     from ...models.records.state import PlanRequest
     from ..cycle.planner import SitePlanner
+    from ..reports.cross_check import second_opinion
     from ..reports.plan_export import write_csv, write_inp
     from ..reports.plan_fronts import check_fronts_path, write_fronts
     from ..reports.plan_text import print_plan
@@ -72,6 +78,8 @@ def plan(
         raise InputError("--at: it is the time of the readings to plan from. Add --telemetry FILE.")
     for path in fronts or ():
         check_fronts_path(path)
+    if cross_check:
+        require("wntr", "wntr", "--cross-check")
     request = PlanRequest(
         method=method,
         objective=objective,
@@ -88,10 +96,15 @@ def plan(
         made, state = (
             _from_readings(planner, telemetry, at, request) if telemetry else (planner.plan(request), None)
         )
-        if as_json:
-            print(made.model_dump_json())
+        opinion = second_opinion(planner, made, state) if cross_check and made.steps else None
+        if not as_json:
+            print_plan(made, planner.model_for(state), state, table=table)
+            if opinion:
+                print(opinion.text)
+        elif opinion:
+            print(json.dumps(made.model_dump(mode="json") | {"cross_check": opinion.model_dump(mode="json")}))
         else:
-            print_plan(made, planner.site_model, state, table=table)
+            print(made.model_dump_json())
         if made.steps:
             for path in fronts or ():
                 write_fronts(made, planner.site.zone, path)
@@ -106,7 +119,7 @@ def plan(
     if made.status == "infeasible" or not made.steps:
         if as_json:
             heading = "No plan keeps the limits:" if made.steps else "No plan could be made:"
-            typer.echo("\n".join([heading, *made.reasons]), err=True)
+            typer.echo("\n".join([heading, *made.reasons, *made.causes]), err=True)
         raise typer.Exit(LIMITS_NOT_KEPT)
 
 

@@ -1,50 +1,66 @@
 """The page and the JSON API, as one ASGI application."""
 
+from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, FastAPI, Query
+from fastapi import APIRouter, Depends, FastAPI, Query, Request
 from fastapi.responses import FileResponse
-from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
-from fastapi.staticfiles import StaticFiles
+from fastapi.security import HTTPBearer
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
 from ...models.alarms.alarm import Alarm
+from ...models.errors import InputError
 from . import views
-from .credentials import holder
+from .access import Access
 from .guard import Guard, answer_refusals
 from .operator_actions import OperatorActions, Ruling
 from .panel import Panel
-from .requests import AlarmRequest, OverrideRequest, ShelveRequest
+from .requests import AlarmRequest, AlarmsRequest, OverrideRequest, PumpRequest, ShelveRequest, Time, period
+from .shift import Shift
 from .trends import Trends
 
 _STATIC = Path(__file__).with_name("static")
+# Ours, since Windows' registry may call a script plain text, which a browser then refuses to run.
+_MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _MOST_ROWS, _LAST_RECORD = 20_000, 2**63 - 1
-_NO_OPERATORS = (
-    "nobody may act, because the site file names no operator. "
-    "Run `pumphouse operator NAME`, add the lines it prints to the site file, and reload."
-)
-Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
+_DAY, _SHIFT, _LONGEST_SHIFT = timedelta(days=1), timedelta(hours=8), timedelta(days=7)
+From = Annotated[Time | None, Query(alias="from")]
+To = Annotated[Time | None, Query(alias="to")]
 
 
-def application(panel: Panel, actions: OperatorActions) -> ASGIApp:
+def application(panel: Panel, actions: OperatorActions, access: Access) -> ASGIApp:
     # FastAPI's own documentation pages load scripts from outside, so they are off.
     app = FastAPI(
         title="pumphouse", version="1", openapi_url="/api/v1/openapi.json", docs_url=None, redoc_url=None
     )
-    app.include_router(_reading(panel, actions), prefix="/api/v1")
-    app.include_router(_acting(panel, actions), prefix="/api/v1")
-    app.mount("/static", StaticFiles(directory=_STATIC))
-    app.add_api_route(
-        "/", lambda: FileResponse(_STATIC / "index.html"), methods=["GET", "HEAD"], include_in_schema=False
+    # This only puts the scheme in the description of the API; `access` does the checking.
+    bearer = Depends(HTTPBearer(auto_error=False))
+    app.include_router(
+        _reading(panel, actions, access), prefix="/api/v1", dependencies=[Depends(access.check_reader)]
     )
+    app.include_router(_acting(panel, actions, access), prefix="/api/v1", dependencies=[bearer])
+    files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _MEDIA_TYPES}
+
+    def static(name: str) -> FileResponse:
+        if name not in files:
+            raise HTTPException(404, "Not Found")
+        return FileResponse(files[name], media_type=_MEDIA_TYPES[files[name].suffix])
+
+    for path, answer in (("/", lambda: static("index.html")), ("/static/{name}", static)):
+        app.add_api_route(path, answer, methods=["GET", "HEAD"], include_in_schema=False)
     answer_refusals(app)
     return Guard(app)
 
 
-def _reading(panel: Panel, actions: OperatorActions) -> APIRouter:
+def _reading(panel: Panel, actions: OperatorActions, access: Access) -> APIRouter:
     router = APIRouter()
+
+    @router.get("/session")
+    async def session(request: Request) -> views.Session:
+        """Who is asking, and whether they may act."""
+        return access.session(request)
 
     @router.get("/state")
     async def state() -> views.State:
@@ -67,8 +83,21 @@ def _reading(panel: Panel, actions: OperatorActions) -> APIRouter:
         return views.Overrides(overrides=actions.rulings(panel.now()))
 
     @router.get("/trends")
-    async def trends() -> Trends:
-        return panel.trends
+    def trends(begin: From = None, end: To = None) -> Trends:
+        """The last day, or any part of the last month."""
+        if begin is None and end is None:
+            return panel.trends
+        return panel.trends_between(*period(begin, end, panel.site, panel.now(), _DAY))
+
+    @router.get("/shift")
+    def shift(begin: From = None, end: To = None) -> Shift:
+        """What was advised and done, the alarms, the actions and the cost. By default, of eight hours."""
+        begin, end = period(begin, end, panel.site, panel.now(), _SHIFT)
+        if end - begin > _LONGEST_SHIFT:
+            raise InputError(f"from: a shift report covers {_LONGEST_SHIFT.days} days at most. Ask for less.")
+        if begin >= panel.now():
+            raise InputError("from: that shift has not begun. Give an earlier time.")
+        return panel.shift(begin, end)
 
     @router.get("/network")
     def network() -> views.NetworkView:
@@ -94,17 +123,8 @@ def _reading(panel: Panel, actions: OperatorActions) -> APIRouter:
     return router
 
 
-def _acting(panel: Panel, actions: OperatorActions) -> APIRouter:
-    async def signed_in(bearer: Bearer) -> str:
-        operators = panel.display.site_model.site.control_room.operators
-        if not operators:
-            raise HTTPException(403, _NO_OPERATORS)
-        if bearer is None or (name := holder(bearer.credentials, operators)) is None:
-            mend = "that is not an operator's token." if bearer else "send `Authorization: Bearer TOKEN`."
-            raise HTTPException(401, mend, {"WWW-Authenticate": "Bearer"})
-        return name
-
-    router, who = APIRouter(), Depends(signed_in)
+def _acting(panel: Panel, actions: OperatorActions, access: Access) -> APIRouter:
+    router, who = APIRouter(), Depends(access.operator)
 
     @router.get("/operator")
     async def operator(name: Annotated[str, who]) -> dict[str, str]:
@@ -114,6 +134,13 @@ def _acting(panel: Panel, actions: OperatorActions) -> APIRouter:
     @router.post("/alarms/acknowledge")
     async def acknowledge(name: Annotated[str, who], request: AlarmRequest) -> Alarm:
         return await actions.acknowledge(name, request.id)
+
+    @router.post("/alarms/acknowledge-all")
+    async def acknowledge_all(
+        name: Annotated[str, who], request: AlarmsRequest | None = None
+    ) -> views.Alarms:
+        """Answers with those that were waiting."""
+        return views.Alarms(alarms=await actions.acknowledge_all(name, request.ids if request else None))
 
     @router.post("/alarms/shelve")
     async def shelve(name: Annotated[str, who], request: ShelveRequest) -> Alarm:
@@ -125,20 +152,31 @@ def _acting(panel: Panel, actions: OperatorActions) -> APIRouter:
 
     @router.post("/overrides", status_code=201)
     async def override(name: Annotated[str, who], request: OverrideRequest) -> Ruling:
-        """Takes a pump out of service, or forces it on, for a period."""
+        """Takes a pump out of service, forces it on, holds a valve, or asks for a tank level by a time."""
         return await actions.override(name, request)
 
     @router.delete("/overrides/{override_id}")
     async def release(name: Annotated[str, who], override_id: str) -> Ruling:
         return await actions.release(name, override_id)
 
+    @router.post("/pumps/return")
+    async def return_pump(name: Annotated[str, who], request: PumpRequest) -> PumpRequest:
+        """Lets plans rely again on a pump that stopped unasked or did not start."""
+        await actions.return_pump(name, request.pump)
+        return request
+
     @router.post("/what-if")
     async def what_if(name: Annotated[str, who], request: OverrideRequest) -> views.WhatIf:
         """Plans as if this override were in force. Nothing is changed or published."""
         current = panel.followed()
         plan, overrides = await actions.what_if(name, request)
-        return views.WhatIf(
-            override=overrides[-1], current=current, what_if=panel.display.explained(plan, overrides)
-        )
+        tried = panel.display.explained(plan, (*overrides, *panel.own_rulings()), panel.now())
+        return views.WhatIf(override=overrides[-1], current=current, what_if=tried)
+
+    @router.post("/reload")
+    async def reload(name: Annotated[str, who]) -> dict[str, str]:
+        """Reads the site file and its model again, as SIGHUP does."""
+        await actions.reload(name)
+        return {"status": "reloaded"}
 
     return router

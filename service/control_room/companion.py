@@ -3,10 +3,14 @@
 from collections.abc import Sequence
 from datetime import datetime
 
+from ...models.alarms.annunciator import Annunciator
 from ...models.alarms.plant import still_recent
+from ...models.estimation.assessment import Assessment
 from ...models.records.setpoints import Setpoints
 from ...models.records.state import Override
+from ...models.savings.running import SavingSoFar
 from ..daemon.companion import Companion, Host, Snapshot
+from .access import Access
 from .api import application
 from .metrics import ControlRoomMetrics
 from .operator_actions import OperatorActions
@@ -18,9 +22,17 @@ class ControlRoomCompanion(Companion):
         self._actions = OperatorActions(host)
         self._panel = Panel(host, self._actions)
         self._recent: list[Setpoints] = []
-        self._assessed: datetime | None = None
-        self.app = application(self._panel, self._actions)
+        self._assessed: Assessment | None = None
+        self.app = application(self._panel, self._actions, Access(host))
         host.registry.register(ControlRoomMetrics(host, self._actions, self._panel))
+
+    @property
+    def saving(self) -> SavingSoFar | None:
+        return self._panel.saving
+
+    @property
+    def annunciator(self) -> Annunciator:
+        return self._actions.annunciator
 
     def overrides(self, now: datetime) -> Sequence[Override]:
         return self._actions.overrides(now)
@@ -35,12 +47,12 @@ class ControlRoomCompanion(Companion):
     async def after_cycle(self, snapshot: Snapshot) -> None:
         await self.after_tick(snapshot)
         assessment, limits = snapshot.assessment, self._panel.display.limits
-        if assessment is None or assessment.time == self._assessed:
+        if assessment is None or assessment is self._assessed:
             await self._actions.look(
                 lambda watch: watch.after_failure(snapshot.setpoints, snapshot.time, snapshot.site)
             )
             return
-        recent, self._assessed = tuple(self._recent), assessment.time
+        recent, self._assessed = tuple(self._recent), assessment
         await self._actions.look(
             lambda watch: watch.after_cycle(limits, assessment, snapshot.plan, recent, snapshot.faults)
         )

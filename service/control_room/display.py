@@ -2,14 +2,16 @@
 
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, tzinfo
 from math import isfinite
+from typing import Any
 
 import numpy as np
 
 from ...adapters.audit.chain import Entry
 from ...models.alarms.plant import follows, measured_values
 from ...models.alarms.supply import SupplyLimits
+from ...models.limits.storage import level_bounds_m
 from ...models.network.hydraulics import CUT_OFF_M
 from ...models.network.site_model import SiteModel
 from ...models.numerics.arrays import Floats
@@ -22,6 +24,7 @@ from ...models.site.control_room import Units
 from ...models.units import TO_SI, US_GALLON_M3
 from ..daemon.companion import Snapshot
 from . import views
+from .requests import holdable_valves
 
 
 def _units(length: str, pressure: str, flow: str, volume: views.Unit) -> dict[str, views.Unit]:
@@ -31,6 +34,7 @@ def _units(length: str, pressure: str, flow: str, volume: views.Unit) -> dict[st
         "pressure": views.Unit(name=pressure, si=TO_SI["pressure"][pressure]),
         "flow": views.Unit(name=flow, si=TO_SI["flow"][flow]),
         "volume": volume,
+        "power": views.Unit(name="kW", si=TO_SI["power"]["kW"]),
     }
 
 
@@ -48,16 +52,31 @@ def advice(setpoints: Setpoints | None, now: datetime) -> views.Advice:
     return "expired" if now >= setpoints.valid_until else "follow"
 
 
-def history_entry(entry: Entry) -> views.HistoryEntry:
+def _ruled(override: Mapping[str, Any], zone: tzinfo) -> str | None:
+    """Such as "held at 30.0 m until Mon 16:00", for an action that is about an override."""
+    if "mode" not in override:
+        return None
+    end, setting = (
+        f"{datetime.fromisoformat(override['end']).astimezone(zone):%a %H:%M}",
+        override.get("setting"),
+    )
+    if override.get("tank"):
+        return f"a level of {override['level_m']:.2f} m by {end}"
+    held = "" if setting is None else f" {setting}" if isinstance(setting, str) else f" at {setting:.1f} m"
+    return f"{override['mode']}{held} until {end}"
+
+
+def history_entry(entry: Entry, zone: tzinfo) -> views.HistoryEntry:
     body = entry.body
     if entry.kind == "action":
-        details = [body.get("mode"), body.get("duration"), body.get("reason")]
+        details = [_ruled(body, zone), body.get("duration"), body.get("reason")]
         text = ", ".join([f"{body['operator']}: {body['action']} {entry.subject}", *filter(None, details)])
     elif entry.kind == "alarm":
         text = f"{body['message']} ({body['state'].replace('_', ', ')})"
     elif entry.kind == "plan":
         cost = [f"cost {body['predicted']['cost']:,.2f}"] if body.get("predicted") else []
-        text = ", ".join([f"{entry.subject[:8]}: {body['status']}", *cost, *body.get("reasons", ())[:1]])
+        notes = [body["change"]["text"]] if body.get("change") else body.get("reasons", ())[:1]
+        text = ", ".join([f"{entry.subject[:8]}: {body['status']}", *cost, *notes])
     else:
         text = entry.subject
     return views.HistoryEntry(
@@ -80,6 +99,7 @@ class Display:
 
     def network(self) -> views.NetworkView:
         network = self.site_model.network
+        bounds_m = level_bounds_m(self.site_model.site, network, self.site_model.existing)
         customers = set(network.customers.tolist())
         places = [(x, y) if isfinite(x + y) else (None, None) for x, y in network.coordinates.tolist()]
         return views.NetworkView(
@@ -88,14 +108,27 @@ class Display:
                 for n, (name, kind) in enumerate(zip(network.node_ids, network.node_kinds, strict=True))
             ],
             links=network.link_ends.tolist(),
-            tanks=[views.TankRange(id=t.id, empty_m=t.empty_m, full_m=t.full_m) for t in network.tanks],
+            tanks=[
+                views.TankRange(
+                    id=tank.id,
+                    empty_m=tank.empty_m,
+                    full_m=tank.full_m,
+                    limits_m=limits_m,
+                    max_age_s=None,
+                )
+                for tank, *limits_m in zip(network.tanks, *(m.tolist() for m in bounds_m), strict=True)
+            ],
             units=_UNITS,
         )
 
-    def explained(self, plan: Plan | None, overrides: Sequence[Override]) -> views.ExplainedPlan:
+    def explained(
+        self, plan: Plan | None, overrides: Sequence[Override], now: datetime
+    ) -> views.ExplainedPlan:
         site_model = self.site_model
         spells = (
-            explain(plan, site_model.site, site_model.network, site_model.stations, overrides) if plan else ()
+            explain(plan, site_model.site, site_model.network, site_model.stations, overrides, now)
+            if plan
+            else ()
         )
         return views.ExplainedPlan(plan=plan, spells=spells)
 
@@ -109,12 +142,22 @@ class Display:
         """Those that are not believed come first."""
         tags = self.site_model.site.telemetry.tags
         known = snapshot.assessment.sensors if snapshot.assessment else {}
-        names = sorted((name for name in known if name in tags), key=lambda name: known[name].flag == "good")
+        findings = snapshot.assessment.findings if snapshot.assessment else None
+        suspects = findings.suspect_tags if findings else {}
+        names = sorted(
+            (n for n in known if n in tags), key=lambda n: (known[n].flag == "good", n not in suspects)
+        )
         return views.Sensors(
             total=len(tags),
             good=sum(known[name].flag == "good" for name in names),
             sensors=[
-                views.SensorView(tag=n, quantity=tags[n].quantity, element=tags[n].element, **dict(known[n]))
+                views.SensorView(
+                    tag=n,
+                    quantity=tags[n].quantity,
+                    element=tags[n].element,
+                    suspect=suspects.get(n),
+                    **dict(known[n]),
+                )
                 for n in names[:limit]
             ],
         )
@@ -129,8 +172,11 @@ class Display:
         for spell in spells:
             if setpoints and spell.end > now:
                 ahead.setdefault(spell.element, []).append(spell)
+        assessment = snapshot.assessment
+        findings = assessment.findings if assessment else None
+        holdable = holdable_valves(self.site_model.site)
         for actuator in self.site_model.hydraulics.actuators:
-            name = actuator.id
+            name, rules = actuator.id, holdable.get(actuator.id)
             present, following, *_ = [*ahead.get(name, []), None, None]
             yield views.Equipment(
                 element=name,
@@ -145,6 +191,10 @@ class Display:
                 ),
                 why=present.why if present else None,
                 next=following,
+                lost=assessment.lost_pumps.get(name) if assessment else None,
+                health=findings.pumps.get(name) if findings else None,
+                setting_m=rules and rules.setting_m,
+                states=rules and rules.states,
             )
 
     def _actual(
@@ -157,6 +207,8 @@ class Display:
             reading = latest.get(name)
             if reading is None or reading.quality != "good" or not isfinite(reading.value):
                 continue
+            if not tag.can_read(reading.value):
+                continue
             if abs((now - reading.time).total_seconds()) > self.site_model.site.max_age_s:
                 continue
             if assessment and reading.time <= assessment.time:
@@ -164,7 +216,7 @@ class Display:
             if tag.quantity == "setting" and tag.element not in self._station:
                 actual[tag.element] = reading.value
             elif tag.element in self._station:
-                actual[tag.element] = float(reading.value > 0)
+                actual[tag.element] = float(tag.upright(reading.value) > 0)
             elif not isinstance(actual.get(tag.element), float):
-                actual[tag.element] = "open" if reading.value > 0 else "closed"
+                actual[tag.element] = "open" if tag.upright(reading.value) > 0 else "closed"
         return actual

@@ -3,13 +3,15 @@
 import asyncio
 import uuid
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
+from pydantic import SerializerFunctionWrapHandler, model_serializer
+
 from ...adapters.audit.database import AuditError
-from ...models.alarms.alarm import Alarm
+from ...models.alarms.alarm import UNANSWERED, Alarm, alarm_id
 from ...models.alarms.annunciator import Annunciator
 from ...models.alarms.watch import Watch
 from ...models.errors import InputError
@@ -36,6 +38,15 @@ class Ruling(Override):
     operator: str
     reason: str = ""
 
+    @model_serializer(mode="wrap")
+    def _only_its_own_fields(self, as_usual: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        """A return type would take the place of the record's schema."""
+        return {k: v for k, v in as_usual(self).items() if v is not None and (k, v) != ("cause", "")}
+
+    @property
+    def override(self) -> Override:
+        return Override(**{name: getattr(self, name) for name in Override.model_fields})
+
 
 class AlarmsAndOverrides(Record):
     watch: Watch = Watch()
@@ -50,7 +61,7 @@ class OperatorActions:
         self._host = host
         self._memory = self._saved = host.saved_state(ALARMS_AND_OVERRIDES) or AlarmsAndOverrides()
         self._unrecorded: deque[Alarm] = deque(maxlen=_MOST_UNRECORDED)
-        self._turn = asyncio.Lock()
+        self._turn, self._reloading = asyncio.Lock(), asyncio.Lock()
         # Rises with each record written.
         self.revision = 0
         for alarm in self.annunciator.alarms.values():
@@ -68,7 +79,7 @@ class OperatorActions:
         return tuple(ruling for ruling in self._memory.rulings if ruling.end > now)
 
     def overrides(self, now: datetime) -> tuple[Override, ...]:
-        return tuple(Override(pump=r.pump, mode=r.mode, begin=r.begin, end=r.end) for r in self.rulings(now))
+        return tuple(ruling.override for ruling in self.rulings(now))
 
     async def look(self, judge: Callable[[Watch], Watch]) -> None:
         async with self._turn:
@@ -79,10 +90,24 @@ class OperatorActions:
             operator, "acknowledge", name, lambda now: self.annunciator.acknowledged(name, operator, now)
         )
 
+    async def acknowledge_all(self, operator: str, names: Collection[str] | None) -> list[Alarm]:
+        """Those of them that are waiting: another operator may have been quicker with some."""
+        async with self._turn:
+            annunciator, now = self.annunciator, self._host.clock.now()
+            waiting = [alarm.id for alarm in annunciator.standing() if alarm.state in UNANSWERED]
+            waiting = [name for name in waiting if names is None or name in names]
+            for name in waiting:
+                annunciator = annunciator.acknowledged(name, operator, now)
+            if waiting:
+                await self._act(
+                    operator, "acknowledge", ", ".join(waiting), {}, watch=self._watching(annunciator)
+                )
+            return [self.annunciator.alarms[name] for name in waiting]
+
     async def shelve(self, operator: str, request: ShelveRequest) -> Alarm:
         def shelved(now: datetime) -> Annunciator:
             return self.annunciator.shelved(
-                request.id, operator, now, request.duration, self._host.snapshot.site
+                request.id, operator, now, request.duration, self._host.snapshot.site, request.reason
             )
 
         return await self._on_alarm(
@@ -118,19 +143,48 @@ class OperatorActions:
         """The plan, and the overrides that it was made under; the one being tried is the last."""
         now = self._host.clock.now()
         override = self._allowed(request, now)
-        await self._record(operator, "what-if", override.element, override.model_dump(mode="json"))
+        await self._record(
+            operator, "what-if", override.element, override.model_dump(mode="json", exclude_defaults=True)
+        )
         overrides = (*self.overrides(now), override)
         return await self._host.what_if(overrides), overrides
 
+    async def return_pump(self, operator: str, pump: str) -> None:
+        async with self._turn:
+            assessment = self._host.snapshot.assessment
+            lost = assessment.lost_pumps.get(pump) if assessment else None
+            if lost is None:
+                raise UnknownError(f'pump: no pump "{pump}" is left out of plans for having failed.')
+            if lost.kind == "unavailable":
+                raise InputError(f"pump: {pump} returns by itself once its tag allows. Now {lost.cause}.")
+            await self._record(operator, "return", pump, {})
+            await self._host.return_pump(pump)
+            ended = self.annunciator.ended(alarm_id("pump_failed", pump), operator, self._host.clock.now())
+            await self._settle(watch=self._watching(ended))
+
+    async def reload(self, operator: str) -> None:
+        async with self._reloading:
+            await self._record(operator, "reload", "the site", {})
+            await self._host.reload()
+            if refusal := self._host.snapshot.faults.get("reload"):
+                raise InputError(refusal)
+
     def _allowed(self, request: OverrideRequest, now: datetime) -> Override:
         snapshot, standing = self._host.snapshot, self.rulings(now)
-        new = request.override(snapshot.site, snapshot.network, now)
+        new = request.override(snapshot.site_model, now)
         if len(standing) >= _MOST_OVERRIDES:
             raise InputError(f"{_MOST_OVERRIDES} overrides are in force, which is the most. End some first.")
         for old in standing:
-            if old.pump == new.pump and old.begin < new.end and new.begin < old.end:
+            if (
+                not new.tank
+                and (old.pump, old.valve) == (new.pump, new.valve)
+                and old.begin < new.end
+                and new.begin < old.end
+            ):
                 until = f"{old.end.astimezone(snapshot.site.zone):%a %H:%M}"
-                raise InputError(f"{old.pump} is already {old.mode} until {until}. End that override first.")
+                raise InputError(
+                    f"{old.element} is already {old.mode} until {until}. End that override first."
+                )
         return new
 
     async def _on_alarm(
@@ -139,9 +193,12 @@ class OperatorActions:
         async with self._turn:
             if name not in self.annunciator.alarms:
                 raise UnknownError("no alarm has that id. `GET /api/v1/alarms` lists them.")
-            watch = self.watch.model_copy(update={"annunciator": change(self._host.clock.now())})
+            watch = self._watching(change(self._host.clock.now()))
             await self._act(operator, action, name, details, watch=watch)
             return self.annunciator.alarms[name]
+
+    def _watching(self, annunciator: Annunciator) -> Watch:
+        return self.watch.model_copy(update={"annunciator": annunciator})
 
     async def _act(
         self, operator: str, action: str, subject: str, details: Mapping[str, Any], **changes: object

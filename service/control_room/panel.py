@@ -3,25 +3,30 @@
 import asyncio
 import time
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
 from ...adapters.audit.database import AuditError
 from ...models.estimation.assessment import Assessment
+from ...models.planning.explain import rulings_of
 from ...models.record import Record
-from ...models.records.setpoints import Setpoints
-from ...models.records.state import PlantState
-from ...models.savings.running import RunningSaving
+from ...models.records.plan import Plan, Step
+from ...models.records.state import Override
+from ...models.savings.running import RunningSaving, SavingSoFar
+from ...models.site import Site
 from ..cycle.saved_state import SavedDocument
 from ..daemon.companion import Host, Snapshot
 from . import views
 from .display import Display, advice, history_entry
 from .operator_actions import OperatorActions
+from .shift import Shift, shift_report
+from .trend_archive import TrendArchive
 from .trends import Trends
 
 # In real seconds. A crash loses no more of the trends than this.
 _SAVE_EVERY_S = 30.0
+_SAMPLE_GAP_S = 300.0
 
 
 class TrendsAndSaving(Record):
@@ -39,40 +44,55 @@ class Panel:
         self._saved_at = time.monotonic()
         self._display = Display(host.snapshot.site_model)
         self._followed = views.ExplainedPlan()
-        self._before: tuple[PlantState, Setpoints | None] | None = None
+        self._step: Step | None = None
+        self._archive = TrendArchive(host)
+        self._before: tuple[Assessment, Plan | None] | None = None
         self._samples = 0
         self.pressures = views.Pressures()
 
     @property
     def display(self) -> Display:
         if self._display.site_model is not (site_model := self._host.snapshot.site_model):
-            self._display, self.pressures, self._before = Display(site_model), views.Pressures(), None
+            # A model that has only learnt is still of the same plant.
+            if site_model.site is not self._display.site_model.site:
+                self.pressures, self._before = views.Pressures(), None
+            self._display = Display(site_model)
         return self._display
+
+    @property
+    def site(self) -> Site:
+        return self._host.snapshot.site
 
     @property
     def trends(self) -> Trends:
         return self._memory.trends
 
     @property
-    def saving(self) -> views.Saving | None:
-        saving = self._memory.saving
-        if saving is None or saving.existing.cost <= 0:
-            return None
-        return views.Saving(since=saving.since, amount=saving.amount, existing_cost=saving.existing.cost)
+    def saving(self) -> SavingSoFar | None:
+        return self._memory.saving.figure if self._memory.saving else None
 
     def now(self) -> datetime:
         return self._host.clock.now()
 
     def followed(self) -> views.ExplainedPlan:
-        snapshot = self._host.snapshot
-        if self._followed.plan is not snapshot.followed:
-            overrides = snapshot.assessment.state.overrides if snapshot.assessment else ()
-            self._followed = self.display.explained(snapshot.followed, overrides)
+        """Explained afresh in each step, so that no reason speaks of a time that has passed."""
+        snapshot, now = self._host.snapshot, self.now()
+        step = snapshot.followed.step_at(now) if snapshot.followed else None
+        if self._followed.plan is not snapshot.followed or step is not self._step:
+            overrides = rulings_of(snapshot.assessment.state if snapshot.assessment else None)
+            self._followed, self._step = self.display.explained(snapshot.followed, overrides, now), step
         return self._followed
+
+    def own_rulings(self) -> list[Override]:
+        """Those that the service itself made at the last cycle, as for a pump that has failed."""
+        assessment = self._host.snapshot.assessment
+        return [ruling for ruling in rulings_of(assessment.state if assessment else None) if ruling.cause]
 
     def state(self) -> views.State:
         snapshot, display, now = self._host.snapshot, self.display, self.now()
         site, latest = snapshot.site, self._host.latest_readings()
+        spells, step_s = self.followed().spells, self._step and self._step.offset_s
+        saving = self.saving
         return views.State(
             site=site.name,
             time=now,
@@ -80,15 +100,25 @@ class Panel:
             timezone=site.timezone,
             units=site.control_room.units,
             currency=site.tariff.currency,
-            revision=f"{display.revision}.{snapshot.cycles}.{self._samples}.{self._actions.revision}",
+            revision=f"{display.revision}.{snapshot.cycles}.{self._samples}.{self._actions.revision}.{step_s}",
             network_revision=display.revision,
             advice=advice(snapshot.setpoints, now),
             setpoints=snapshot.setpoints,
-            equipment=list(display.equipment(snapshot, self.followed().spells, latest, now)),
+            equipment=list(display.equipment(snapshot, spells, latest, now)),
             alarms=self._actions.annunciator.standing(),
             overrides=self._actions.rulings(now),
-            saving=self.saving,
+            saving=None if saving is None or saving.withheld else saving,
+            saving_withheld=saving.withheld if saving else None,
         )
+
+    def trends_between(self, begin: datetime, end: datetime) -> Trends:
+        return self._archive.between(begin, end, self.trends)
+
+    def shift(self, begin: datetime, end: datetime) -> Shift:
+        # Enough either side to know how the shift began, and to see its last order carried out.
+        margin = timedelta(seconds=2 * self.site.service.interval_s + _SAMPLE_GAP_S)
+        trends = self.trends_between(begin - margin, end + margin)
+        return shift_report(self._host, trends, self._actions.annunciator, begin, min(end, self.now()))
 
     def sensors(self, limit: int) -> views.Sensors:
         return self.display.sensors(self._host.snapshot, limit)
@@ -100,9 +130,10 @@ class Panel:
             before=before,
             without=self._host.foreign_records,
         )
-        return views.History(entries=[history_entry(entry) for entry in entries][::-1])
+        return views.History(entries=[history_entry(entry, self.site.zone) for entry in entries][::-1])
 
     async def add_sample(self, snapshot: Snapshot, assessment: Assessment) -> None:
+        await self._archive.keep(self.trends, assessment.time)
         await asyncio.to_thread(self._sample, self.display, snapshot, assessment)
         if time.monotonic() - self._saved_at > _SAVE_EVERY_S:
             await self.save()
@@ -114,14 +145,11 @@ class Panel:
 
     def _sample(self, display: Display, snapshot: Snapshot, assessment: Assessment) -> None:
         saving = self._memory.saving or RunningSaving.begun(display.site_model, assessment.state)
-        # Without a request the inputs are too old to say what the plant did.
-        if saving and self._before and assessment.request:
-            saving = saving.advanced(display.site_model, self._before[0], assessment.state, self._before[1])
-        self._before = (assessment.state, snapshot.setpoints)
-        priced = snapshot.followed or snapshot.plan
-        trends = self.trends.with_sample(
-            assessment, priced, saving.amount if saving else None, self._actions.watch.usual_demand
-        )
+        if self._before:
+            saving = saving.after_cycle(display.site_model, self._before[0], assessment, self._before[1])
+        self._before = (assessment, snapshot.followed)
+        priced, usual_demand = snapshot.followed or snapshot.plan, self._actions.watch.usual_demand
+        trends = self.trends.with_sample(assessment, priced, saving.figure.amount, usual_demand, saving.spent)
         self._memory = TrendsAndSaving(trends=trends, saving=saving)
         self.pressures = display.pressures(assessment.time, np.array(assessment.pressure_m))
         self._samples += 1

@@ -1,8 +1,8 @@
-"""The last day of what the page draws."""
+"""What the page draws of the past, sampled at each cycle."""
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field
 
@@ -10,6 +10,7 @@ from ...models.alarms.plant import expected_demand_m3s, measured_values
 from ...models.estimation.assessment import Assessment
 from ...models.record import Record, UtcTime
 from ...models.records.plan import Plan, ValveValue
+from ...models.simulation.account import Account
 from ...models.site.telemetry import SYSTEM
 
 _SPAN = timedelta(days=1)
@@ -19,16 +20,21 @@ Series = list[float | None]
 
 
 class Trends(Record):
-    """Each list has a value for each time, or null where there was none."""
+    """Each list has a value for each time, or null where there was none. One that was not kept is empty."""
 
     time: list[UtcTime] = Field(default_factory=list)
     levels_m: dict[str, Series] = Field(default_factory=dict)
     # As measured: 1 or 0 for a pump, and a valve's setting or state.
     equipment: dict[str, list[ValveValue | None]] = Field(default_factory=dict)
+    # When a pump started or stopped, where it has since the sample before.
+    switched: dict[str, list[UtcTime | None]] = Field(default_factory=dict)
     demand_m3s: Series = Field(default_factory=list)
     forecast_m3s: Series = Field(default_factory=list)
     price_per_kwh: Series = Field(default_factory=list)
+    # Running totals.
     saving: Series = Field(default_factory=list)
+    cost: Series = Field(default_factory=list)
+    energy_kwh: Series = Field(default_factory=list)
 
     def with_sample(
         self,
@@ -36,36 +42,54 @@ class Trends(Record):
         plan: Plan | None,
         saving: float | None,
         usual_demand: Mapping[str, float],
-    ) -> Self:
+        spent: Account | None = None,
+    ) -> "Trends":
+        """The last day, ending with this cycle."""
         now = assessment.time
         rows = [n for n, time in enumerate(self.time) if now - _SPAN <= time < now]
         if len(rows) > 1 and self.time[rows[-1]] - self.time[rows[-2]] < _SPACING:
             rows.pop()
 
-        def extended(series: list[object] | None, value: object) -> list[object]:
-            return [
-                *(series[n] if series else None for n in rows),
-                round(value, 6) if isinstance(value, float) else value,
-            ]
-
         areas = [SYSTEM] if SYSTEM in assessment.demand else list(assessment.demand)
         expected_m3s = expected_demand_m3s(assessment, usual_demand)
-        levels_m = {
-            t: m for t, m in assessment.state.levels_m.items() if t not in assessment.estimated_levels
-        }
-        sample: dict[str, object] = {
+        kept = self.only(rows)
+        sample = {
             "time": now,
+            "levels_m": {
+                t: m for t, m in assessment.state.levels_m.items() if t not in assessment.estimated_levels
+            },
+            "equipment": measured_values(assessment),
+            "switched": {
+                name: pump.since
+                for name, pump in assessment.state.pumps.items()
+                if name in assessment.pumps_running and pump.since and rows and pump.since > kept.time[-1]
+            },
             "demand_m3s": sum(assessment.demand[area].measured_m3s for area in areas) if areas else None,
             "forecast_m3s": sum(expected_m3s[area] for area in areas) if areas else None,
             "price_per_kwh": _price(plan, now),
             "saving": saving,
+            "cost": spent and spent.cost,
+            "energy_kwh": spent and spent.energy_kwh,
         }
-        update: dict[str, object] = {name: extended(getattr(self, name), v) for name, v in sample.items()}
-        for name, values in (("levels_m", levels_m), ("equipment", measured_values(assessment))):
-            old = getattr(self, name)
-            series = {key: extended(old.get(key), values.get(key)) for key in {**old, **values}}
-            update[name] = {key: row for key, row in series.items() if any(v is not None for v in row)}
-        return self.model_copy(update=update)
+        return self.joined([kept, self.model_validate({k: _as_series(v) for k, v in sample.items()})])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Trends"]) -> "Trends":
+        """One after another."""
+
+        def chained(each: Sequence[list[Any] | None]) -> list[Any]:
+            padded = (series or [None] * len(part.time) for series, part in zip(each, parts, strict=True))
+            return [value for series in padded for value in series]
+
+        fields: dict[str, Any] = {}
+        for name, blank in cls():
+            each = [getattr(part, name) for part in parts]
+            if isinstance(blank, dict):
+                keys = dict.fromkeys(key for by_key in each for key in by_key)
+                fields[name] = {key: chained([by_key.get(key) for by_key in each]) for key in keys}
+            else:
+                fields[name] = chained(each)
+        return cls.model_construct(**fields)
 
     def only(self, rows: Sequence[int]) -> Self:
         """With these samples alone, and without the tanks and equipment that have no value in them."""
@@ -75,8 +99,18 @@ class Trends(Record):
                 series = {key: [row[n] for n in rows] for key, row in values.items()}
                 update[name] = {key: row for key, row in series.items() if any(v is not None for v in row)}
             else:
-                update[name] = [values[n] for n in rows]
+                update[name] = [values[n] for n in rows] if values else []
         return self.model_copy(update=update)
+
+    def between(self, begin: datetime, end: datetime) -> Self:
+        """From `begin` up to, but without, `end`."""
+        return self.only([n for n, time in enumerate(self.time) if begin <= time < end])
+
+
+def _as_series(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _as_series(each) for key, each in value.items()}
+    return [round(value, 6) if isinstance(value, float) else value]
 
 
 def _price(plan: Plan | None, now: datetime) -> float | None:

@@ -24,11 +24,15 @@ def assign_to_sites(audit: AuditWriter, starting_site: str, now: datetime) -> No
     if actions:
         unnamed = ALARMS_AND_OVERRIDES.read(actions, audit.path)
         for site, share in _split_actions(unnamed, audit, runs, last_site).items():
-            texts[state_name(ALARMS_AND_OVERRIDES.name, site)] = ALARMS_AND_OVERRIDES.write(share)
+            texts[state_name(ALARMS_AND_OVERRIDES.name, site)] = (
+                actions if share == unnamed else ALARMS_AND_OVERRIDES.write(share)
+            )
     if trends:
         drawn = TRENDS_AND_SAVING.read(trends, audit.path)
         for site, samples in _split_trends(drawn, audit, runs, last_site).items():
-            texts[state_name(TRENDS_AND_SAVING.name, site)] = TRENDS_AND_SAVING.write(samples)
+            texts[state_name(TRENDS_AND_SAVING.name, site)] = (
+                trends if samples == drawn else TRENDS_AND_SAVING.write(samples)
+            )
     with audit.transaction(now) as transaction:
         for name, text in texts.items():
             transaction.save(name, text)

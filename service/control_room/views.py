@@ -1,15 +1,18 @@
 """The documents that the JSON API answers with. Figures are SI and times UTC."""
 
+from datetime import datetime
 from typing import Literal
 
 from ...models.alarms.alarm import Alarm
-from ...models.estimation.assessment import Flag
+from ...models.estimation.assessment import Flag, LostPump
 from ...models.network.network import NodeKind
 from ...models.planning.explain import Spell
 from ...models.record import Record, UtcTime
+from ...models.records.findings import PumpHealth
 from ...models.records.plan import Plan, ValveValue
 from ...models.records.setpoints import Setpoints
 from ...models.records.state import Override
+from ...models.savings.running import SavingSoFar
 from ...models.site.control_room import Units
 from ...models.site.telemetry import Quantity
 from .operator_actions import Ruling
@@ -26,12 +29,12 @@ class Equipment(Record):
     differs: bool
     why: str | None
     next: Spell | None
-
-
-class Saving(Record):
-    since: UtcTime
-    amount: float
-    existing_cost: float
+    # Why plans do not rely on a pump, and what has been learnt of its condition.
+    lost: LostPump | None = None
+    health: PumpHealth | None = None
+    # How a valve can be held, if it can.
+    setting_m: tuple[float, float] | None = None
+    states: tuple[str, ...] | None = None
 
 
 class State(Record):
@@ -50,7 +53,9 @@ class State(Record):
     equipment: list[Equipment]
     alarms: list[Alarm]
     overrides: tuple[Ruling, ...]
-    saving: Saving | None
+    saving: SavingSoFar | None
+    # Why no saving is given, as a sentence.
+    saving_withheld: str | None = None
 
 
 class ExplainedPlan(Record):
@@ -76,6 +81,9 @@ class TankRange(Record):
     id: str
     empty_m: float
     full_m: float
+    # Its reserve and its top level.
+    limits_m: tuple[float, float]
+    max_age_s: float | None
 
 
 class Unit(Record):
@@ -107,6 +115,8 @@ class SensorView(Record):
     flag: Flag
     time: UtcTime | None
     value: float | None
+    # Why nothing is learnt from it, although its readings pass their checks.
+    suspect: str | None = None
 
 
 class Sensors(Record):
@@ -125,6 +135,15 @@ class HistoryEntry(Record):
 
 class History(Record):
     entries: list[HistoryEntry]
+
+
+class Session(Record):
+    """Who is asking, if they have shown that, and what they may do."""
+
+    operator: str | None = None
+    through: Literal["token", "proxy"] | None = None
+    may_act: bool = False
+    expires: datetime | None = None
 
 
 class Alarms(Record):

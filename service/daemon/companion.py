@@ -79,6 +79,12 @@ class Host(Protocol):
     def replan(self, reason: str) -> None:
         """Starts a cycle now, or straight after the one under way."""
 
+    async def return_pump(self, pump: str) -> bool:
+        """Lets plans use a failed pump again. False if it had not failed, or a tag holds it out."""
+
+    async def reload(self) -> None:
+        """Reads the site and its model again. If that is refused, the snapshot has a `reload` fault."""
+
     async def what_if(self, overrides: Sequence[Override]) -> Plan:
         """A plan under these overrides in place of the present ones. It is never published."""
 

@@ -15,6 +15,7 @@ from starlette.routing import BaseRoute, Mount, Route
 from starlette.types import ASGIApp
 
 from ...models.errors import SiteKeyError
+from ..control_room.access import CHALLENGE, SEND_A_TOKEN, Access
 from .daemon import Daemon
 
 _MOST_CONNECTIONS = 256
@@ -23,22 +24,31 @@ Probe = Callable[[], list[str]]
 
 
 def application(daemon: Daemon) -> ASGIApp:
-    async def metrics(_: Request) -> Response:
+    access = Access(daemon)
+
+    async def metrics(request: Request) -> Response:
+        if not access.may_read(request):
+            return JSONResponse({"error": SEND_A_TOKEN}, 401, CHALLENGE)
         daemon.show_health()
         return Response(generate_latest(daemon.registry), media_type=CONTENT_TYPE_LATEST)
 
     routes: list[BaseRoute] = [
         Route("/metrics", metrics),
-        _probe_route("/healthz", daemon.why_not_alive),
-        _probe_route("/readyz", daemon.why_not_ready),
+        _probe_route("/healthz", daemon.why_not_alive, access),
+        _probe_route("/readyz", daemon.why_not_ready, access),
     ]
     return Starlette(routes=[*routes, *(Mount("/", each.app) for each in daemon.companions if each.app)])
 
 
-def _probe_route(path: str, probe: Probe) -> Route:
-    async def answer(_: Request) -> Response:
+def _probe_route(path: str, probe: Probe, access: Access) -> Route:
+    """Anybody is told whether it passes, since a supervisor has no credential. Only a reader is told why."""
+
+    async def answer(request: Request) -> Response:
         reasons = probe()
-        body = {"status": "failing" if reasons else "ok", "reasons": reasons}
+        body = {
+            "status": "failing" if reasons else "ok",
+            "reasons": reasons if access.may_read(request) else [],
+        }
         return JSONResponse(body, 503 if reasons else 200, {"Cache-Control": "no-store"})
 
     return Route(path, answer)
@@ -77,6 +87,8 @@ async def serving(app: ASGIApp, listener: socket.socket) -> AsyncIterator[None]:
             lifespan="off",
             ws="none",
             server_header=False,
+            # Or a header could change the address that a request seems to come from.
+            proxy_headers=False,
             limit_concurrency=_MOST_CONNECTIONS,
             timeout_graceful_shutdown=2,
         )

@@ -39,14 +39,17 @@ log = structlog.get_logger()
 
 @asynccontextmanager
 async def open_daemon(
-    site_path: Path, clock: Clock | None = None, companions: Sequence[Companion] = ()
+    site_path: Path,
+    clock: Clock | None = None,
+    companions: Sequence[Companion] = (),
+    room: ControlRoomCompanion | None = None,
 ) -> AsyncIterator[Daemon]:
     """Runs the service until the block ends. Bad input is refused before anything is published."""
     site_file = read_site_file(site_path)
     async with AsyncExitStack() as stack:
         with site_file.locating_faults():
             daemon = await _assemble(
-                stack, site_file, clock or Clock(), [ControlRoomCompanion(), *companions]
+                stack, site_file, clock or Clock(), [room or ControlRoomCompanion(), *companions]
             )
         loops = (daemon.run_cycles, daemon.keep_time, daemon.tick, daemon.save_switches)
         async with _running(*(loop() for loop in loops)):

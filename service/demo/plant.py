@@ -1,7 +1,6 @@
-"""The town's simulated plant, beside a twin that meets the same demand under the town's own controls."""
+"""The town's simulated plant, which follows the setpoints and has its faults."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -10,7 +9,7 @@ from ...models.network.site_model import SiteModel
 from ...models.records.plan import Plan
 from ...models.records.reading import Reading
 from ...models.records.setpoints import Setpoints
-from ...models.simulation.account import Account, corrected_saving
+from ...models.simulation.account import Account, corrected_saving, storage_account
 from ...models.simulation.plant import Faults, Plant
 
 _DEMAND_ERROR = 0.03
@@ -21,14 +20,6 @@ FAULTS: dict[str, Callable[[], Faults]] = {
     "worn-pump": lambda: Faults(worn={"B1": 0.9}),
     "tripped-pump": lambda: Faults(ignoring={"B1": 0}),
 }
-
-
-@dataclass(frozen=True)
-class Savings:
-    """Shares of what the town's own controls cost, corrected for stored water."""
-
-    so_far: float | None
-    ahead: float | None
 
 
 class DemoPlant:
@@ -42,42 +33,36 @@ class DemoPlant:
             fault,
             start + _FAULT_AFTER,
         )
-        self.plant, self.twin = (Plant(site_model, start, demand_error=_DEMAND_ERROR) for _ in range(2))
+        self.plant = Plant(site_model, start, demand_error=_DEMAND_ERROR)
         self.setpoints: Setpoints | None = None
 
     def advance(self, until: datetime) -> list[Reading]:
         if self._fault and until >= self._fault_at:
-            self.plant.faults, self.twin.faults = FAULTS[self._fault](), FAULTS[self._fault]()
+            self.plant.faults, self._fault = FAULTS[self._fault](), None
         held = self.setpoints
         self.plant.advance(
             until, held and held.model_copy(update={"valid_until": held.valid_until + self._grace})
         )
-        self.twin.advance(until, None)
         return self.plant.readings()
 
     def obey(self, setpoints: Setpoints) -> None:
         self.advance(setpoints.valid_from)
         self.setpoints = setpoints
 
-    def savings(self, plan: Plan | None) -> Savings:
-        return Savings(
-            corrected_saving(self.twin.account, self.plant.account), self._expected(plan) if plan else None
-        )
-
-    def _expected(self, plan: Plan) -> float | None:
+    def expected_saving(self, plan: Plan | None) -> float | None:
         """The plan's own prediction, against the town's controls from the same levels."""
-        if plan.outlook is None or plan.predicted is None:
+        if plan is None or plan.outlook is None or plan.predicted is None:
             return None
         network, levels_m = self._site_model.network, plan.outlook.levels_m
         rival = Plant(
             self._site_model,
             plan.start,
             {tank: levels[0] for tank, levels in levels_m.items()},
-            link_states=self.twin.link_states,
         )
         rival.advance(plan.end, None)
-        stored_m3 = network.volumes_m3(np.array([levels_m[tank.id] for tank in network.tanks]).T).sum(axis=1)
+        first_m, *_, last_m = np.array([levels_m[tank.id] for tank in network.tanks]).T
         delivered_m3 = np.dot(plan.outlook.demand_m3s, [step.duration_s for step in plan.steps])
         # Water that customers draw beyond the rival's demand has been pumped too.
-        gained_m3 = stored_m3[-1] - stored_m3[0] + delivered_m3 - rival.account.delivered_m3
-        return corrected_saving(rival.account, Account(cost=plan.predicted.cost, stored_m3=gained_m3))
+        extra_kwh = rival.account.energy_kwh * (delivered_m3 / rival.account.delivered_m3 - 1)
+        spent = Account(cost=plan.predicted.cost, energy_kwh=plan.predicted.energy_kwh, stored_kwh=extra_kwh)
+        return corrected_saving(rival.account, storage_account(self._site_model, first_m, last_m) + spent)

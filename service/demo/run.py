@@ -14,11 +14,13 @@ import aiomqtt
 
 from ...adapters.monitoring.logs import configure_logging
 from ...adapters.mqtt.topics import Topics
+from ...models.alarms.alarm import ANNUNCIATED
 from ...models.records.plan import Plan
 from ...models.site.addresses import endpoint
 from ...models.site.mqtt import PORTS
 from ...models.site.service import Service
 from ...models.units import HOUR_S
+from ..control_room.companion import ControlRoomCompanion
 from ..control_room.credentials import digest, new_token
 from ..cycle.planner import SitePlanner
 from ..daemon.clock import FastClock
@@ -37,20 +39,31 @@ _QUIETEST_S, _GRACE_S = 10.0, 2.0
 
 
 class _Observer(Companion):
-    """Prints a row for each cycle, and readings alone while no cycle ends."""
+    """Prints a row for each cycle, readings alone while no cycle ends, and alarms as they come and go."""
 
-    def __init__(self, town: DemoPlant, terminal: Terminal) -> None:
-        self._town, self._terminal = town, terminal
+    def __init__(self, town: DemoPlant, terminal: Terminal, room: ControlRoomCompanion) -> None:
+        self._town, self._terminal, self._room = town, terminal, room
         self._plan: Plan | None = None
         self._due_at = 0.0
+        self._calling: set[str] = set()
 
     async def after_cycle(self, snapshot: Snapshot) -> None:
         self._plan, self._due_at = snapshot.followed, 0.0
+        alarms = self._room.annunciator.alarms
+        calling = {name for name, alarm in alarms.items() if alarm.state in ANNUNCIATED}
+        for name in sorted(calling ^ self._calling):
+            if name in calling or not alarms[name].active:
+                self._terminal.alarm(alarms[name])
+        self._calling = calling
 
     def after_scan(self, now: datetime, values: dict[str, float]) -> None:
         if time.monotonic() >= self._due_at:
             self._due_at = time.monotonic() + _QUIETEST_S
-            self._terminal.row(now, values, self._town.setpoints, self._town.savings(self._plan))
+            savings = (
+                saving.share if (saving := self._room.saving) else None,
+                self._town.expected_saving(self._plan),
+            )
+            self._terminal.row(now, values, self._town.setpoints, savings)
 
 
 def run_demo(
@@ -102,8 +115,9 @@ async def _run(
         DemoPlant(planner.site_model, start, timedelta(seconds=_GRACE_S * speed), fault),
         Terminal(site.zone),
     )
-    observer, clock = _Observer(town, terminal), FastClock(start, speed)
-    async with open_daemon(planner.site_file.path, clock=clock, companions=[observer]) as daemon:
+    room = ControlRoomCompanion()
+    observer, clock = _Observer(town, terminal, room), FastClock(start, speed)
+    async with open_daemon(planner.site_file.path, clock=clock, companions=[observer], room=room) as daemon:
         terminal.introduce(daemon.http_url, token, daemon.mqtt_url, Topics(site.name).root, speed)
         broker = endpoint(daemon.mqtt_url, PORTS)
         async with aiomqtt.Client(broker.host, broker.port) as client, asyncio.TaskGroup() as tasks:
@@ -114,4 +128,4 @@ async def _run(
                     await signals.stop.wait()
             scada.cancel()
     hours = (town.plant.time - start).total_seconds() / HOUR_S
-    terminal.conclude(hours, town, site.tariff.currency)
+    terminal.conclude(hours, town.plant.account, room.saving, site.tariff.currency)

@@ -1,11 +1,13 @@
 """The demo's running table. Plain lines read the same on a terminal and in a pipe."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime, tzinfo
 
+from ...models.alarms.alarm import Alarm
 from ...models.records.setpoints import Setpoints
+from ...models.savings.running import SavingSoFar
+from ...models.simulation.account import Account
 from ...models.units import LITRE_M3
-from .plant import DemoPlant, Savings
 
 _HEADING = """
        readings                     setpoints                        saving
@@ -24,14 +26,20 @@ class Terminal:
             f"  Control room  {page_url}\n"
             f"  Sign in with  {token}\n"
             f"  MQTT          {mqtt_url}, under {topic}/\n"
-            "The saving is against a twin of the town under its own level controls, corrected\n"
+            "The saving is the page's own: against the town's own level controls, corrected\n"
             "for stored water. It swings with the tariff until a whole day has passed.",
             flush=True,
         )
 
     def row(
-        self, time: datetime, values: Mapping[str, float], setpoints: Setpoints | None, savings: Savings
+        self,
+        time: datetime,
+        values: Mapping[str, float],
+        setpoints: Setpoints | None,
+        savings: Sequence[float | None],
     ) -> None:
+        """`savings` are the shares so far, and expected of the next day."""
+
         def reading(tag: str, width: int, digits: int, unit: float = 1.0) -> str:
             return (f"{values[tag] / unit:.{digits}f}" if tag in values else "-").rjust(width)
 
@@ -43,19 +51,23 @@ class Terminal:
             f"{reading('beacon_level', 6, 2)}"
             f"{reading('town_demand', 8, 1, LITRE_M3)}{reading('quay_pressure', 6, 1)}  "
             f"{_told(setpoints):<30}"
-            f"{_share(savings.so_far):>9}{_share(savings.ahead):>10}",
+            f"{_share(savings[0]):>9}{_share(savings[1]):>10}",
             flush=True,
         )
 
-    def conclude(self, hours: float, town: DemoPlant, currency: str) -> None:
-        advised, twin = town.plant.account, town.twin.account
+    def alarm(self, alarm: Alarm) -> None:
+        state = f"ALARM ({alarm.priority})" if alarm.active else "Back to normal"
+        print(f"{alarm.time.astimezone(self._zone):%H:%M}  {state}: {alarm.message}", flush=True)
+
+    def conclude(self, hours: float, spent: Account, saving: SavingSoFar | None, currency: str) -> None:
         print(
-            f"\nIn {hours:.1f} simulated hours the town spent {advised.cost:.2f} {currency}, "
-            f"and its tanks gained {advised.stored_m3:.0f} m3.\n"
-            f"Its twin spent {twin.cost:.2f} {currency}, and its tanks gained {twin.stored_m3:.0f} m3.\n"
-            f"The saving, corrected for stored water, is {_share(town.savings(None).so_far)}.",
+            f"\nIn {hours:.1f} simulated hours the town spent {spent.cost:.2f} {currency}, "
+            f"and its tanks gained {spent.stored_m3:.0f} m3.\n"
+            f"The saving, corrected for stored water, is {_share(saving.share if saving else None)}.",
             flush=True,
         )
+        if saving and saving.withheld:
+            print(saving.withheld, flush=True)
 
 
 def _told(setpoints: Setpoints | None) -> str:

@@ -20,7 +20,7 @@ _NO_EXISTING = "The model's own controls do not get through this period, so the 
 
 def write_report(planner: SitePlanner, plan: Plan, state: PlantState | None, path: Path) -> None:
     """`state` is the one that a live plan was made from. The plan must have steps."""
-    site_model = planner.site_model
+    site_model = planner.model_for(state)
     prices = state.prices if state else planner.listed_prices()
     problem = Problem.pose(site_model, state, plan.start, None, prices)
     runs = {"Plan": problem.evaluate(problem.values_of(plan)).run.trace}
@@ -37,7 +37,7 @@ def write_report(planner: SitePlanner, plan: Plan, state: PlantState | None, pat
         figures=[["", *runs], *([label, *(column[label] for column in columns)] for label in columns[0])],
         plots=plan_plots(problem, plan, runs),
         orders=plan_text.order_lists(plan, site_model, state),
-        notes=plan_text.limit_notes(plan),
+        notes=plan_text.limit_notes(plan, site_model.site),
     )
 
 
@@ -56,6 +56,8 @@ def _figures(problem: Problem, trace: Trace) -> dict[str, str]:
         "Leakage, m³": f"{totals.leakage_m3:,.0f}",
         "Pump starts": f"{(running & ~before).sum()}",
     }
+    if totals.carbon_kg is not None:
+        figures["Carbon dioxide, kg"] = f"{totals.carbon_kg:,.0f}"
     if network.tanks:
         first_m3, last_m3 = (network.volumes_m3(m).sum() for m in (trace.level_m[0], trace.end_level_m[-1]))
         figures["Gained by the tanks, m³"] = f"{last_m3 - first_m3:z,.0f}"

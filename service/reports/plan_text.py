@@ -9,10 +9,12 @@ from rich.table import Column, Table
 from ...models.network.network import Network
 from ...models.network.site_model import SiteModel
 from ...models.network.stations import Station
-from ...models.planning.explain import explain, plain_note
+from ...models.planning.explain import explain, plain_note, rulings_of
 from ...models.records.plan import Plan, Step, StepLeakage, ValveValue
 from ...models.records.state import PlantState
 from ...models.site import Site
+from ...models.site.equipment import TankRules
+from ...models.units import GRAM_KG
 from .console import plain_console
 from .orders import Order, orders
 from .strip_chart import strip_chart
@@ -20,6 +22,8 @@ from .strip_chart import strip_chart
 NOT_TO_BE_FOLLOWED = "No plan that was found keeps the limits. This is the nearest; do not follow it."
 # Beyond this many stations and valves, each gets a line rather than a column.
 _MOST_COLUMNS = 8
+# Water that is never renewed is given an age far beyond this.
+_STAGNANT_H = 100 * 24
 # When, what and why.
 Row = tuple[str, str, str]
 
@@ -30,6 +34,8 @@ def print_plan(plan: Plan, site_model: SiteModel, state: PlantState | None, *, t
     console.print(heading(plan, site))
     for reason in plan.reasons:
         console.print(f"  {reason}")
+    for cause in plan.causes:
+        console.print(f"  {cause}")
     if plan.change:
         console.print(f"  {plan.change.text}")
     if not plan.steps:
@@ -51,7 +57,7 @@ def print_plan(plan: Plan, site_model: SiteModel, state: PlantState | None, *, t
             console.print(_leakage(report.leakage, times))
         if report.flow_errors:
             console.print(_flow_errors(report.flow_errors))
-    console.print("\n".join(["", *_summary(plan)]))
+    console.print("\n".join(["", *_summary(plan, site)]))
 
 
 def heading(plan: Plan, site: Site) -> str:
@@ -62,7 +68,7 @@ def order_lists(plan: Plan, site_model: SiteModel, state: PlantState | None) -> 
     """Under their titles. PRVs stand apart, so that their many small moves hide no pump's order."""
     if plan.status == "infeasible":
         return {}
-    site, overrides = site_model.site, state.overrides if state else ()
+    site, overrides = site_model.site, rulings_of(state)
     standing: dict[str, ValveValue] = (
         {**{name: float(pump.running) for name, pump in state.pumps.items()}, **state.valves} if state else {}
     )
@@ -84,13 +90,26 @@ def _rows(found: list[Order], start: datetime) -> list[Row]:
 
 def findings(plan: Plan) -> list[str]:
     """What is amiss with the plan, and what it costs."""
-    return [*(reason[:1].upper() + reason[1:] for reason in plan.reasons), *_costs(plan)]
+    return [*(reason[:1].upper() + reason[1:] for reason in plan.reasons), *plan.causes, *_costs(plan)]
 
 
-def limit_notes(plan: Plan) -> dict[str, list[str]]:
+def limit_notes(plan: Plan, site: Site) -> dict[str, list[str]]:
     """Sentences, under their titles."""
     notes = {"Limits that bind": plan.binding, 'Limits eased by "no worse"': plan.eased}
-    return {title: [plain_note(note) for note in each] for title, each in notes.items() if each}
+    lines = {title: [plain_note(note) for note in each] for title, each in notes.items()}
+    ages_h = plan.outlook.ages_h if plan.outlook else {}
+    lines["Water age"] = [
+        _age(tank, hours, site.tanks.get(tank, TankRules())) for tank, hours in ages_h.items()
+    ]
+    return {title: each for title, each in lines.items() if each}
+
+
+def _age(tank: str, ages_h: list[float], rules: TankRules) -> str:
+    first, peak = (
+        "stagnant" if hours > _STAGNANT_H else f"{hours:.0f} h" for hours in (ages_h[0], max(ages_h))
+    )
+    limit = ""
+    return f"tank {tank}: {first} at the start, and {peak} at its peak{limit}"
 
 
 def _listed(title: str, rows: list[Row]) -> list[str]:
@@ -122,6 +141,8 @@ def _by_time(plan: Plan, times: list[str], settings: dict[str, list[str]]) -> Ta
     figures = {}
     if plan.outlook:
         figures["price"] = [f"{price:.4g}" for price in plan.outlook.price_per_kwh]
+        if carbon := plan.outlook.carbon_kg_per_kwh:
+            figures["g/kWh"] = [f"{kg / GRAM_KG:.0f}" for kg in carbon]
         figures |= {
             f"{tank} m": [f"{m:.2f}" for m in levels] for tank, levels in plan.outlook.levels_m.items()
         }
@@ -174,12 +195,20 @@ def _costs(plan: Plan) -> list[str]:
             saving = 1 - predicted.cost / plan.existing.cost
             change = f"saves {saving:.1%}" if saving >= 0 else f"costs {-saving:.1%} more"
             lines.append(f"The model's own controls cost {plan.existing.cost:,.2f}, so this {change}.")
+        lines += [f"It pays for this: {text}." for text in plan.paying_for]
+        if predicted.carbon_kg is not None:
+            existing_kg = plan.existing.carbon_kg if plan.existing else None
+            against = "" if existing_kg is None else f", against {existing_kg:,.0f} kg"
+            worth = f"; priced at {predicted.carbon_cost:,.2f}, which is not in the cost"
+            lines.append(
+                f"Carbon dioxide {predicted.carbon_kg:,.0f} kg{against}{worth * bool(predicted.carbon_cost)}."
+            )
     return lines
 
 
-def _summary(plan: Plan) -> list[str]:
+def _summary(plan: Plan, site: Site) -> list[str]:
     lines = _costs(plan)
-    for title, notes in limit_notes(plan).items():
+    for title, notes in limit_notes(plan, site).items():
         lines += [f"{title}:", *(f"  {note}" for note in notes)]
     if effort := plan.effort:
         lines.append(

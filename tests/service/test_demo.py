@@ -23,7 +23,7 @@ def test_the_town_saves_from_any_hour(hour):
     with SitePlanner.open(TOWN) as planner:
         plan = planner.plan(PlanRequest(state=PlantState(time=start), work=15))
         assert plan.status == "ok"
-        assert DemoPlant(planner.site_model, start, timedelta()).savings(plan).ahead > 0.05
+        assert DemoPlant(planner.site_model, start, timedelta()).expected_saving(plan) > 0.05
 
 
 def test_it_shows_setpoints_serves_the_page_on_a_free_port_and_leaves_nothing(tmp_path):

@@ -21,6 +21,8 @@ from ...site import Site
 from .storage import why_resting, why_supplying
 from .timeline import NOTABLE, Timeline
 
+_MEASURING = "so that its condition can be measured"
+
 
 class Spell(Record):
     """A stretch of a plan over which one pump or valve keeps one value."""
@@ -51,6 +53,13 @@ def explain(
     timeline = Timeline(plan, plan.outlook, site.zone, now or plan.start)
     reader = _Reader(timeline, site, network, stations, overrides)
     return tuple(sorted(reader.spells(), key=lambda spell: spell.begin))
+
+
+def rulings_of(state: PlantState | None) -> tuple[Override, ...]:
+    """What `explain` needs to be told of the state that a plan was made from."""
+    if state is None:
+        return ()
+    return (*state.overrides, *(run.model_copy(update={"cause": _MEASURING}) for run in state.standby_runs))
 
 
 def plain_note(note: LimitNote) -> str:
@@ -120,13 +129,17 @@ class _Reader:
     @cached_property
     def allowed(self) -> Availability:
         horizon = self.timeline.horizon
-        state = PlantState(time=horizon.start, overrides=tuple(self.overrides))
+        state = PlantState(
+            time=horizon.start, overrides=tuple(o for o in self.overrides if o.cause != _MEASURING)
+        )
         return availability(self.site, actuators(self.site, self.network), horizon, state)
 
     def _pump(self, column: int, pump: str, tanks: list[str], first: int, after: int) -> str:
         if known := self._ruled(column, pump, first) or self._handover(pump, first):
             return known
         value, before = float(self.values[pump][first]), float(self.values[pump][max(first - 1, 0)])
+        if value and all(self._rules(pump, step, _MEASURING) for step in (first, after - 1)):
+            return f"runs briefly, {_MEASURING}"
         if not tanks:
             return self._by_demand(first, more=0 < value >= before)
         if not value:
@@ -199,12 +212,14 @@ class _Reader:
 
     def _valve(self, column: int, valve: str, tanks: list[str], first: int, after: int) -> str:
         value, before = self.values[valve][first], self.values[valve][max(first - 1, 0)]
-        if self._is_held(valve, first):
+        if self._rules(valve, first):
             return f"{self.timeline.be(first)} held by an operator"
-        if value != before and self._is_held(valve, first - 1):
+        if value != before and self._rules(valve, first - 1):
             return f"{self.timeline.be(first, 'no longer')} held by an operator"
         if column in self.allowed.bypasses:
             return "bypasses its stopped pumps" if value == "open" else "shuts while its pumps run"
+        if column in self.allowed.opened:
+            return "opens with its pumps" if value == "open" else "shuts while its pumps are stopped"
         if value == "open" and tanks:
             return why_supplying(self.timeline, tanks, first, after, self.overrides)
         if value == "closed" and tanks:
@@ -219,6 +234,8 @@ class _Reader:
             return f"raises pressure downstream{self._as_demand_moves(first, +1)}"
         return f"cuts pressure and leakage{self._as_demand_moves(first, -1)}"
 
-    def _is_held(self, valve: str, step: int) -> bool:
+    def _rules(self, element: str, step: int, cause: str = "") -> bool:
+        """Whether an override of it, made for that cause or else by an operator, touches the step."""
         begin, end = self.timeline.time(step), self.timeline.time(step + 1)
-        return any(o.valve == valve and o.begin < end and begin < o.end for o in self.overrides)
+        own = (o for o in self.overrides if (o.pump or o.valve, o.cause) == (element, cause))
+        return any(o.begin < end and begin < o.end for o in own)

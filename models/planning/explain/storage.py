@@ -27,6 +27,12 @@ def why_supplying(
         return f"keeps {lowest} above its reserve"
     if asked := _level_asked_for(timeline, tanks, first, after, overrides):
         return asked
+    if (
+        not cheapest
+        and timeline.is_low_carbon(first)
+        and (filled := _most_filled(timeline, tanks, first, after))
+    ):
+        return f"fills {filled} on low-carbon electricity"
     # Only the next rise is named, and one that comes after a cheaper price is no reason to pump now.
     until = min(dearer, after) if dearer and not (cheaper and cheaper < dearer) else None
     if dearer and until and (filled := _most_filled(timeline, tanks, first, until)):

@@ -69,6 +69,12 @@ class Timeline:
     def price_rises_at(self, step: int) -> bool:
         return step > 0 and self.next_price(step - 1, +1) == step
 
+    def is_low_carbon(self, step: int) -> bool:
+        """Only where carbon has a price, and so can be a reason."""
+        carbon, predicted = self.outlook.carbon_kg_per_kwh, self.plan.predicted
+        priced = bool(carbon and predicted and predicted.carbon_cost)
+        return priced and carbon[step] < (1 - NOTABLE) * sum(carbon) / len(carbon)
+
     def fullness(self, tank: str, edge: int) -> float:
         """0 at the tank's reserve, and 1 at its top level."""
         lowest_m, highest_m = self.outlook.level_limits_m[tank]

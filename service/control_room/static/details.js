@@ -1,61 +1,85 @@
 // The tables and lists below the trends.
 
-import { button, flag, headline, html, quiet, table } from "./dom.js";
-import { capital, count, ms, number } from "./format.js";
-import { annunciated, stateChip } from "./glance.js";
+import { alarmPriority } from "./alarms.js";
+import { button, cell, flag, headline, html, quiet, table, tight } from "./dom.js";
+import { capital, count, number } from "./format.js";
+import { stateChip } from "./glance.js";
 
-const DIMENSIONS = { level: "length", pressure: "pressure", setting: "pressure", flow: "flow", demand: "flow" };
-const cell = (...children) => html("td", null, children);
-const tight = (...children) => html("td", { class: "tight" }, children);
+const DIMENSIONS = { level: "length", pressure: "pressure", setting: "pressure", flow: "flow", demand: "flow", power: "power" };
+const STATES = { status: ["off", "on"], available: ["not available", "available"] };
 
-export const alarmPriority = (alarms, kinds, element) =>
-  alarms.find((alarm) => annunciated(alarm) && kinds.includes(alarm.kind) && alarm.element === element)?.priority;
+export const rulingLine = (ruling, now, format) =>
+  html("p", null, html("b", null, format.ruling(ruling, now)),
+    quiet(` (${ruling.operator}${ruling.reason && `: ${ruling.reason}`}) `), button("End", "release", ruling.id));
+
+// Against the pump's curves in the model.
+function condition(health, format) {
+  const part = (name, ratio) => `${name} ${ratio === null ? "unknown" : `${number(100 * ratio)}%`}`;
+  if (!health || (health.head_ratio ?? health.efficiency_ratio) === null) return quiet("unknown");
+  return [`${part("head", health.head_ratio)}, ${part("efficiency", health.efficiency_ratio)}`,
+    health.wear_cost_per_year >= 1 && html("p", { class: "quiet" }, `wear costs ${format.money(health.wear_cost_per_year)} a year`)];
+}
+
+function control({ kind, element, setting_m: range, states }) {
+  return kind === "pump" ? button("Override…", "pump", element) : (range || states) && button("Hold…", "valve", element);
+}
 
 export function equipmentTable({ equipment, overrides, alarms, time }, wanted, format) {
   const matching = equipment.filter((item) => `${item.element} ${item.station}`.toLowerCase().includes(wanted.toLowerCase()));
-  return table(["Name", "Station", "Recommended", "Actual", "Why", "Next change", ""], matching.map((item) => {
-    const priority = alarmPriority(alarms, ["not_followed", "pump_curve"], item.element);
-    const rulings = overrides.filter((o) => o.pump === item.element).map((o) =>
-      html("p", null,
-        html("b", null, `${capital(o.mode)} ${ms(o.begin) > ms(time) ? `from ${format.dayAndClock(o.begin)} ` : ""}until ${format.dayAndClock(o.end)}`),
-        quiet(` by ${o.operator}${o.reason && `: ${o.reason}`} `), button("End", "release", o.id)));
+  const learnt = equipment.some((item) => item.health);
+  return table(["Name", "Station", "Recommended", "Actual", "Why", "Next change", ...(learnt ? ["Condition"] : []), ""], matching.map((item) => {
+    const priority = alarmPriority(alarms, ["pump_failed", "not_followed", "pump_curve"], item.element);
+    const rulings = overrides.filter((o) => (o.pump ?? o.valve) === item.element).map((o) => rulingLine(o, time, format));
+    const lost = item.lost && html("p", null, html("b", null, `Left out of plans: ${item.lost.cause} `),
+      item.lost.kind !== "unavailable" && button("Return to service…", "return", item.element));
     return html("tr", { "data-element": item.element },
       tight(html("b", null, item.element)),
       tight(quiet(item.station ?? "")),
       tight(item.recommended === null ? quiet("none") : stateChip(item, item.recommended, format)),
       tight(stateChip(item, item.actual, format), " ", priority ? flag(priority, "alarm") : item.differs && html("b", null, "differs")),
-      cell(item.why, rulings),
+      cell(lost || item.why, rulings),
       tight(item.next && `${format.when(item.next.begin, time)} ${format.value(item.next.value, item.kind)}`),
-      html("td", { class: "end" }, item.kind === "pump" && button("Override…", "override", item.element)));
+      learnt && cell(item.kind === "pump" && condition(item.health, format)),
+      html("td", { class: "end" }, control(item)));
   }));
 }
 
-export function savingSummary({ saving }, format) {
-  if (!saving) return quiet("Not known yet, or the model's own controls give nothing to compare with.");
-  const share = `${number((100 * saving.amount) / saving.existing_cost, 1)}% `;
+export function savingSummary({ saving, saving_withheld: withheld }, format) {
+  if (!saving) return quiet(withheld ?? "Not known yet.");
+  const share = saving.share === null ? "" : `${number(100 * saving.share, 1)}% `;
   return [
     headline(`${format.money(saving.amount)} `, quiet(`${share}since ${format.full(saving.since)}`)),
     html("p", { class: "quiet" }, "Estimated against the model's own controls, corrected for stored water."),
   ];
 }
 
+export function planTotals(plan, format) {
+  if (!plan?.predicted) return null;
+  const { cost, energy_kwh: energy, carbon_kg: carbon } = plan.predicted;
+  return `This plan: ${format.money(cost)}, ${number(energy)} kWh${carbon === null ? "" : `, ${number(carbon)} kg CO₂`}`;
+}
+
 export function bindingList(plan, format) {
-  if (!plan?.binding.length) return quiet(plan ? "This plan lists none." : "No plan is in force.");
-  return html("ul", { class: "rows" }, plan.binding.map((note) =>
+  const notes = (list) => html("ul", { class: "rows" }, list.map((note) =>
     html("li", null, format.sentence(capital(note.text.replace(`${note.limit}: `, ""))))));
+  if (!plan) return quiet("No plan is in force.");
+  return [
+    plan.binding.length ? notes(plan.binding) : quiet("This plan lists none."),
+    plan.eased.length > 0 && [html("h2", { class: "second" }, "Eased to “no worse” than the plant's own controls"), notes(plan.eased)],
+  ];
 }
 
 export function qualityTable({ total, good, sensors }, now, format) {
   if (!total) return quiet("No tags are set up, so nothing is measured.");
   const shown = ({ value, quantity }) => {
     if (value === null) return "";
-    return quantity === "status" ? (value ? "on" : "off") : format.figure(value, DIMENSIONS[quantity]);
+    return STATES[quantity]?.[Number(value > 0)] ?? format.figure(value, DIMENSIONS[quantity]);
   };
   return [
     headline(`${number(good)} of ${count(total, "sensor")} good`),
     table(["Tag", "Value", "At", "Check"], sensors.map((sensor) =>
       html("tr", null, cell(sensor.tag), tight(shown(sensor)), tight(quiet(sensor.time && format.when(sensor.time, now))),
-        tight(sensor.flag === "good" ? quiet("good") : flag("low", sensor.flag))))),
+        cell(sensor.flag === "good" ? quiet(sensor.suspect ? `doubted: ${format.sentence(sensor.suspect)}` : "good") : flag("low", sensor.flag))))),
     sensors.length < total && quiet(`and ${number(total - sensors.length)} more`),
   ];
 }

@@ -18,6 +18,9 @@ export const flag = (priority, text) => html("span", { class: `flag ${priority}`
 export const headline = (...children) => html("p", { class: "headline" }, children);
 export const button = (label, action, subject) => html("button", { "data-do": action, "data-subject": subject }, label);
 
+export const cell = (...children) => html("td", null, children);
+export const tight = (...children) => html("td", { class: "tight" }, children);
+
 export function table(headings, rows) {
   const head = html("tr", null, headings.map((heading) => html("th", null, heading)));
   return html("table", null, html("thead", null, head), html("tbody", null, rows));

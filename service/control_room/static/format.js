@@ -1,6 +1,7 @@
 // Times in the site's zone, and figures in the chosen units. The service supplies every conversion factor.
 
 export const HOUR_MS = 3600e3;
+export const DAY_MS = 24 * HOUR_MS;
 export const ms = (time) => new Date(time).getTime();
 export const number = (value, digits = 0) =>
   value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
@@ -22,16 +23,24 @@ export class Format {
     };
     this.clock = writer(clock);
     this.day = writer({ timeZone, weekday: "short" });
+    this.date = writer({ timeZone, day: "numeric", month: "short" });
     this.dayAndClock = writer({ ...clock, weekday: "short" });
     this.full = writer({ ...clock, weekday: "short", day: "numeric", month: "short", timeZoneName: "short" });
+    // Swedish dates are ISO 8601's, which is what a datetime-local field holds.
+    const iso = new Intl.DateTimeFormat("sv-SE", { ...clock, year: "numeric", month: "2-digit", day: "2-digit" });
+    this.field = (time) => iso.format(ms(time)).replace(" ", "T");
     Object.assign(this, { units, currency });
   }
 
   when(time, now) {
-    return Math.abs(ms(time) - ms(now)) < 12 * HOUR_MS ? this.clock(time) : this.dayAndClock(time);
+    const apart = Math.abs(ms(time) - ms(now));
+    if (apart > 6 * DAY_MS) return `${this.date(time)} ${this.clock(time)}`;
+    return apart < 12 * HOUR_MS || this.day(time) === this.day(now) ? this.clock(time) : this.dayAndClock(time);
   }
 
   shown(si, dimension) { return si / this.units[dimension].si; }
+
+  si(shown, dimension) { return shown * this.units[dimension].si; }
 
   figure(si, dimension) {
     const value = this.shown(si, dimension);
@@ -54,6 +63,12 @@ export class Format {
       return `Set ${element} to ${kind === "pump" ? `${number(100 * value)}% speed` : this.value(value, kind)}`;
     }
     return value ? `Start ${element}${value === 1 ? "" : ` at ${this.value(value, kind)} speed`}` : `Stop ${element}`;
+  }
+
+  ruling({ mode, setting, level_m: level, begin, end }, now) {
+    if (level !== undefined) return `${this.figure(level, "length")} asked for by ${this.when(end, now)}`;
+    const held = setting === undefined ? "" : `${typeof setting === "string" ? "" : " at"} ${this.value(setting, "valve")}`;
+    return `${capital(mode)}${held} ${ms(begin) > ms(now) ? `from ${this.when(begin, now)} ` : ""}until ${this.when(end, now)}`;
   }
 
   // The service writes its sentences in SI. In them, metres are a level in talk of a tank, else a pressure.

@@ -1,13 +1,13 @@
-// The top of the page: what to do now, what changes next, and whether anything is wrong.
+// The top of the page: what to do now, what changes next, and whether the advice can be trusted.
 
+import { annunciated } from "./alarms.js";
 import { button, flag, headline, html, quiet } from "./dom.js";
 import { capital, count, ms, span } from "./format.js";
 
 const PRIORITIES = ["high", "medium", "low"];
-const MARKS = { high: "■ 1", medium: "▲ 2", low: "▼ 3" };
-const MOST_CHANGES = 30, MOST_ALARMS = 100;
+const MOST_CHANGES = 30;
 
-export const annunciated = (alarm) => ["unacknowledged", "acknowledged"].includes(alarm.state);
+const isTrim = (kind, value) => kind === "valve" && typeof value === "number";
 const isOn = (value) => value !== 0 && value !== "closed";
 
 export function stateChip(item, value, format, label = "") {
@@ -27,8 +27,8 @@ export function banner({ advice, setpoints }, format) {
   return null;
 }
 
-export function summary({ advice, setpoints, alarms, saving }, format) {
-  const standing = alarms.filter(annunciated);
+export function summary({ advice, setpoints, alarms, overrides, saving }, format) {
+  const standing = alarms.filter(annunciated), shelved = alarms.filter((alarm) => alarm.state === "shelved");
   const words = `Plan ${setpoints?.status}, valid to ${setpoints && format.clock(setpoints.valid_until)}`;
   return [
     advice === "follow" && (setpoints.status === "ok" ? html("span", null, words) : flag(setpoints.status === "degraded" ? "low" : "medium", words)),
@@ -36,69 +36,61 @@ export function summary({ advice, setpoints, alarms, saving }, format) {
       const n = standing.filter((alarm) => alarm.priority === priority).length;
       return n > 0 && flag(priority, count(n, `${priority} alarm`));
     }),
+    shelved.length > 0 && button(`${shelved.length} shelved`, "aside", ""),
+    overrides.length > 0 && html("span", null, count(overrides.length, "override")),
     saving && html("span", null, `Saving so far ${format.money(saving.amount)}`),
   ];
 }
 
-export function doNow({ advice, equipment, setpoints }, format) {
+const note = (label, words) => html("p", { class: "note" }, html("b", null, `${label}: `), quiet(words));
+
+// Pump and gate orders come first and large. A PRV's trim never takes the headline from one.
+export function doNow({ advice, equipment, setpoints }, plan, format) {
   if (advice !== "follow") return [headline("Use local control"), quiet("There is no recommendation in force.")];
-  const orders = equipment.filter((item) => item.differs);
-  const unseen = equipment.filter((item) => item.actual === null);
-  const rest = equipment.filter((item) => !item.differs && item.recommended !== null);
+  const due = equipment.filter((item) => item.differs);
+  const trims = due.filter((item) => isTrim(item.kind, item.recommended)), orders = due.filter((item) => !trims.includes(item));
+  const unseen = equipment.filter((item) => item.actual === null), lost = equipment.filter((item) => item.lost);
+  const rest = equipment.filter((item) => !item.differs && !item.lost && item.recommended !== null);
   const listed = rest.length > 9 ? rest.filter((item) => isOn(item.recommended)) : rest;
   const many = orders.length > 2;
+  const line = (style) => (item) =>
+    html("p", { class: style }, html("b", null, format.order(item, item.recommended, item.actual)), item.why && quiet(`: ${item.why}`));
   return [
     many && headline(`${orders.length} changes to make`),
-    orders.map((item) =>
-      html("p", { class: many ? "order" : "order large" }, html("b", null, format.order(item, item.recommended, item.actual)), item.why && quiet(`: ${item.why}`))),
-    !orders.length && (unseen.length
+    orders.map(line(many ? "order" : "order large")),
+    trims.map(line(orders.length ? "trim" : "order")),
+    !due.length && (unseen.length
       ? [headline("Run as shown"), quiet(`${unseen.length} of ${equipment.length} have no reading to check against.`)]
       : [headline("Nothing to change"), quiet("The plant is running as recommended.")]),
     html("p", { class: "chips" }, listed.map((item) => stateChip(item, item.recommended, format, item.element)),
       listed.length < rest.length && quiet(`${rest.length - listed.length} others off`)),
-    setpoints.reasons.length > 0 && html("p", { class: "chips" }, quiet(format.sentence(capital(setpoints.reasons.join("; "))))),
+    lost.length > 0 && note("Planned without", lost.map((item) => item.element).join(", ")),
+    plan?.change && note("The advice has changed", format.sentence(plan.change.text)),
+    setpoints.reasons.length > 0 && note("About this plan", format.sentence(setpoints.reasons.join("; "))),
   ];
 }
 
+// The PRVs' trims are listed only where nothing else changes. Otherwise the next one has one quiet line.
 export function nextChanges({ advice, time }, spells, format) {
   if (advice !== "follow") return headline("None planned");
-  const held = new Map(), changes = [];
+  const held = new Map(), all = [];
   for (const spell of spells) {
-    if (ms(spell.begin) > ms(time)) changes.push([spell, format.order(spell, spell.value, held.get(spell.element))]);
+    const order = format.order(spell, spell.value, held.get(spell.element));
+    const isSame = held.has(spell.element) && format.value(spell.value, spell.kind) === format.value(held.get(spell.element), spell.kind);
+    if (ms(spell.begin) > ms(time) && !isSame) all.push([spell, order]);
     held.set(spell.element, spell.value);
   }
-  if (!changes.length) return [headline("No change"), quiet("Nothing changes before the plan ends.")];
-  const first = changes[0][0].begin, together = changes.filter(([spell]) => spell.begin === first);
+  if (!all.length) return [headline("No change"), quiet("Nothing changes before the plan ends.")];
+  const trims = all.filter(([spell]) => isTrim(spell.kind, spell.value)), orders = all.filter((change) => !trims.includes(change));
+  const changes = orders.length ? orders : trims, soonest = (list) => list.filter(([spell]) => spell.begin === list[0][0].begin);
+  const together = soonest(changes), first = changes[0][0].begin;
   return [
-    headline(together.length > 1 ? `${together.length} changes` : changes[0][1], ` at ${format.when(first, time)} `,
+    headline(together.length > 2 ? `${together.length} changes` : together.map(([, order]) => order).join(", "), ` at ${format.when(first, time)} `,
       quiet(`in ${span(ms(first) - ms(time))}`)),
+    orders.length > 0 && trims.length > 0 &&
+      html("p", { class: "quiet" }, `Next trim, ${format.when(trims[0][0].begin, time)}: ${soonest(trims).map(([, order]) => order).join(", ")}`),
     html("ul", { class: "rows timed" }, changes.slice(0, Math.max(MOST_CHANGES, together.length)).map(([spell, order], n) =>
       html("li", null, quiet(changes[n - 1]?.[0].begin === spell.begin ? "" : format.when(spell.begin, time)),
         html("span", null, html("b", null, order), quiet(`: ${spell.why}`))))),
-  ];
-}
-
-function standingOf(alarm, now, format) {
-  const onset = `${alarm.predicted ? "expected" : "since"} ${format.when(alarm.onset, now)}`;
-  if (alarm.state === "shelved") return `Shelved by ${alarm.operator} until ${format.when(alarm.shelved_until, now)}`;
-  if (alarm.state === "suppressed") return `Follows from ${alarm.suppressed_by}`;
-  if (alarm.state === "returned_unacknowledged") return `Back to normal at ${format.when(alarm.time, now)}`;
-  if (alarm.state === "acknowledged") return `${capital(onset)}; acknowledged by ${alarm.operator}`;
-  return alarm.state === "out_of_service" ? "Out of service in the site file" : capital(onset);
-}
-
-export function alarmList({ alarms, time }, format) {
-  return [
-    !alarms.some(annunciated) && headline("No active alarms"),
-    html("ul", null, alarms.slice(0, MOST_ALARMS).map((alarm) =>
-      html("li", { class: `alarm ${alarm.priority} ${annunciated(alarm) ? alarm.state : "resting"}`, "data-alarm": alarm.id },
-        html("p", null, html("span", { class: "flag", title: `${alarm.priority} priority` }, MARKS[alarm.priority]), " ",
-          html("b", null, format.sentence(alarm.message))),
-        annunciated(alarm) && html("p", null, alarm.action),
-        html("footer", null, quiet(standingOf(alarm, time, format)),
-          alarm.state.endsWith("unacknowledged") && button("Acknowledge", "acknowledge", alarm.id),
-          annunciated(alarm) && button("Shelve", "shelve", alarm.id),
-          alarm.state === "shelved" && button("Unshelve", "unshelve", alarm.id))))),
-    alarms.length > MOST_ALARMS && quiet(`and ${alarms.length - MOST_ALARMS} more`),
   ];
 }

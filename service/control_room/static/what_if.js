@@ -1,6 +1,7 @@
 // A plan made under a proposed override, beside the one in force.
 
-import { TimeAxis, edgesOf, plannedLevels, priceRuns, scheduleChart, tankChart } from "./charts.js";
+import { TimeAxis } from "./axes.js";
+import { edgesOf, plannedLevels, priceRuns, scheduleChart, tankChart } from "./charts.js";
 import { flag, html, quiet, table } from "./dom.js";
 import { capital, ms, number } from "./format.js";
 
@@ -11,6 +12,7 @@ function figures(current, tried, format) {
     ["Cost", (plan) => plan.predicted.cost, (cost) => format.money(cost)],
     ["Energy", (plan) => plan.predicted.energy_kwh, (kwh) => `${number(kwh)} kWh`],
     ["Leakage", (plan) => plan.predicted.leakage_m3, (m3) => format.figure(m3, "volume")],
+    ...((current ?? tried).predicted?.carbon_kg == null ? [] : [["CO₂", (plan) => plan.predicted.carbon_kg, (kg) => `${number(kg)} kg`]]),
     ["Lowest pressure", (plan) => Math.min(...plan.outlook.lowest_pressure_m), (m) => format.figure(m, "pressure")],
   ];
   const row = (...cells) => html("tr", null, cells.map((cell) => html("td", null, cell)));
@@ -36,13 +38,13 @@ export function comparison({ current, what_if: tried, override }, { state, netwo
   const axis = new TimeAxis(period, half, 34);
   return [
     figures(current.plan, tried.plan, format),
-    html("ul", null, tried.plan.reasons.map((reason) => html("li", { class: "order" }, format.sentence(capital(reason))))),
+    html("ul", null, [...tried.plan.reasons, ...tried.plan.causes].map((reason) => html("li", { class: "order" }, format.sentence(capital(reason))))),
     html("div", { class: "beside" },
       schedule("Current plan", current, state.overrides), schedule("What-if", tried, [...state.overrides, override])),
     network.tanks.length > 0 && html("p", { class: "key" }, quiet("Tank levels"),
       html("i", { class: "line dashed" }), "current plan", html("i", { class: "line" }), "what-if"),
     html("div", { class: "beside" }, network.tanks.map((tank) => tankChart(axis, 80, {
-      tank, format, limits: tried.plan.outlook?.level_limits_m[tank.id],
+      tank, format, asked: [...state.overrides, override].filter((o) => o.tank === tank.id),
       solid: plannedLevels(tried.plan, tank.id), dashed: plannedLevels(current.plan, tank.id),
     }))),
   ];

@@ -130,11 +130,15 @@ def test_a_pump_that_ignores_its_setpoint(town):
     assert (alarm.id, alarm.message) == ("not_followed.R3", "Pump R3 is running, but should be off")
 
 
-def test_a_reading_from_before_a_recommendation_does_not_count_against_it(planner):
-    town = WatchedTown(planner)
-    town.overrides = ruled("forced on", "R3")
-    town.faults.dead.update({"r3_running", "r3_flow"})
-    assert town.run(0.75).assessment.pumps_running["R3"] is False
+def test_a_reading_from_before_a_recommendation_does_not_count_against_it(tmp_path):
+    site = TOWN.read_text().replace(
+        "[telemetry.tags]", '[telemetry]\nreports = "regularly"\n[telemetry.tags]'
+    )
+    with open_town(tmp_path, site) as planner:
+        town = WatchedTown(planner)
+        town.overrides = ruled("forced on", "R3")
+        town.faults.dead.update({"r3_running", "r3_flow"})
+        assert town.run(0.75).assessment.pumps_running["R3"] is False
     assert town.events == []
 
 
@@ -171,3 +175,22 @@ def test_a_normal_week_raises_no_alarm(planner):
     town = WatchedTown(planner, demand_error=0.05).run(7 * 24)
     assert [f"{alarm.time}: {alarm.message}" for alarm in town.events] == []
     assert town.plant.time == MONDAY + timedelta(days=7)
+
+
+def test_a_group_alarm_names_only_what_is_wrong_now(town):
+    tags = ["r1_flow", "r2_flow", "r3_flow", "b1_flow", "b2_flow", "quay_flow"]
+    town.faults.bad.update(tags)
+    assert only_alarm(town, 0.75).message.endswith(", ".join(tags))
+    for left in (tags[2:], tags[5:]):
+        town.faults.bad.intersection_update(left)
+        assert town.run(0.5).shown["telemetry"].message.endswith(f"believed: {', '.join(left)}")
+
+
+def test_a_tripped_pump_is_an_alarm_of_its_own_that_stands_until_it_runs(town):
+    town.overrides = [ruled("forced on", "B1")[0].model_copy(update={"end": MONDAY + timedelta(hours=1.5)})]
+    town.run(0.5).faults.ignoring["B1"] = 0
+    alarm = only_alarm(town, 1.5)
+    assert (alarm.id, alarm.priority) == ("pump_failed.B1", "high")
+    assert not any(step.pumps["B1"] for step in town.cycle.recommendation.plan.steps)
+    town.faults.ignoring["B1"] = 1
+    assert "pump_failed.B1" not in town.run(0.5).shown

@@ -118,3 +118,9 @@ def test_the_chart_is_plain_where_the_output_has_no_blocks(tmp_path):
     plan = Plan.model_validate_json(pumphouse("plan", write_village(tmp_path), "--work", 9, "--json").stdout)
     chart = "\n".join(strip_chart(plan, UTC, "cp1252"))
     assert chart.isascii() and re.search(r"(?m)^  price +1{14}8{34}  0.1 to 0.3 EUR", chart)
+
+
+@pytest.mark.slow
+def test_a_cross_check_is_added_to_the_document(tmp_path):
+    done = pumphouse("plan", write_village(tmp_path), "--work", 9, "--cross-check", "--json")
+    assert done.returncode == 0 and "WNTR" in json.loads(done.stdout)["cross_check"]["text"]

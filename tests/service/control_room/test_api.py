@@ -20,10 +20,14 @@ from tests.support.room import TOKEN, RunningRoom, write_site
 WELL = {"level": 3.0, "a_on": 1, "b_on": 0, "demand": 20}
 BAD_SENSOR = {"b_on": {"value": 0, "quality": "bad"}}
 OUT = {"pump": "B", "mode": "out of service", "duration": "30h"}
+LEVEL = dict.fromkeys(OUT) | {"tank": "TANK", "level_m": 4.6, "by": "2026-01-05T14:00"}
 ACTIONS = [
     ("POST", "alarms/acknowledge", {"id": "sensor.b_on"}),
     ("POST", "alarms/shelve", {"id": "sensor.b_on", "duration": "1h"}),
     ("POST", "alarms/unshelve", {"id": "sensor.b_on"}),
+    ("POST", "alarms/acknowledge-all", {}),
+    ("POST", "reload", {}),
+    ("POST", "pumps/return", {"pump": "B"}),
     ("POST", "overrides", OUT),
     ("POST", "what-if", OUT),
     ("DELETE", "overrides/any", {}),
@@ -88,6 +92,15 @@ def test_no_action_is_taken_without_an_operators_token(room, token):
         ({"begin": "tomorrow"}, "begin: it is not a time"),
         ({"begin": "0001-01-01T00:00"}, "more than a year"),
         ({"until": "never"}, "until"),
+        ({"duration": None}, "duration: it is missing"),
+        ({"mode": "held"}, "mode: for a pump"),
+        ({"valve": "V"}, "exactly one"),
+        ({"pump": None, "mode": None, "valve": "V", "setting": 30}, 'do not set a valve "V"'),
+        ({"pump": None, "mode": None, "valve": "V", "setting": "ajar"}, "setting: give"),
+        (LEVEL | {"level_m": 6.5}, "between 0.90 m and 6.00 m"),
+        (LEVEL | {"tank": "Tank"}, 'Did you mean "TANK"?'),
+        (LEVEL | {"by": "2026-01-05T07:00"}, "by: that time has passed"),
+        (LEVEL | {"setting": 3}, "setting: a tank takes"),
     ],
 )
 def test_a_bad_override_is_refused_with_the_mend(room, change, words):
@@ -125,6 +138,43 @@ def test_a_what_if_changes_nothing(room):
     assert tried["plan"]["id"] not in {plan["id"] for plan in room.scada.json(room.topics.plan)}
     assert room.get("overrides") == {"overrides": []}
     assert actions_audited(room)[-1] == ("ana", "what-if", "A")
+
+
+def test_a_level_is_asked_for_by_a_time(room):
+    ruling = room.act("overrides", **LEVEL).raise_for_status().json()
+    assert (ruling["mode"], ruling["end"], "pump" in ruling) == ("at least", "2026-01-05T14:00:00Z", False)
+    room.cycle(**WELL)
+    request = room.daemon.snapshot.assessment.request.model_copy(update={"work": 20})
+    room.act(f"overrides/{ruling['id']}", "DELETE").raise_for_status()
+    assert room.daemon.cycles.loaded.planner.plan(request).outlook.levels_m["TANK"][6] >= 4.6
+    actions = [action["text"] for action in room.get("shift")["actions"]]
+    assert "ana: override TANK, a level of 4.60 m by Mon 14:00" in actions
+
+
+def test_acknowledging_all_leaves_an_alarm_that_was_not_named_and_the_shift_report_has_both(room):
+    room.cycle(**WELL | BAD_SENSOR | {"demand": {"value": 1, "quality": "bad"}})
+    answered = room.act("alarms/acknowledge-all", ids=["sensor.demand", "gone"]).json()["alarms"]
+    assert [(alarm["id"], alarm["state"]) for alarm in answered] == [("sensor.demand", "acknowledged")]
+    assert room.alarms()["sensor.b_on"]["state"] == "unacknowledged"
+    reported = {alarm["id"]: alarm["operator"] for alarm in room.get("shift")["alarms"]}
+    assert (reported["sensor.demand"], reported["sensor.b_on"]) == ("ana", None)
+    room.cycle(**WELL)
+    room.act("alarms/acknowledge-all").raise_for_status()
+    assert not [name for name, alarm in room.alarms().items() if alarm["state"].endswith("unacknowledged")]
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "trends?from=soon",
+        "trends?from=2026-01-06&to=2026-01-05",
+        "shift?to=0001-01-01",
+        "shift?from=2025-12-01",
+    ],
+)
+def test_a_period_that_makes_no_sense_is_refused(room, path):
+    answer = room.http.get(path)
+    assert answer.status_code == 400 and re.match("from: |to: ", answer.json()["error"])
 
 
 def test_an_alarm_reaches_mqtt_the_metrics_the_page_and_the_audit_log(room):
@@ -188,7 +238,10 @@ def test_actions_are_audited_cause_a_new_plan_and_survive_a_restart(tmp_path):
     site = write_site(tmp_path)
     with RunningRoom(site, readings=WELL | BAD_SENSOR | {"demand": {"value": 1, "quality": "bad"}}) as room:
         assert room.act("alarms/acknowledge", id="sensor.b_on").json()["state"] == "acknowledged"
-        assert room.act("alarms/shelve", id="sensor.demand", duration="2h").json()["state"] == "shelved"
+        assert (
+            room.act("alarms/shelve", id="sensor.demand", duration="2h", reason="new meter").json()["state"]
+            == "shelved"
+        )
         ruling = room.act("overrides", **OUT | {"mode": "forced on", "duration": "1h"}).json()
         assert room.act(f"overrides/{ruling['id']}", "DELETE").json() == ruling
         ruling = room.act("overrides", **OUT | {"pump": "A", "reason": "new seal"}).json()
@@ -206,6 +259,7 @@ def test_actions_are_audited_cause_a_new_plan_and_survive_a_restart(tmp_path):
             "acknowledged",
             "shelved",
         )
+        assert alarms["sensor.demand"]["shelved_reason"] == "new meter"
         room.cycle(**WELL)
         assert {step["pumps"]["A"] for step in room.get("plan")["plan"]["steps"]} == {0}
         assert actions_audited(room) == [

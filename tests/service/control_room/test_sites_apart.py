@@ -64,8 +64,8 @@ def test_a_second_site_inherits_nothing_and_the_first_loses_nothing(tmp_path):
         assert room.get("plan")["plan"]["steps"][0]["pumps"]["A"] == 1
         assert room.alarms()["sensor.b_on"]["state"] == "acknowledged"
         assert room.get("trends")["time"][0] == drawn["trends"]["time"][0]
-        assert room.get("state")["saving"]["since"] == drawn["saving"]["since"]
         assert "out of service" not in json.dumps(room.get("history"))
+    assert saved(log, "trends and saving/village")["saving"]["since"] == drawn["saving"]["since"]
     assert verify(log).problems == []
 
 
