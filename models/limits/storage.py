@@ -80,7 +80,8 @@ def storage_limits(context: Context) -> Iterator[Limit]:
     def highest_level_m(run: Run) -> Floats:
         after_m = run.trace.level_after_m
         rests = np.minimum(run.trace.level_m, after_m) > full_m - _RESTING_M
-        return run.highest(np.where(rests, full_m + resting_m, after_m))
+        highest_m = np.where(rests, full_m + resting_m, after_m)
+        return run.highest(np.where(may_fill, np.minimum(after_m, full_m), highest_m))
 
     def at_the_end(bound: Floats) -> Floats:
         bounds = np.full((context.horizon.step_count, len(bound)), -np.inf)

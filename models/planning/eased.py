@@ -21,14 +21,19 @@ class EasedLimits:
     # As the site states them, and with no bound where they were not eased.
     asked: tuple[Limit, ...]
 
-    def marked(self, note: LimitNote) -> LimitNote:
+    def asked_m(self, note: LimitNote) -> float | None:
+        """What the site asks for, if this note's limit has been eased."""
         for limit in self.asked:
             if limit.name == note.limit and note.element in limit.elements:
-                asked_m = limit.bound[limit.elements.index(note.element)]
-                if np.isfinite(asked_m):
-                    easing = f" (eased from {asked_m:.2f} m, which existing operation does not keep)"
-                    return note.model_copy(update={"text": note.text + easing})
-        return note
+                bound_m = float(limit.bound[limit.elements.index(note.element)])
+                return bound_m if np.isfinite(bound_m) else None
+        return None
+
+    def marked(self, note: LimitNote) -> LimitNote:
+        if (asked_m := self.asked_m(note)) is None:
+            return note
+        easing = f" (eased from {asked_m:.2f} m, which existing operation does not keep)"
+        return note.model_copy(update={"text": note.text + easing})
 
     def notes(self, run: Run) -> tuple[LimitNote, ...]:
         """Where a run is below what the site asks for, the worst first."""

@@ -12,6 +12,7 @@ from ..records.state import PlanRequest, PricePoint
 from .causes import Progress, paying_for, why_no_plan
 from .deadband import with_deadband
 from .hold import holding, settled
+from .live_aims import with_floors_for_today, with_headroom
 from .methods import choose_method
 from .pressure_margin import with_pressure_margin
 from .problem import Evaluation, Problem
@@ -47,7 +48,8 @@ def make_plan(
     problem = Problem.pose(site_model, request.state, day, request.previous, prices)
     if request.unfinished:
         problem = problem.following(request.unfinished, announced=False)
-    problem = holding(with_spare_starts(with_pressure_margin(problem)))
+    for live_aim in (with_floors_for_today, with_headroom, with_pressure_margin, with_spare_starts, holding):
+        problem = live_aim(problem)
     with ThreadPoolExecutor(LANES, thread_name_prefix="search") as lanes:
         search = Search(problem, seed, lanes, request.fronts)
         work, converged = spend(budget, search, method(search))

@@ -59,12 +59,8 @@ def _with_fixed_margin(problem: Problem, stressed: Conditions) -> Problem:
     most_m = np.fmax(usual_m, pressure_m(problem.conditions, flat_out))
 
     def widened(limit: Limit) -> Limit:
-        if limit.name != MIN_PRESSURE:
-            return limit
         nodes = [network.node_index[name] for name in limit.elements]
         spare_m = np.nan_to_num(most_m[:, nodes] - limit.bound - limit.margin).clip(min=0)
         return replace(limit, margin=limit.margin + np.minimum(lost_m[:, nodes], _OF_THE_MOST * spare_m))
 
-    return replace(
-        problem, limits_at={s: tuple(map(widened, limits)) for s, limits in problem.limits_at.items()}
-    )
+    return problem.with_limit(MIN_PRESSURE, widened)

@@ -159,6 +159,14 @@ class Problem:
         ruled_out = np.flatnonzero(problem.moved(self._as_planned(previous)).any(axis=0))
         return replace(problem, overruled=tuple(self.context.actuators[n].id for n in ruled_out))
 
+    def with_limit(self, name: str, change: Callable[[Limit], Limit]) -> "Problem":
+        """With that limit changed at every hydraulic step."""
+        limits_at = {
+            step_s: tuple(change(limit) if limit.name == name else limit for limit in limits)
+            for step_s, limits in self.limits_at.items()
+        }
+        return replace(self, limits_at=limits_at)
+
     def _worth_having(self, cost: float) -> float:
         """What a change to announced advice must save. It is never made only to spare a start."""
         share, state = self.site_model.site.planning.worthwhile_saving, self.context.state

@@ -48,10 +48,4 @@ def spending_spare_starts(problem: Problem, evaluation: Evaluation) -> Problem:
 
 
 def _with_margin(problem: Problem, spare: Floats | float) -> Problem:
-    limits_at = {
-        step_s: tuple(
-            replace(limit, margin=spare) if limit.name == START_COUNT else limit for limit in limits
-        )
-        for step_s, limits in problem.limits_at.items()
-    }
-    return replace(problem, limits_at=limits_at)
+    return problem.with_limit(START_COUNT, lambda limit: replace(limit, margin=spare))

@@ -10,7 +10,7 @@ from ..limits.storage import FINAL, RESERVE, TOP, TOTAL
 from ..limits.titles import title_of
 from ..records.plan import LimitNote, Status
 from ..units import format_duration
-from .eased import eased_limits
+from .eased import EasedLimits, eased_limits
 from .excuses import EDGE_M, at_fault, existing_shortfall, start_slack_m
 from .problem import Evaluation, Problem
 
@@ -37,9 +37,10 @@ def verdict(problem: Problem, evaluation: Evaluation) -> Verdict:
         where = "" if run is evaluation.run else f" (solved every {format_duration(step_s)})"
         for limit in limits:
             known = {note.element for note in breaches if note.limit == limit.name}
-            notes = [eased.marked(note) for note in limit.notes(run, horizon) if note.element not in known]
-            if notes and _meets_target(problem, limit, run):
-                continue
+            notes = [note for note in limit.notes(run, horizon) if note.element not in known]
+            notes = [
+                eased.marked(note) for note in notes if not _as_good_as_met(problem, eased, limit, run, note)
+            ]
             faulty = {limit.elements[n] for n in np.flatnonzero(at_fault(problem, limit, run).any(axis=0))}
             infeasible |= bool(faulty)
             notes.sort(key=lambda note: note.element not in faulty)
@@ -61,19 +62,24 @@ def verdict(problem: Problem, evaluation: Evaluation) -> Verdict:
     return Verdict(status, tuple(reasons), tuple(breaches), tuple(binding), eased.notes(evaluation.run))
 
 
-def _meets_target(problem: Problem, limit: Limit, run: Run) -> bool:
-    """A live plan has met a target for a day hence if no gauge could tell the difference."""
-    is_target = problem.context.state is not None and limit.name in (FINAL, TOTAL)
-    return is_target and bool(no_worse(limit, run, Shortfall.of(limit, None)).all())
+def _as_good_as_met(problem: Problem, eased: EasedLimits, limit: Limit, run: Run, note: LimitNote) -> bool:
+    """Targets and "no worse" floors are the model's figures, and no standard of service. A live plan has met
+    one if no gauge could tell the difference."""
+    if problem.context.state is None or not (limit.name in (FINAL, TOTAL) or eased.asked_m(note) is not None):
+        return False
+    return _within(limit, run, Shortfall.of(limit, None), note.element)
+
+
+def _within(limit: Limit, run: Run, shortfall: Shortfall, element: str) -> bool:
+    return bool(no_worse(limit, run, shortfall)[:, np.array(limit.elements) == element].all())
 
 
 def _why_borne(problem: Problem, limit: Limit, run: Run, element: str) -> str:
     if problem.context.state is None:
         return ""
-    columns = np.array(limit.elements) == element
-    if no_worse(limit, run, Shortfall.of(limit, None))[:, columns].all():
+    if _within(limit, run, Shortfall.of(limit, None), element):
         return ", which is within a gauge's error"
-    if no_worse(limit, run, existing_shortfall(problem, limit))[:, columns].all():
+    if _within(limit, run, existing_shortfall(problem, limit), element):
         return ", and local control would do no better"
     return ""
 
