@@ -14,11 +14,11 @@ import numpy as np
 
 from ..numerics.arrays import Bools, Floats
 from .limit import Limit, Run
+from .pressure import BALANCE
+from .switching import START_COUNT
 
 # In metres, or in whatever weighs the same for a limit. More hands the plant over less often, and bears more.
 PRESSURE_TOLERANCE_M, LEVEL_TOLERANCE_M = 0.2, 0.02
-# A schedule that EPANET cannot balance is unverified, whatever existing operation does.
-_NEVER_BORNE = ("balance",)
 
 
 def gauge_tolerance(limit: Limit) -> float:
@@ -36,8 +36,10 @@ class Shortfall:
 
     @staticmethod
     def of(limit: Limit, existing: Run | None) -> "Shortfall":
-        """`limit` has that run's steps. With no run to go by, the limit itself stands."""
-        if existing is None or limit.scope == "schedule" or limit.name in _NEVER_BORNE:
+        """`limit` has that run's steps. With no run to go by, the limit itself stands. So it does for
+        outages, spells and settings, which any schedule can keep, and for a network that will not balance."""
+        is_our_own = limit.scope == "schedule" and limit.name != START_COUNT
+        if existing is None or is_our_own or limit.name == BALANCE:
             return Shortfall(np.zeros(len(limit.elements)), np.zeros(len(limit.elements)))
         slack = np.nan_to_num(limit.slack(existing, with_margin=False)).min(axis=0)
         return Shortfall(np.minimum(slack, 0), _extreme_s(limit, existing))

@@ -20,6 +20,8 @@ HORIZON_TARGETS = (FINAL, TOTAL, TURNOVER)
 # EPANET shuts the pipes of a tank at its edge. One that may not rest there never quite reaches it, and
 # spends no whole step within the second figure of it.
 _CLEARANCE_M, _RESTING_M = 1e-5, 2.5e-4
+# Pumps run in whole steps, so a required level is passed by about this much.
+_ABOVE_REQUIRED_M = 0.25
 
 
 def level_bounds_m(site: Site, network: Network, existing: Trace) -> tuple[Floats, Floats]:
@@ -64,6 +66,9 @@ def storage_limits(context: Context) -> Iterator[Limit]:
         [state.level_margin_m.get(n, 0.0) if state else 0.0 for n in names]
     )
     room_m = np.maximum(highest_m - lowest_m, 0) / 3
+    required_m = _required_m(context, highest_m)
+    # A level that is asked for outranks the margin at the top.
+    room_above_m = np.clip(highest_m - required_m.max(axis=0) - _ABOVE_REQUIRED_M, 0, room_m)
     empty_m, full_m = np.array([(tank.empty_m, tank.full_m) for tank in network.tanks]).T
     may_fill = highest_m >= full_m
     # A tank at its edge cannot show how far beyond it would have gone, so resting there counts as this far.
@@ -109,15 +114,14 @@ def storage_limits(context: Context) -> Iterator[Limit]:
         "tank {element} rises to {value:.3f} m, against at most {bound:.3f} m",
         sense=-1,
         scope="level",
-        margin=np.minimum((site.limits.level_margin_m + margin_m) / 2, room_m),
+        margin=np.minimum((site.limits.level_margin_m + margin_m) / 2, room_above_m),
         extreme=Extreme(full_m, "tank {element} stands full"),
     )
     wording = "tank {element} stands at {value:.3f} m, against at least {bound:.3f} m"
     final_m = target_m - site.limits.final_slack * range_m
     yield Limit(FINAL, names, end_level_m, at_the_end(final_m), wording, scope="level")
-    asked_for = state is not None and any(override.tank for override in state.overrides)
-    if asked_for or any(rules.required for rules in site.tanks.values()):
-        yield Limit(REQUIRED, names, end_level_m, _required_m(context, highest_m), wording, scope="level")
+    if np.isfinite(required_m).any():
+        yield Limit(REQUIRED, names, end_level_m, required_m, wording, scope="level")
     yield Limit(
         TOTAL,
         ("the tanks",),

@@ -21,7 +21,7 @@ _SHORT_OF_FULL_M = 1e-3
 
 def with_floors_for_today(problem: Problem) -> Problem:
     """A "no worse" floor is existing operation's lowest pressure on the model's day, to the millimetre. On a
-    busier day existing operation misses it too, so the aim is what that would give, less half a gauge's error.
+    busier day it misses that too, so the aim is what it would give today, less half a gauge's error.
     It is run from its usual levels, not the measured ones, so that the aim cannot ratchet down."""
     asked = next((limit for limit in eased_limits(problem).asked if limit.name == MIN_PRESSURE), None)
     if problem.context.state is None or asked is None or not (eased := np.isfinite(asked.bound)).any():
@@ -68,7 +68,7 @@ def with_headroom(problem: Problem) -> Problem:
 
 
 def _stalls_when_full(problem: Problem, full_m: Floats) -> Bools:
-    """For each tank: whether being full breaks a limit, as existing operation runs when it fills it fastest."""
+    """For each tank: whether being full breaks a limit, while existing operation fills it fastest."""
     network, existing = problem.site_model.network, problem.site_model.existing
     rows = np.repeat(network.inflow_m3s(network.tank_nodes, existing.flow_m3s).argmax(axis=0), 2)
     links = [actuator.link for actuator in problem.context.actuators]

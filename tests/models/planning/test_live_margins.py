@@ -2,7 +2,7 @@ from datetime import timedelta
 
 import pytest
 
-from pumphouse.models.records.state import PlanRequest, PumpHistory
+from pumphouse.models.records.state import Override, PlanRequest, PumpHistory
 from pumphouse.service.cycle.planner import SitePlanner
 from tests.support.lift import MONDAY, NIGHT_RATE, live, plan_lift, steps_on, write_lift
 
@@ -58,3 +58,41 @@ def test_a_pressure_margin_that_cannot_be_had_leaves_the_plan_sound(tmp_path):
         tmp_path, f"{DEAR_AFTERNOON}[limits]\nmin_pressure_m = 45", 0.3, PIPES=beyond_the_tank
     )
     assert (plan.status, plan.breaches) == ("ok", ())
+
+
+SMALL_TANK = {"TANKS": "TANK 48 2 0 4 20 0"}
+LEVEL_CONTROLS = {"CONTROLS": "LINK A OPEN IF NODE TANK BELOW 1.9\nLINK A CLOSED IF NODE TANK ABOVE 2.6"}
+
+
+@pytest.mark.parametrize(("hours_ago", "status"), [(23, "ok"), (2, "degraded")])
+def test_starts_that_local_control_used_up_are_borrowed_only_if_the_tank_cannot_wait(
+    tmp_path, hours_ago, status
+):
+    used = tuple(MONDAY - timedelta(hours=hours_ago, minutes=n) for n in range(4))
+    state = live(pumps={"A": PumpHistory(running=False, starts_last_day=used)})
+    site = 'planning.step = "30min"\nlimits.max_starts_per_day = 4\nlimits.tank_reserve = 0.2'
+    plan = plan_lift(tmp_path, site, state, work=120, **SMALL_TANK, **LEVEL_CONTROLS)
+    assert plan.status == status and starts(plan) <= 4
+    assert min(plan.outlook.levels_m["TANK"]) >= 0.8
+    assert {note.limit for note in plan.breaches} == ({"max_starts_per_day"} if hours_ago == 2 else set())
+
+
+def test_a_tank_that_stalls_its_pump_when_full_gets_headroom(tmp_path):
+    site = f'planning.step = "15min"\nlimits.tanks_may_fill = true\n{NIGHT_RATE}'
+    tank = {"TANKS": "TANK 48 2 0 4 30 0"}
+    sure, unsure = (
+        max(
+            plan_lift(tmp_path, site, live(**known), work=60, **tank, **LEVEL_CONTROLS).outlook.levels_m[
+                "TANK"
+            ]
+        )
+        for known in ({}, {"level_margin_m": {"TANK": 0.4}})
+    )
+    assert unsure <= 3.9 < sure
+
+
+def test_a_level_that_an_operator_asks_for_outranks_the_margin_at_the_top(tmp_path):
+    asked = Override(tank="TANK", mode="at least", level_m=3.5, begin=MONDAY, end=NOON)
+    state = live(overrides=[asked], level_margin_m={"TANK": 2.0})
+    plan = plan_lift(tmp_path, 'planning.step = "30min"', state, work=60, TANKS="TANK 48 2 0 4 30 0")
+    assert plan.status == "ok" and plan.outlook.levels_m["TANK"][24] >= 3.5
