@@ -29,13 +29,13 @@ class Window:
     model_m3: float = 0.0
     drawn_m3: float = 0.0
     surplus_m3: float = 0.0
-    # For each inlet: the sum of (metered - modelled) flows, and their count.
+    # For each inlet: metered minus modelled volume, and the seconds that it was taken over.
     flow_errors: dict[str, tuple[float, int]] = field(default_factory=dict)
 
-    def add_flow_errors(self, area: Area, errors_m3s: Mapping[str, float]) -> None:
+    def add_flow_errors(self, area: Area, errors_m3s: Mapping[str, float], duration_s: int) -> None:
         for link in area.inlets.keys() & errors_m3s.keys():
-            total_m3s, count = self.flow_errors.get(link, (0.0, 0))
-            self.flow_errors[link] = total_m3s + errors_m3s[link], count + 1
+            total_m3, over_s = self.flow_errors.get(link, (0.0, 0))
+            self.flow_errors[link] = total_m3 + errors_m3s[link] * duration_s, over_s + duration_s
 
     def add_switches(self, switches: Iterable[Switch]) -> None:
         doubt_s = max((switch.latest_s - switch.likely_s for switch in switches), default=0.0)
@@ -50,6 +50,6 @@ class Window:
         if duration_s < self.shortest_s or not metered:
             return None
         extra_m3s = sum(
-            area.inlets[link] * total / count for link, (total, count) in self.flow_errors.items()
+            area.inlets[link] * total_m3 / over_s for link, (total_m3, over_s) in self.flow_errors.items()
         )
         return self.drawn_m3 + extra_m3s * duration_s - self.surplus_m3 - self.owed_m3

@@ -2,12 +2,14 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from ..network.hydraulics import CUT_OFF_M, Trace
 from ..network.site_model import SiteModel
 from .assessment import Comparison
-from .sensors import Track
+from .track import Track
 from .twin import Measured, Passage
 
 # Tags are not read at one instant, so around a switch a flow and a status can disagree.
@@ -46,4 +48,44 @@ def compare(
                 measured=track.good / site_model.corrections.meter_gain.get(name, 1.0),
                 modelled=modelled,
             )
+    return found
+
+
+def mean_flow_errors(
+    site_model: SiteModel,
+    meters: Mapping[str, Sequence[str]],
+    view: Mapping[str, Track],
+    measured: Measured,
+    passage: Passage,
+) -> dict[str, float]:
+    """Metered minus modelled flow over the passage, for each of these links that was read in it.
+
+    A meter may say nothing while its pump is stopped, so the times with and without flow are averaged apart.
+    """
+    if not passage.unbroken or not passage.pieces:
+        return {}
+    begins_s = np.concatenate([stretch.begin_s + trace.offset_s for stretch, _, trace in passage.pieces])
+    durations_s = np.concatenate([piece.trace.duration_s for piece in passage.pieces])
+    switches = [switch for switches in measured.switches.values() for switch in switches]
+    doubts_s = [(s.likely_s, max(s.latest_s - s.likely_s, _SETTLING_S)) for s in switches]
+    found = {}
+    for link, names in meters.items():
+        column, gains = site_model.network.link_index[link], site_model.corrections.meter_gain
+        samples = [
+            (time_s, flow_m3s / gains.get(name, 1.0))
+            for name in names
+            if view[name].flag != "frozen"
+            for time_s, flow_m3s in view[name].samples
+            if time_s > begins_s[0] and not any(abs(time_s - at_s) < by_s for at_s, by_s in doubts_s)
+        ]
+        if samples:
+            times_s, metered_m3s = np.array(samples).T
+            modelled_m3s = np.concatenate([piece.trace.flow_m3s[:, column] for piece in passage.pieces])
+            rows, flowing = np.searchsorted(begins_s, times_s) - 1, modelled_m3s != 0
+            errors_m3s = metered_m3s - modelled_m3s[rows]
+            volume_m3 = sum(
+                errors_m3s[flowing[rows] == state].mean() * durations_s[flowing == state].sum()
+                for state in set(flowing[rows].tolist())
+            )
+            found[link] = float(volume_m3 / durations_s.sum())
     return found

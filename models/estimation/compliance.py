@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from .sensors import NEVER_S
+from .track import NEVER_S
 
 # Wider bounds are steadier against coincidence, and slower to notice that a plant has changed its ways.
 _LEAST_TRUST, _MOST_TRUST = -2, 3

@@ -18,7 +18,7 @@ from ..units import HOUR_S, format_duration
 from . import bias
 from .areas import find_areas
 from .assessment import Assessment, Comparison, Sensor
-from .comparison import compare
+from .comparison import compare, mean_flow_errors
 from .demand import Demand
 from .levels import Levels
 from .link_states import LinkStates
@@ -27,7 +27,8 @@ from .metering import Metering
 from .plausible import Plausibility
 from .pump_watch import PumpWatch
 from .pumps import switches_of
-from .sensors import NEVER_S, Sensors, Track
+from .sensors import Sensors
+from .track import NEVER_S, Track
 from .twin import Measured, Passage, Twin
 from .wording import at_most_a_dozen, clock_time, fault
 
@@ -49,7 +50,10 @@ class Estimator:
     def __init__(self, site_model: SiteModel, calendar: Calendar) -> None:
         self._site_model, self._site, self._network = site_model, site_model.site, site_model.network
         tags, plausibility = site_model.site.telemetry.tags, Plausibility(site_model)
-        self._sensors = Sensors(site_model.site, {name: plausibility.of(tag) for name, tag in tags.items()})
+        self.areas = find_areas(site_model.site, site_model.network)
+        self._inlets = {link for area in self.areas for link in area.inlets}
+        plausible = {name: plausibility.of(tag) for name, tag in tags.items()}
+        self._sensors = Sensors(site_model.site, plausible, self._inlets)
         # For each quantity and element, the tags that measure it.
         self._tags: dict[Quantity, dict[str, list[str]]] = {quantity: {} for quantity in QUANTITIES}
         for name, tag in tags.items():
@@ -58,7 +62,6 @@ class Estimator:
         levels = {name for name in measuring if tags[name].level is not None}
         self._vouching = (measuring & self._sensors.on_change) | levels if measuring else set(tags)
         self._critical = bias.critical_points(site_model)
-        self.areas = find_areas(site_model.site, site_model.network)
         self.demand = Demand(site_model.site, site_model.network, self.areas, calendar)
         self.restore(Memory())
 
@@ -130,7 +133,9 @@ class Estimator:
         self._states.frozen.flag(view, self._modelled(view, comparisons))
         comparisons = {name: c for name, c in comparisons.items() if view[name].flag == "good"}
         self._metering.read_meters(view)
-        self._metering.balance(now_s, measured, passage, levels, comparisons)
+        inlets = {link: self._tags["flow"][link] for link in self._inlets}
+        errors_m3s = mean_flow_errors(self._site_model, inlets, view, measured, passage)
+        self._metering.balance(now_s, measured, passage, levels, errors_m3s)
         self._metering.forget_before(now_s - max(self._site.max_age_s, 2 * HOUR_S))
         for name, found in comparisons.items():
             if found.quantity == "pressure" and found.element in self._critical:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..network.network import Tank
 from .plausible import Plausible
-from .sensors import Track
+from .track import Track
 
 # Flows and pressures are often held steady, and matter less than levels, so they are given longer.
 _PATIENCE_BEYOND_LEVELS = 3

@@ -12,7 +12,8 @@ from ..numerics.arrays import Floats
 from .assessment import Comparison
 from .frozen import Stillness, edge_of
 from .memory import Memory
-from .sensors import Sensors, Track
+from .sensors import Sensors
+from .track import Track
 from .twin import Passage
 
 

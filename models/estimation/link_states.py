@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from ..network.site_checks import metered_pumps
 from ..network.site_model import SiteModel
 from .frozen import FrozenMeters
-from .sensors import Sensors, Track
+from .sensors import Sensors
+from .track import Track
 
 # How long after a status a meter must be read to outrank it. A pump takes a while to come up to speed.
 _RUN_UP_S = 120.0
@@ -61,6 +62,8 @@ class LinkStates:
         best, on = names[0], self.is_on(names[0], view[names[0]])
         old_s = view[best].read_s + min(_RUN_UP_S, self._max_age_s)
         fresher = [n for n in names[1:] if n in self._pumps_of and view[n].good_s > old_s]
+        # A meter that has stuck at a flow would keep the pump running for ever.
+        fresher = [n for n in fresher if on or view[n].changed_s >= view[best].changed_s]
         if best not in self._pumps_of and fresher and all(self.is_on(n, view[n]) != on for n in fresher):
             return fresher[0]
         return best

@@ -10,7 +10,7 @@ from .bias import Errors
 from .compliance import Compliance
 from .frozen import Stillness
 from .pumps import PumpLog
-from .sensors import NEVER_S, Track
+from .track import NEVER_S, Track
 
 
 @dataclass

@@ -9,12 +9,12 @@ from ..simulation.operation import utc
 from ..site.telemetry import SYSTEM
 from ..units import HOUR_S
 from .areas import Area
-from .assessment import Comparison, ZoneDemand
+from .assessment import ZoneDemand
 from .balance import Window
 from .demand import Demand
 from .levels import Corrections
 from .memory import Memory
-from .sensors import Track
+from .track import Track
 from .twin import Measured, Passage, Twin
 
 # A window that will not close, because its tanks are never read together, is given up after this.
@@ -64,11 +64,9 @@ class Metering:
         measured: Measured,
         passage: Passage,
         levels: Corrections,
-        comparisons: Mapping[str, Comparison],
+        errors_m3s: Mapping[str, float],
     ) -> None:
-        errors_m3s = {
-            c.element: c.measured - c.modelled for c in comparisons.values() if c.quantity == "flow"
-        }
+        duration_s = sum(piece.stretch.duration_s for piece in passage.pieces)
         windows = self._memory.windows
         for area in (area for area in self._areas if area.balances):
             window = windows.get(area.name)
@@ -83,7 +81,7 @@ class Metering:
             window.model_m3 += float(passage.model_m3[area.zones].sum())
             window.drawn_m3 += float(passage.drawn_m3[area.zones].sum())
             window.surplus_m3 += sum(levels.surplus_m3.get(tank, 0.0) for tank in area.tanks)
-            window.add_flow_errors(area, errors_m3s)
+            window.add_flow_errors(area, errors_m3s, duration_s)
             window.add_switches(s for link in area.machines for s in measured.switches.get(link, ()))
             if (demand_m3 := window.demand_m3(area, now_s, levels.surplus_m3.keys())) is not None:
                 volumes_m3 = np.array([max(demand_m3, 0.0), window.drawn_m3, window.model_m3])

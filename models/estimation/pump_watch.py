@@ -15,7 +15,7 @@ from .compliance import Order, Seen
 from .link_states import LinkStates
 from .memory import Memory
 from .pumps import told_since_s
-from .sensors import NEVER_S, Track
+from .track import NEVER_S, Track
 from .wording import clock_time
 
 # By default a pump has three intervals to answer, within these bounds. Longer rides out more protection trips

@@ -8,7 +8,7 @@ from ..records.state import PumpHistory
 from ..simulation.operation import as_number, utc
 from ..units import DAY_S, HOUR_S
 from . import timeline
-from .sensors import Track
+from .track import Track
 
 # A switch seen this soon after it was recommended is taken to have been made on time.
 _ON_TIME_S = 120.0

@@ -5,95 +5,34 @@ life: a good reading of any of that source's tags, or the source's own word that
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from threading import Lock
 
 from ..records.reading import Reading
 from ..site import Site
+from ..site.telemetry import Tag
 from ..units import DAY_S
 from . import timeline
 from .assessment import Flag
 from .plausible import Plausible
+from .track import NEVER_S, Track
 
-NEVER_S = -1e12
 # Between cycles a tag keeps at most this many switches or samples, and one sample for each spacing.
 _MOST_KEPT, _SAMPLE_SPACING_S = 2_000, 60.0
-_READINGS_TO_KNOW_THE_GAP = 4
-
-
-@dataclass(slots=True)
-class Track:
-    # The newest reading, and what was made of it.
-    flag: Flag = "missing"
-    seen_s: float = NEVER_S
-    seen: float | None = None
-    # The newest that was believed: until when it is known to have stood, and when it was really read.
-    good_s: float = NEVER_S
-    good: float = 0.0
-    read_s: float = NEVER_S
-    # Who sent it, and in a view, their last sign of life if that is recent.
-    source: str | None = None
-    alive_s: float = NEVER_S
-    # Whether the same value has ever come twice running, which a tag that reports only changes never does.
-    polled: bool = False
-    # For a tag that tells on from off: its last day, and the last switch.
-    states: timeline.States = ()
-    last_switch: tuple[float, float, bool] | None = None
-    # The newest stamp that was not in the future, how many there have been, and the usual gap between them.
-    newest_s: float = NEVER_S
-    count: int = 0
-    gap_s: float = 0.0
-    # Since when the believed value has been exactly the same, and in how many further readings.
-    changed_s: float = NEVER_S
-    repeats: int = 0
-    # Whether a cycle has already refused the present spike.
-    doubted: bool = False
-    # Since the last cycle: whether any was believed, and whether one was a jump that persisted;
-    new: bool = False
-    jumped: bool = False
-    # each change of state, as (last seen otherwise, first seen so, on); and a demand meter's samples.
-    switches: list[tuple[float, float, bool]] = field(default_factory=list)
-    samples: list[tuple[float, float]] = field(default_factory=list)
-    # And from readings that came late: a demand meter's samples, and whether `states` has other switches.
-    late_samples: list[tuple[float, float]] = field(default_factory=list)
-    revised: bool = False
-
-    @property
-    def usual_gap_s(self) -> float:
-        return self.gap_s if self.count >= _READINGS_TO_KNOW_THE_GAP else 0.0
-
-    @property
-    def may_stand(self) -> bool:
-        """Whether the newest reading was believed, and its source has been alive since."""
-        believed = self.flag in ("good", "stale") and self.seen_s == self.read_s and self.seen == self.good
-        return believed and self.alive_s > self.read_s
-
-    def stand(self) -> None:
-        """In a view: take the value to be unchanged up to the source's last sign of life."""
-        self.flag, self.new, self.good_s, self.seen_s = "good", True, self.alive_s, self.alive_s
-
-    def at_rest(self) -> "Track":
-        """As it is kept once a cycle has taken it in. Being frozen or stale is found anew in each."""
-        rested = replace(self, flag="good" if self.flag == "frozen" else self.flag)
-        if self.good_s > self.read_s:
-            rested.good_s = rested.seen_s = self.read_s
-        rested.start_afresh()
-        return rested
-
-    def start_afresh(self) -> None:
-        self.new = self.jumped = self.revised = False
-        self.switches, self.samples, self.late_samples = [], [], []
+# Sets a failure after the reading that it follows.
+_TICK_S = 0.001
 
 
 class Sensors:
     """Safe to feed from one thread while another takes a cycle's view."""
 
-    def __init__(self, site: Site, plausible: Mapping[str, Plausible]) -> None:
+    def __init__(self, site: Site, plausible: Mapping[str, Plausible], inlets: Set[str]) -> None:
+        """Samples are kept of demand tags, and of the flow tags on these `inlets`."""
         self.plausible, self._tags = plausible, site.telemetry.tags
-        self._tracks = {name: Track() for name in plausible}
-        self._sampled = {name for name, tag in self._tags.items() if tag.quantity == "demand"}
+        self._tracks = {name: Track(meaning=_meaning(tag)) for name, tag in self._tags.items()}
+        self._sampled = {name for name, tag in self._tags.items() if tag.demand or tag.flow in inlets}
         self.on_change = {name for name in self._tags if site.telemetry.on_change(name)}
         # Those that the site says report regularly. Any other may fall silent while it is at rest.
         self.regular = {name for name in self._tags if site.telemetry.reports_of(name) == "regularly"}
@@ -109,7 +48,7 @@ class Sensors:
             for reading in readings:
                 if track := self._tracks.get(reading.tag):
                     if track.newest_s > latest_s:  # Our own clock has been set back.
-                        track = self._tracks[reading.tag] = Track()
+                        track = self._tracks[reading.tag] = Track(meaning=track.meaning)
                     self._judge(track, reading, latest_s)
 
     def confirm(self, source: str | None, time_s: float) -> None:
@@ -140,8 +79,9 @@ class Sensors:
     def restore(self, tracks: Mapping[str, Track]) -> None:
         with self._lock:
             for name, track in tracks.items():
-                if name in self._tracks and self._tracks[name].flag == "missing":
-                    self._tracks[name] = replace(track, read_s=track.good_s)
+                empty = self._tracks.get(name)
+                if empty and empty.flag == "missing" and track.meaning in ("", empty.meaning):
+                    self._tracks[name] = replace(track, read_s=track.good_s, meaning=empty.meaning)
                     self._alive_s[track.source] = max(self._alive_s.get(track.source, NEVER_S), track.alive_s)
 
     def _as_of(self, name: str, now_s: float) -> Track:
@@ -167,7 +107,7 @@ class Sensors:
             alive_s = self._alive_s.get(reading.source, NEVER_S)
             self._alive_s[reading.source] = time_s if alive_s > latest_s else max(alive_s, time_s)
         if reading.current:
-            time_s = max(time_s, track.newest_s)
+            time_s = max(time_s, track.newest_s + (_TICK_S if good is None else 0.0))
         elif time_s < track.newest_s:
             if good is not None and self._in_range(name, good):
                 self._take_late(name, track, time_s, good)
@@ -243,6 +183,10 @@ class Sensors:
         exact = name in self.on_change and (track.usual_gap_s or time_s - track.good_s > self._max_age_s)
         complete_s = self._complete_s.get(track.source, time_s if exact else NEVER_S)
         return min(max(track.good_s, complete_s), time_s)
+
+
+def _meaning(tag: Tag) -> str:
+    return tag.model_dump_json(exclude_defaults=True, exclude={"reports"})
 
 
 def _keep_sample(samples: list[tuple[float, float]], time_s: float, value: float) -> None:

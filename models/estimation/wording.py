@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from ..simulation.operation import utc
 from ..site import Site
-from .sensors import Track
+from .track import Track
 
 _MOST_OF_A_KIND = 12
 

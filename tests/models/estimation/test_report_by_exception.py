@@ -97,6 +97,19 @@ def test_fresh_meters_outrank_an_old_status_unless_they_disagree(start, power_kw
     assert carry_on(cycle, 1, level=falling, a_flow=0, a_power=power_kw).pumps_running["A"] is running
 
 
+def test_a_meter_that_has_stuck_does_not_outrank_a_stop(start):
+    cycle = start(METERED, a_on=1, a_flow=0.035)
+    tell(cycle, at(minutes=5), a_on=0)
+    assert not carry_on(cycle, 1, level=falling, a_flow=0.035).pumps_running["A"]
+
+
+def test_a_saved_value_does_not_stand_once_its_tag_means_something_else(start, open_village):
+    site = SITE.replace('status = "A"', 'status = "A", inverted = true')
+    memory, again = start().memory(), Cycle(open_village(site=site).site_model)
+    again.restore(memory, None)
+    assert flags(carry_on(again, 1, level=falling)) == {"a_on": "missing"}
+
+
 def test_a_pump_that_is_still_running_up_is_running(start):
     cycle = start(METERED, a_flow=0, a_power=0)
     tell(cycle, at(minutes=1), a_on=1)

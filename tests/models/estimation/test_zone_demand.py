@@ -1,11 +1,15 @@
 import numpy as np
 import pytest
 
+from pumphouse.adapters.exports import read_readings
 from pumphouse.models.estimation.areas import missing_tags
 from pumphouse.models.records.reading import Reading
 from pumphouse.models.records.state import DemandForecast
 from pumphouse.service.cycle.cycle import Cycle
+from pumphouse.service.cycle.planner import SitePlanner
+from pumphouse.service.cycle.recording import Recording, learning_steps
 from tests.support.loop import MONDAY, Loop, at, by_hand, tell
+from tests.support.outside import shared
 from tests.support.village import MODEL, SITE
 
 UNMETERED = SITE.replace('demand = { demand = "system", unit = "L/s" }\n', "")
@@ -151,6 +155,19 @@ def test_a_meter_on_a_stations_header_keeps_wear_from_being_taken_for_demand(ope
 def test_the_tags_that_would_show_a_zones_demand_are_named(open_village, site, model, missing):
     site_model = open_village(site=site, model=model).site_model
     assert missing_tags(site_model.site, site_model.network) == missing
+
+
+@pytest.mark.slow
+def test_l_towns_two_source_meters_give_its_demand():
+    path = shared("field/files/ltown-inlets.toml")
+    with SitePlanner.open(path) as planner:
+        recording = Recording.of(read_readings(planner.site, [path.with_suffix(".csv")]))
+        cycle, midnight_s = Cycle(planner.site_model, followed=False), int(recording.times_s[0])
+        list(learning_steps(cycle, recording, midnight_s - 1, midnight_s + 13 * 3600, 3600))
+    morning = midnight_s // 3600 + 8, midnight_s // 3600 + 12
+    drawn_m3 = sum(3600 * series.between(*morning).sum() for series in cycle.estimator.demand.series.values())
+    # 310 m³/h comes in, and the tank, 16 m across, rises by 0.36 m.
+    assert drawn_m3 == pytest.approx(4 * 310 - 0.36 * np.pi * 8**2, rel=0.02)
 
 
 def test_late_readings_fill_the_hours_that_an_outage_left_empty(open_village):
