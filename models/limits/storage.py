@@ -67,8 +67,9 @@ def storage_limits(context: Context) -> Iterator[Limit]:
     )
     room_m = np.maximum(highest_m - lowest_m, 0) / 3
     required_m = _required_m(context, highest_m)
-    # A level that is asked for outranks the margin at the top.
-    room_above_m = np.clip(highest_m - required_m.max(axis=0) - _ABOVE_REQUIRED_M, 0, room_m)
+    # A required level outranks the margin at the top, and one that an operator asks for sets it aside.
+    asked_for = np.isin(names, [override.tank or "" for override in state.overrides] if state else [])
+    room_above_m = np.clip(highest_m - required_m.max(axis=0) - _ABOVE_REQUIRED_M, 0, room_m * ~asked_for)
     empty_m, full_m = np.array([(tank.empty_m, tank.full_m) for tank in network.tanks]).T
     may_fill = highest_m >= full_m
     # A tank at its edge cannot show how far beyond it would have gone, so resting there counts as this far.
