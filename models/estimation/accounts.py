@@ -29,9 +29,10 @@ class Accounts:
             self.day, self.drawn_m3 = local.toordinal(), {}
 
     def add(self, site: Site, network: Network, trace: Trace, *, pumps_known: bool) -> None:
-        """A guess at the pumps sets no peak: the planner would take that power as already paid for."""
+        """A guess at the pumps sets no peak: the planner would take that power as already paid for.
+        Where there are power meters, `MeteredPeak` sets it instead."""
         sound = trace.balanced
-        if pumps_known and sound.any():
+        if pumps_known and sound.any() and not any(tag.power for tag in site.telemetry.tags.values()):
             self.peak_kw = max(self.peak_kw, float(np.nan_to_num(trace.power_kw[sound].sum(axis=1)).max()))
         if site.sources:
             drawn_m3 = trace.duration_s[sound] @ network.drawn_m3s(list(site.sources), trace.flow_m3s[sound])

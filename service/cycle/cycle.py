@@ -13,12 +13,13 @@ from ...adapters.config.calendars import site_calendar
 from ...models.economics.price_window import prices_around
 from ...models.estimation.assessment import Assessment
 from ...models.estimation.calibration.learner import Adoption
-from ...models.estimation.calibration.margins import with_model_margins
 from ...models.estimation.demand import Series
 from ...models.estimation.estimator import Estimate, Estimator
 from ...models.estimation.memory import Memory
+from ...models.estimation.metered_peak import MeteredPeak
 from ...models.network.site_model import SiteModel
 from ...models.planning.fallback import fall_back
+from ...models.records.findings import Findings
 from ...models.records.plan import Plan
 from ...models.records.reading import Reading
 from ...models.records.recommendation import Recommendation
@@ -56,6 +57,8 @@ class Cycle:
         self.site_model, self._followed = site_model, followed
         learns = learns and site.learning.enabled and bool(site.telemetry.tags)
         self.learning = Learning(site_model) if learns else None
+        metered = any(tag.power for tag in site.telemetry.tags.values())
+        self._metered_peak = MeteredPeak(site_model) if metered else None
         self.estimator = Estimator(site_model, site_calendar(site))
         self.recommendation: Recommendation | None = None
         self.estimate: Estimate | None = None
@@ -64,9 +67,10 @@ class Cycle:
         self.unfinished: Plan | None = None
 
     def observe(self, readings: Iterable[Reading], now: datetime) -> None:
-        if self.learning:
-            readings = list(readings)
-            self.learning.observe(readings, now.timestamp())
+        readings = list(readings)
+        for listener in (self.learning, self._metered_peak):
+            if listener:
+                listener.observe(readings, now.timestamp())
         self.estimator.observe(readings, now)
 
     def learn(self, now: datetime) -> Estimate:
@@ -76,7 +80,15 @@ class Cycle:
         if self.learning:
             self.learning.advance(self.estimate)
             self._follow_learning()
+        if self._metered_peak:
+            doubted = {tag for tag, track in self.estimate.view.items() if track.flag == "frozen"}
+            doubted |= self.findings.suspect_tags.keys() if self.findings else set()
+            self._metered_peak.update(self.estimator.memory.accounts, self.estimate.passage, doubted)
         return self.estimate
+
+    @property
+    def findings(self) -> Findings | None:
+        return self.learning.learner.learnt.findings if self.learning else None
 
     def _follow_learning(self) -> None:
         if self.learning and self.learning.site_model is not self.site_model:
@@ -108,16 +120,15 @@ class Cycle:
                 "corrections": corrections,
             }
         )
-        findings = self.learning.learner.learnt.findings if self.learning else None
-        if findings:
-            state = with_model_margins(state, findings, self.site_model)
         previous, unfinished = (
             plan if plan and plan.start <= now < plan.end else None
             for plan in (self.verified, self.unfinished)
         )
+        if self.learning:
+            state = self.learning.added_to(state, previous)
         request = PlanRequest(state=state, day=state.time, previous=previous, unfinished=unfinished)
         return found.model_copy(
-            update={"state": state, "request": None if found.reasons else request, "findings": findings}
+            update={"state": state, "request": None if found.reasons else request, "findings": self.findings}
         )
 
     def conclude(self, now: datetime, assessment: Assessment, outcome: Outcome) -> Recommendation:

@@ -10,11 +10,14 @@ from threadpoolctl import threadpool_limits
 
 from ...models.errors import InputError
 from ...models.estimation.calibration.learner import Adoption, Learner, Learnt
+from ...models.estimation.calibration.margins import with_model_margins
+from ...models.estimation.calibration.standby import standby_runs
 from ...models.estimation.estimator import Estimate
 from ...models.network.site_model import SiteModel
 from ...models.records.corrections import Corrections
+from ...models.records.plan import Plan
 from ...models.records.reading import Reading
-from ...models.records.state import PricePoint
+from ...models.records.state import PlantState, PricePoint
 from .saved_state import SavedDocument
 
 _LEARNT = SavedDocument("learning", Learnt)
@@ -58,6 +61,15 @@ class Learning:
         except (ArithmeticError, ValueError, RuntimeError, InputError):
             log.exception("nothing was learnt from this review")
             learnt.corrections, learnt.findings = before
+
+    def added_to(self, state: PlantState, standing: Plan | None) -> PlantState:
+        """With margins for the model's error, and the runs wanted of standby pumps."""
+        if (findings := self.learner.learnt.findings) is None:
+            return state
+        state = with_model_margins(state, findings, self.site_model)
+        if standing and state.advice_followed and self.site_model.site.learning.standby_runs:
+            state = state.model_copy(update={"standby_runs": standby_runs(self.learner, state, standing)})
+        return state
 
     def saved(self) -> str:
         return _LEARNT.write(self.learner.learnt)

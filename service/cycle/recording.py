@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.errors import InputError
+from ...models.estimation.calibration.learner import Learner
 from ...models.estimation.estimator import Estimate
 from ...models.network.site_model import SiteModel
 from ...models.numerics.arrays import Floats, Ints
@@ -64,6 +65,12 @@ class Recording:
             self.names, self.times_s[rows], self.tags[rows], self.values[rows], self.qualities[rows]
         )
 
+    def good_of(self, name: str) -> tuple[Floats, Floats]:
+        """The times and values of one tag's readings of good quality."""
+        tag = self.names.index(name) if name in self.names else -1
+        rows = (self.tags == tag) & (self.qualities == _QUALITIES.index("good"))
+        return self.times_s[rows], self.values[rows]
+
     def times_of(self, name: str) -> Floats:
         return self.times_s[self.tags == self.names.index(name)] if name in self.names else np.empty(0)
 
@@ -96,19 +103,24 @@ def learning_steps(
     cycle.observe(recording.between(from_s, until_s), utc(until_s))
 
 
-def study(learning: Learning, recording: Recording, from_s: float, until_s: float) -> None:
-    """Learns from the readings after `from_s` in one review, as far back as the site's window reaches."""
-    learner, known_s = learning.learner, recording.between(from_s, until_s).times_s
+def take_samples(learner: Learner, recording: Recording, from_s: float, until_s: float) -> None:
+    """From the readings after `from_s`, as far back from the last as the site's window reaches."""
+    known_s = recording.between(from_s, until_s).times_s
     if not len(known_s):
         return
     last_s = float(known_s[-1])
-    from_s = max(float(known_s[0]) - 1, last_s - learning.site_model.site.learning.window_s)
+    from_s = max(float(known_s[0]) - 1, last_s - learner.instruments.site_model.site.learning.window_s)
     learner.observe(recording.last_before(from_s), from_s)
     for to_s in [*range(math.ceil(from_s / DAY_S) * DAY_S, math.ceil(last_s), DAY_S), last_s]:
         learner.observe(recording.between(from_s, to_s), to_s)
         learner.take_samples(from_s := to_s, complete=True)
+
+
+def study(learning: Learning, recording: Recording, from_s: float, until_s: float) -> None:
+    """Learns from a recording in one review."""
+    take_samples(learning.learner, recording, from_s, until_s)
     learning.studied_until_s = until_s
-    if learner.has_enough:
+    if learning.learner.has_enough:
         learning.review()
 
 

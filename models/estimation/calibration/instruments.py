@@ -55,6 +55,21 @@ class Instruments:
             return [n for n, pump in enumerate(self.network.pumps) if pump.link == gauge.elements[0]]
         return list(gauge.elements) if gauge.quantity == "power" else []
 
+    def shows_pump(self, pump: int) -> bool:
+        """Whether any gauge shows what it delivers or draws: its own meter, or one in the zone it feeds."""
+        network, zone_of = self.network, self.network.zones.of_node
+        fed = zone_of[network.link_ends[network.pumps[pump].link, 1]]
+        nodes = [network.tanks[g.elements[0]].node for g in self.gauges if g.quantity == "level"]
+        nodes += [g.elements[0] for g in self.gauges if g.quantity == "pressure"]
+        nodes += [
+            n
+            for g in self.gauges
+            if g.quantity == "flow" and not self.pumps_of(g)
+            for n in network.link_ends[g.elements[0]]
+        ]
+        metered = any(pump in self.pumps_of(gauge) for gauge in self.gauges)
+        return network.pumps[pump].id in self.state_tags and (metered or fed in zone_of[nodes])
+
     def state_of(
         self, name: str, on: bool | None, setting_m: float | None, advised: float | None
     ) -> tuple[ValveValue, bool]:

@@ -10,9 +10,9 @@ from ...record import Record, UtcTime
 from ...records.corrections import Corrections
 from ...records.findings import Findings
 from ...records.reading import Reading
-from ...records.state import PricePoint
+from ...records.state import Override, PricePoint
 from ...simulation.operation import Piece
-from ...units import HOUR_S
+from ...units import DAY_S, HOUR_S
 from .health import findings_of
 from .instruments import Instruments
 from .review import review
@@ -20,9 +20,11 @@ from .sampler import Sampler
 from .samples import RARE_BELOW, Samples
 
 # A review's work goes as samples times nodes, and its memory as samples times gauges.
-_MOST_SAMPLES, _FEWEST_SAMPLES, _NODE_SAMPLES, _GAUGE_SAMPLES = 400, 96, 150_000, 24_000
+_MOST_SAMPLES, _ALWAYS_ROOM_FOR, _NODE_SAMPLES, _GAUGE_SAMPLES = 400, 96, 150_000, 24_000
+# A sample this old is half as likely to be kept as a new one. Shorter follows change; longer averages noise.
+_HALF_LIFE_S = 4 * DAY_S
 # Less than this cannot tell a pump's wear from the demand of the hour.
-_FIRST_AFTER_S, _FIRST_SAMPLES = 12 * HOUR_S, 8
+_FIRST_AFTER_S, FEWEST_SAMPLES = 12 * HOUR_S, 8
 # A pump brings a review forward when its samples reach each of these counts.
 _NEWLY_SEEN = (2, RARE_BELOW)
 
@@ -51,28 +53,30 @@ class Learnt:
     # At the last review: its time, and for each pump how many of `_NEWLY_SEEN` it had reached.
     reviewed_s: int | None = None
     acquaintance: dict[str, int] = field(default_factory=dict)
-    # By pump: the end of the last run that was asked for, to make it known.
-    asked_until_s: dict[str, int] = field(default_factory=dict)
+    # The last that was asked of each pump, to make it known.
+    standby_runs: list[Override] = field(default_factory=list)
 
 
 class Learner:
     """`observe` may be called from any thread; the rest from one at a time."""
 
-    def __init__(self, site_model: SiteModel) -> None:
-        """`site_model` has no corrections."""
+    def __init__(self, site_model: SiteModel, *, live: bool = True) -> None:
+        """`site_model` has no corrections. Unless `live`, it keeps more samples, and favours no age."""
         self.instruments, self._rules = Instruments(site_model), site_model.site.learning
         self._sampler, self._pumps = Sampler(self.instruments), site_model.network.pumps
         most = min(
             _NODE_SAMPLES // len(site_model.network.node_ids),
             _GAUGE_SAMPLES // max(len(self.instruments.gauges), 1),
         )
-        self._most_samples = min(max(most, _FEWEST_SAMPLES), _MOST_SAMPLES)
+        self._most_samples = min(max(most, _ALWAYS_ROOM_FOR), _MOST_SAMPLES) * (1 if live else 2)
+        self._half_life_s = _HALF_LIFE_S if live else np.inf
         # Rises whenever there is something new to save.
         self.revision = 0
         self.restore(Learnt(model_digest=site_model.corrected_models.digest))
 
     def restore(self, learnt: Learnt) -> None:
         learnt.samples.rename([gauge.tag for gauge in self.instruments.gauges], self.instruments.links)
+        learnt.standby_runs = [run for run in learnt.standby_runs if run.pump in self.instruments.links]
         self.learnt = learnt
 
     def observe(self, readings: Iterable[Reading], now_s: float) -> None:
@@ -88,14 +92,16 @@ class Learner:
     def take_samples(self, now_s: float, *, complete: bool = False) -> None:
         """If the readings are `complete`, none up to now is still on its way."""
         if self._sampler.cut(self.learnt.samples, now_s, complete=complete):
-            self.learnt.samples.thin(self._most_samples, self._rules.window_s, len(self._pumps))
+            self.learnt.samples.thin(
+                self._most_samples, self._rules.window_s, self._half_life_s, len(self._pumps)
+            )
             self.revision += 1
 
     @property
     def has_enough(self) -> bool:
         samples = self.learnt.samples
         watched_s = (samples.until_s or 0) - samples.kept[0].begin_s if samples.kept else 0
-        return len(samples.kept) >= _FIRST_SAMPLES and watched_s >= _FIRST_AFTER_S - HOUR_S
+        return len(samples.kept) >= FEWEST_SAMPLES and watched_s >= _FIRST_AFTER_S - HOUR_S
 
     @property
     def is_due(self) -> bool:

@@ -5,9 +5,7 @@ polled tags leave in doubt, never matters.
 """
 
 import math
-from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from statistics import linear_regression, median
 from threading import Lock
@@ -15,66 +13,18 @@ from threading import Lock
 from ...records.plan import ValveValue
 from ...records.reading import Reading
 from ...units import DAY_S, HOUR_S
+from ..tag_log import SETTLING_S, TagLog, believed_value
 from .instruments import Instruments
 from .samples import RARE_BELOW, Sample, Samples
 
 # A tank within this of its top may have shut its inlet.
 FULL_WITHIN_M = 0.04
-# A gauge keeps one reading for each spacing, and every tag at most so many that are not yet in samples.
-_SPACING_S, _MOST_WAITING = 60.0, 3_000
-# Tags are not read at one instant, so readings this near a switch may belong to either side.
-_SETTLING_S = 5.0
-_SAME_SETTING_M, _SAME_SPEED = 0.3, 0.01
+_SAME_SETTING_M, _SAME_SPEED = 0.3, 0.02
 _SHORTEST_RISE_S = 600
 _MOST_AN_HOUR = 3
 # The median size of a second difference of noise, in standard deviations: 0.6745 √6.
 _SECOND_DIFFERENCE = 1.652
 _NOISE_MEMORY = 0.95
-
-
-@dataclass(slots=True)
-class _Series:
-    """In order of time. NaN is a reading that is not believed."""
-
-    times_s: list[float] = field(default_factory=list)
-    values: list[float] = field(default_factory=list)
-
-    def add(self, time_s: float, value: float) -> None:
-        at = bisect_right(self.times_s, time_s)
-        self.times_s.insert(at, time_s)
-        self.values.insert(at, value)
-        del self.times_s[:-_MOST_WAITING], self.values[:-_MOST_WAITING]
-
-    def within(self, from_s: float, to_s: float) -> list[tuple[float, float]]:
-        rows = range(bisect_left(self.times_s, from_s), bisect_right(self.times_s, to_s))
-        return [(self.times_s[n], self.values[n]) for n in rows if not math.isnan(self.values[n])]
-
-    def held(self, time_s: float, for_s: float = math.inf) -> float | None:
-        n = bisect_right(self.times_s, time_s) - 1
-        return (
-            None
-            if n < 0 or time_s - self.times_s[n] > for_s or math.isnan(self.values[n])
-            else self.values[n]
-        )
-
-    def changes(
-        self, from_s: float, to_s: float, differ: Callable[[float, float], bool]
-    ) -> Iterator[tuple[float, float]]:
-        """When each change may have been made: since the last poll, or, by exception, as it was reported."""
-        times_s, values = self.times_s, self.values
-
-        def changed(n: int) -> bool:
-            return math.isnan(values[n - 1]) != math.isnan(values[n]) or differ(values[n - 1], values[n])
-
-        for n in range(bisect_right(times_s, from_s), bisect_right(times_s, to_s)):
-            if n == 0 or changed(n):
-                polled = n > 1 and not changed(n - 1)
-                yield min(times_s[n - 1] if polled else math.inf, times_s[n] - _SETTLING_S), times_s[n]
-
-    def forget_before(self, time_s: float) -> None:
-        """But for the two that tell the state then, and whether the tag is polled."""
-        old = max(bisect_left(self.times_s, time_s) - 2, 0)
-        del self.times_s[:old], self.values[:old]
 
 
 def _crosses(threshold: float) -> Callable[[float, float], bool]:
@@ -91,34 +41,34 @@ class Sampler:
     def __init__(self, instruments: Instruments) -> None:
         self._instruments, self._site = instruments, instruments.site_model.site
         network, gauges = instruments.network, instruments.gauges
-        self._read = {gauge.tag: _Series() for gauge in gauges}
-        self._advised = {link: _Series([-math.inf], [math.nan]) for link in instruments.links}
+        self._read = {gauge.tag: TagLog() for gauge in gauges}
+        self._advised = {link: TagLog([-math.inf], [math.nan]) for link in instruments.links}
         # The tags whose changes end a spell.
         self._differ = {tag: _crosses(on_above) for tag, on_above in instruments.state_tags.values()}
+        statuses = [tag for tag in self._differ if self._site.telemetry.tags[tag].quantity == "status"]
+        self._differ |= dict.fromkeys(statuses, _moves(_SAME_SPEED))
         self._differ |= dict.fromkeys(instruments.setting_tags.values(), _moves(_SAME_SETTING_M))
         for gauge in (gauge for gauge in gauges if gauge.quantity == "level"):
             self._differ[gauge.tag] = _crosses(network.tanks[gauge.elements[0]].full_m - FULL_WITHIN_M)
-        self._read |= {tag: _Series() for tag in self._differ}
+        self._read |= {tag: TagLog() for tag in self._differ}
+        # How long each gauge's last reading stands, in a spell that has none.
+        self._holds_s = {
+            g.tag: DAY_S if self._site.telemetry.on_change(g.tag) else HOUR_S * (g.quantity == "level")
+            for g in gauges
+        }
         self._first_s, self._delay_s = math.inf, 0.0
         self._lock = Lock()
 
     def observe(self, readings: Iterable[Reading], now_s: float) -> None:
         latest_s, oldest_s = now_s + self._site.checks.clock_tolerance_s, now_s - self._site.max_age_s
+        tags, plausible = self._site.telemetry.tags, self._instruments.plausible
         with self._lock:
             for reading in readings:
                 series, time_s = self._read.get(reading.tag), reading.time.timestamp()
                 if series is None or time_s > latest_s:
                     continue
-                plausible = self._instruments.plausible[reading.tag]
-                believed = (
-                    reading.quality == "good" and plausible.lowest <= reading.value <= plausible.highest
-                )
-                value = reading.value if believed else math.nan
-                if series.times_s and series.times_s[-1] // _SPACING_S == time_s // _SPACING_S:
-                    last, differ = series.values[-1], self._differ.get(reading.tag)
-                    if math.isnan(last) != believed and not (differ and differ(last, value)):
-                        continue
-                series.add(time_s, value)
+                value = believed_value(reading, tags[reading.tag], plausible[reading.tag])
+                series.add_thinly(time_s, value, self._differ.get(reading.tag))
                 self._first_s = min(self._first_s, time_s)
                 self._delay_s = max(self._delay_s, now_s - time_s if time_s >= oldest_s else 0.0)
 
@@ -157,7 +107,7 @@ class Sampler:
         for series in self._advised.values():
             # A reading stamped with the moment of the advice was taken before it.
             told = series.changes(hour_s - 1, end_s - 1, _moves(_SAME_SPEED))
-            doubts += [(at_s, at_s + _SETTLING_S) for _, at_s in told]
+            doubts += [(at_s, at_s + SETTLING_S) for _, at_s in told]
         spells, begin_s = [], float(hour_s)
         for from_s, to_s in sorted([*doubts, (end_s, end_s)]):
             if begin_s <= max(from_s, hour_s) and begin_s < end_s:
@@ -203,8 +153,8 @@ class Sampler:
         for gauge in instruments.gauges:
             figures, series = [value for _, value in read[gauge.tag]], self._read[gauge.tag]
             _note_noise(samples, gauge.tag, figures)
-            level_m = series.held(begin_s, HOUR_S) if gauge.quantity == "level" else None
-            values.append(float(f"{median(figures):.5g}") if figures else level_m)
+            held = series.held(begin_s, self._holds_s[gauge.tag])
+            values.append(float(f"{median(figures):.5g}") if figures else held)
             course = series.within(begin_s, end_s) if gauge.quantity == "level" else []
             if course and course[-1][0] - course[0][0] >= _SHORTEST_RISE_S:
                 rise = linear_regression([t - begin_s for t, _ in course], [m for _, m in course]).slope
@@ -216,14 +166,16 @@ class Sampler:
     def _state(
         self, link: str, time_s: float, read: dict[str, list[tuple[float, float]]]
     ) -> tuple[ValveValue, bool]:
-        instruments, on, setting_m = self._instruments, None, None
+        instruments, on, setting_m, advised = self._instruments, None, None, self._advised[link].held(time_s)
         if link in instruments.state_tags:
             tag, on_above = instruments.state_tags[link]
             on = None if (value := self._read[tag].held(time_s)) is None else value > on_above
+            if on and value != 1 and self._site.telemetry.tags[tag].quantity == "status":
+                advised = value  # The status is a speed.
         if setting := instruments.setting_tags.get(link):
             figures = [value for _, value in read[setting]]
             setting_m = round(median(figures), 2) if figures else self._read[setting].held(time_s)
-        return instruments.state_of(link, on, setting_m, self._advised[link].held(time_s))
+        return instruments.state_of(link, on, setting_m, advised)
 
 
 def _note_noise(samples: Samples, tag: str, figures: list[float]) -> None:

@@ -8,8 +8,6 @@ from ...units import DAY_S, HOUR_S
 
 # A pump in fewer samples than this is rarely seen: its samples are kept, and its spells are cut in two.
 RARE_BELOW = 8
-# A sample this old is half as likely to be kept as a new one. Shorter follows change; longer averages noise.
-_HALF_LIFE_S = 4 * DAY_S
 _GOLDEN = 0.6180339887498949
 
 
@@ -54,7 +52,7 @@ class Samples:
             by_hour = self.ran_s.setdefault(pump, [0.0] * 24)
             by_hour[hour] = round(kept * by_hour[hour] + seconds, 1)
 
-    def thin(self, most: int, window_s: float, pump_count: int) -> None:
+    def thin(self, most: int, window_s: float, half_life_s: float, pump_count: int) -> None:
         """By priority sampling, which favours the new, the long, and
         unusual mixes of pumps. The draw is a function of the sample's time, so it repeats."""
         now_s = self.until_s or 0
@@ -66,7 +64,7 @@ class Samples:
 
         def priority(n: int) -> tuple[bool, float]:
             sample = self.kept[n]
-            weight = 0.5 ** ((now_s - sample.begin_s) / _HALF_LIFE_S) * (0.2 + sample.span_s / HOUR_S)
+            weight = 0.5 ** ((now_s - sample.begin_s) / half_life_s) * (0.2 + sample.span_s / HOUR_S)
             draw = 0.02 + sample.begin_s // 60 * _GOLDEN % 1
             return any(seen[pump] <= RARE_BELOW for pump in mixes[n]), weight / alike[mixes[n]] ** 0.5 / draw
 
