@@ -25,6 +25,9 @@ def replay(
     begin: Annotated[str | None, typer.Option("--from", metavar="TIME", help="When to start.")] = None,
     end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="When to stop.")] = None,
     shadow: Annotated[bool, typer.Option("--shadow", help="Plan from each recorded state.")] = False,
+    plant: Annotated[
+        Path | None, typer.Option(metavar="MODEL.inp", help="Simulate the plant with this model.")
+    ] = None,
     as_json: JsonOption = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a report with plots.")
@@ -45,7 +48,7 @@ def replay(
     from ..replay.terminal import print_replay, progress_bar
 
     with SitePlanner.open(site) as planner, planner.site_file.locating_faults():
-        check_output("--report", report, [*planner.files, *files])
+        check_output("--report", report, [*planner.files, *files, *filter(None, [plant])])
         zone = planner.site.zone
         options = run.ReplayOptions(
             begin=None if begin is None else time_option("--from", begin, zone),
@@ -57,6 +60,7 @@ def replay(
             period_s=duration_option("--period", period),
             workers=workers,
             dask=dask,
+            plant=plant,
         )
         frame = read_readings(planner.site, files)
         with progress_bar() as watch:

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from threading import Lock
 
 from ...models.records.plan import Plan
-from ..cycle.planner import SitePlanner
 from .period import Period, PeriodRun
 from .results import PeriodResult
 
@@ -31,10 +30,11 @@ def carry_on(replay_id: str, period: Period, plans: list[bytes], for_s: float) -
     key = replay_id, period.edges_s[0]
     with _lock:
         run = _open.pop(key, None)
-    planner = run.planner if run else SitePlanner(period.site_file, period.model)
+    if run and len(run.intervals) > len(plans):
+        run.close()
+        run = None
+    run = run or PeriodRun(period)
     try:
-        if run is None or len(run.intervals) > len(plans):
-            run = PeriodRun(period, planner)
         for packed in plans[len(run.intervals) :]:
             run.step(_unpacked(packed))
         made: list[bytes] = []
@@ -44,10 +44,10 @@ def carry_on(replay_id: str, period: Period, plans: list[bytes], for_s: float) -
             run.step(_unpacked(made[-1]))
         result = run.result() if run.finished else None
     except BaseException:
-        planner.close()
+        run.close()
         raise
     if result:
-        planner.close()
+        run.close()
     else:
         _keep(key, run)
     return Progress(made, result)
@@ -57,18 +57,18 @@ def forget(replay_id: str) -> None:
     """Close what an unfinished replay has left open in this process."""
     with _lock:
         for key in [key for key in _open if key[0] == replay_id]:
-            _open.pop(key).planner.close()
+            _open.pop(key).close()
 
 
 def _keep(key: tuple[str, int], run: PeriodRun) -> None:
     with _lock:
         _open[key] = run
         while len(_open) > _MOST_OPEN:
-            _open.pop(next(iter(_open))).planner.close()
+            _open.pop(next(iter(_open))).close()
 
 
 def _packed(plan: Plan | None) -> bytes:
-    return zlib.compress(plan.model_dump_json(exclude={"outlook", "binding"}).encode()) if plan else b""
+    return zlib.compress(plan.model_dump_json(exclude={"binding"}).encode()) if plan else b""
 
 
 def _unpacked(packed: bytes) -> Plan | None:

@@ -14,7 +14,8 @@ from filelock import FileLock
 from .jobs import Progress
 from .results import PeriodResult
 
-JOURNAL_FORMAT = 1
+# It is part of the file's name, so a journal of another format is never opened.
+JOURNAL_FORMAT = 2
 
 
 class Journal:

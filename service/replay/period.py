@@ -1,7 +1,8 @@
 """One period of a replay, which starts from the recorded state and depends on no other."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ...adapters.config.site_file import SiteFile
 from ...adapters.epanet.model_file import ModelFile
 from ...models.economics.price_window import prices_around
 from ...models.estimation.assessment import Assessment
+from ...models.limits.limit import Run
 from ...models.limits.pressure import run_failed
 from ...models.network.hydraulics import CUT_OFF_M
 from ...models.records.plan import Plan, ValveValue
@@ -22,6 +24,8 @@ from ..cycle.cycle import Cycle
 from ..cycle.outcome import outcome_of
 from ..cycle.planner import SitePlanner
 from ..cycle.recording import Recording, history_s, learn_history
+from .alarms import AlarmLog, RaisedAlarm
+from .plant_choice import PlantChoice
 from .recorded_conditions import recorded_conditions
 from .results import Interval, PeriodResult, Side
 
@@ -32,6 +36,7 @@ class Period:
 
     site_file: SiteFile
     model: ModelFile
+    plant: PlantChoice
     prices: tuple[PricePoint, ...]
     recording: Recording
     # When each cycle runs, in seconds since 1970, and then the period's end.
@@ -41,16 +46,32 @@ class Period:
 
 
 class PeriodRun:
-    """Given the same plans it always does the same, so a list of plans is all that resuming takes."""
+    """Given the same plans it always does the same, so a list of plans is all that resuming takes.
 
-    def __init__(self, period: Period, planner: SitePlanner) -> None:
-        self._period, self.planner, self._site_model = period, planner, planner.site_model
+    The cycle and the planner have the site's model, and know the simulated plant only by its readings.
+    """
+
+    def __init__(self, period: Period) -> None:
+        with ExitStack() as stack:
+            self._period = period
+            self._planner = stack.enter_context(SitePlanner(period.site_file, period.model))
+            plant = stack.enter_context(SitePlanner(period.site_file, period.plant.model))
+            self._plant_model = plant.site_model.corrected(period.plant.corrections)
+            self._begin()
+            self._opened = stack.pop_all()
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def _begin(self) -> None:
+        period, site_model = self._period, self._planner.site_model
         begin_s, end_s = period.edges_s[0], period.edges_s[-1]
-        self._cycle = Cycle(self._site_model, followed=not period.shadow)
-        learn_history(self._cycle, period.recording, begin_s - history_s(self._site_model), begin_s)
+        self._cycle = Cycle(site_model, followed=not period.shadow)
+        learn_history(self._cycle, period.recording, begin_s - history_s(site_model), begin_s)
         self._assessment = self._prepare(begin_s)
         self._start = self._assessment.state
-        self._recorded = recorded_conditions(self._site_model, self._cycle, period.recording, begin_s, end_s)
+        self._recorded = recorded_conditions(self._plant_model, self._cycle, period.recording, begin_s, end_s)
+        self._alarms = AlarmLog(site_model, "advice")
         self._existing, self._plant = self._plant_as_recorded(), self._plant_as_recorded()
         self._existing_pieces: list[Piece] = []
         self._pieces: list[Piece] = []
@@ -64,13 +85,15 @@ class PeriodRun:
     def plan(self) -> Plan | None:
         if (request := self._assessment.request) is None:
             return None
-        return self.planner.plan(request.under(self._period.options))
+        return self._planner.plan(request.under(self._period.options))
 
     def step(self, plan: Plan | None) -> None:
         """Conclude this cycle with the plan, live through the interval, and prepare the next."""
         now_s, next_s = self._period.edges_s[len(self.intervals) : len(self.intervals) + 2]
         advice = self._cycle.conclude(utc(now_s), self._assessment, outcome_of(plan))
         self._cycle.adopt(advice)
+        if not self._period.shadow:
+            self._alarms.after_cycle(self._assessment, advice)
         live_through = self._shadow if self._period.shadow else self._closed_loop
         existing, recommended = live_through(advice, next_s)
         self._existing_pieces += existing
@@ -82,6 +105,9 @@ class PeriodRun:
                 status=advice.plan.status,
                 reasons=advice.plan.reasons,
                 local_control=advice.followed is None,
+                out_of_time=bool(
+                    plan and plan.status == "infeasible" and plan.effort and not plan.effort.converged
+                ),
                 existing=self._side(existing, self._assessment.state if self._period.shadow else None),
                 recommended=self._side(recommended, None),
                 flags=self._recorded.flags_at(now_s),
@@ -94,16 +120,31 @@ class PeriodRun:
         return PeriodResult(
             intervals=tuple(self.intervals),
             breaches=tuple(
-                caused_breaches(self._site_model, self._start, run, existing, advised, continuous=continuous)
+                caused_breaches(self._plant_model, self._start, run, existing, advised, continuous=continuous)
             ),
-            existing_failed=run_failed(self._site_model.network, existing.trace),
+            existing_failed=run_failed(self._plant_model.network, existing.trace),
             unmeasured=self._recorded.unmeasured,
+            starts={"existing": self._starts(existing), "recommended": self._starts(run)},
+            alarms=(*self._recorded.alarms, *self._advice_alarms()),
+            compared_tags=self._recorded.compared_tags,
+            disagreements=self._recorded.disagreements,
         )
+
+    def _starts(self, run: Run) -> dict[str, int]:
+        pumps = self._plant_model.network.pumps
+        counts = (np.diff(run.running(len(pumps)).astype(int), axis=0) > 0).sum(axis=0)
+        return {pump.id: count for pump, count in zip(pumps, counts.tolist(), strict=True)}
+
+    def _advice_alarms(self) -> list[RaisedAlarm]:
+        """The simulated tags fail when the recorded ones did, and that is told once."""
+        told = {alarm.id for alarm in self._recorded.alarms if alarm.kind in ("sensor", "telemetry")}
+        return [alarm for alarm in self._alarms.raised if alarm.id not in told]
 
     def _closed_loop(self, advice: Recommendation, next_s: int) -> tuple[list[Piece], list[Piece]]:
         """The plant's tags fail just when the recorded ones did."""
         plant, pieces, until = self._plant, [], utc(next_s)
         while plant.time < until:
+            self._alarms.issued(advice.setpoints(plant.time, 0))
             pieces += plant.follow_to_next_change(until, advice)
             time_s = int(plant.time.timestamp())
             plant.faults.dead = self._recorded.silent_at(time_s)
@@ -116,7 +157,14 @@ class PeriodRun:
         pieces = self._plant_as_recorded().follow(utc(next_s), advice)
         self._cycle.observe(self._period.recording.between(advice.time.timestamp(), next_s), utc(next_s))
         self._assessment = self._prepare(next_s)
-        return (self._cycle.estimate.passage.pieces if self._cycle.estimate else []), pieces
+        done = self._cycle.estimate.passage.pieces if self._cycle.estimate else []
+        return [self._in_the_plant(piece) for piece in done], pieces
+
+    def _in_the_plant(self, piece: Piece) -> Piece:
+        """What was done, in the model and the demand that the recommendations meet."""
+        factors = self._plant_model.demand_factors(self._recorded.demand, piece.stretch.begin_s)
+        stretch = replace(piece.stretch, site_model=self._plant_model, factors=factors)
+        return Piece(stretch, piece.schedule, stretch.run(piece.schedule))
 
     def _prepare(self, now_s: int) -> Assessment:
         return self._cycle.prepare(utc(now_s), prices=self._period.prices)
@@ -124,17 +172,20 @@ class PeriodRun:
     def _plant_as_recorded(self) -> Plant:
         state, states = self._assessment.state, self._cycle.estimator.memory.link_states
         return Plant(
-            self._site_model,
+            self._plant_model,
             state.time,
             state.levels_m,
-            link_states=states,
-            noise=0.0,
+            link_states={
+                link: s for link, s in states.items() if link in self._plant_model.network.link_index
+            },
+            seed=int(state.time.timestamp()) % 2**32,
+            noise=self._period.plant.noise,
             demand=self._recorded.demand,
         )
 
     def _side(self, pieces: Sequence[Piece], recorded: PlantState | None) -> Side:
-        network, run = self._site_model.network, row_by_row(pieces)
-        trace, actuators = run.trace, self._site_model.hydraulics.actuators
+        network, run = self._plant_model.network, row_by_row(pieces)
+        trace, actuators = run.trace, self._plant_model.hydraulics.actuators
         ran = trace.duration_s @ run.running(len(network.pumps)) / trace.duration_s.sum()
         valves: dict[str, ValveValue] = {
             actuator.id: value if actuator.kind == "prv" else "open" if value else "closed"
@@ -142,7 +193,7 @@ class PeriodRun:
             if actuator.kind != "pump"
         }
         levels_m = pieces[-1].stretch.end_levels_m(pieces[-1].trace).tolist()
-        start, horizon_s = pieces[0].stretch.horizon.start, self._site_model.site.planning.horizon_s
+        start, horizon_s = pieces[0].stretch.horizon.start, self._plant_model.site.planning.horizon_s
         prices = prices_around(self._period.prices, start, horizon_s)
         pressure_m = np.nan_to_num(trace.pressure_m[:, network.customers]).min(initial=CUT_OFF_M)
         return Side(

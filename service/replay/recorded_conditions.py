@@ -2,18 +2,45 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from ...adapters.config.calendars import site_calendar
 from ...models.estimation.assessment import Flag
+from ...models.estimation.demand import Demand, Series
 from ...models.estimation.estimator import Estimate
+from ...models.network.network import Network
 from ...models.network.site_model import SiteModel
-from ...models.numerics.arrays import Floats
+from ...models.numerics.arrays import Floats, Ints
 from ...models.records.state import DemandForecast
 from ...models.simulation.operation import utc
 from ...models.units import HOUR_S
 from ..cycle.cycle import Cycle
 from ..cycle.recording import FINE_STEP_S, Recording, learning_steps
+from .alarms import AlarmLog, RaisedAlarm
+from .disagreements import Comparisons, Disagreement
+
+
+class _Check(NamedTuple):
+    """Of the recorded values at one time: those refused, and those that stand without being resent."""
+
+    time_s: int
+    refused: dict[str, Flag]
+    standing: set[str]
+
+    @staticmethod
+    def of(estimate: Estimate) -> "_Check":
+        view = estimate.view
+        return _Check(
+            estimate.time_s,
+            {
+                name: track.flag
+                for name, track in view.items()
+                if track.flag not in ("good", "missing", "stale")
+            },
+            {name for name, track in view.items() if track.flag == "good" and track.good_s > track.read_s},
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,16 +50,20 @@ class RecordedConditions:
     max_age_s: float
     # By tag: when it was read, and the usual gap between its readings.
     read_s: dict[str, tuple[Floats, float]]
-    # When the recorded values were checked, and which were refused each time.
-    checked_s: list[int]
-    refused: list[dict[str, Flag]]
+    checks: list[_Check]
+    alarms: tuple[RaisedAlarm, ...]
+    # The tags that were set beside the model, and where they differed from it.
+    compared_tags: tuple[str, ...]
+    disagreements: tuple[Disagreement, ...]
 
     def silent_at(self, time_s: int) -> set[str]:
         """The tags whose next reading was due, and had not come."""
-        return {name for name, (_, gap_s) in self.read_s.items() if self._age_s(name, time_s) >= gap_s}
+        overdue = {name for name, (_, gap_s) in self.read_s.items() if self._age_s(name, time_s) >= gap_s}
+        check = self._check_at(time_s)
+        return overdue - check.standing if time_s - check.time_s <= self.max_age_s else overdue
 
     def refused_at(self, time_s: int) -> dict[str, Flag]:
-        return self.refused[max(bisect_right(self.checked_s, time_s) - 1, 0)]
+        return self._check_at(time_s).refused
 
     def flags_at(self, time_s: int) -> dict[str, Flag]:
         flags = dict(self.refused_at(time_s))
@@ -41,6 +72,9 @@ class RecordedConditions:
                 flags[name] = "stale" if np.isfinite(age_s) else "missing"
         return flags
 
+    def _check_at(self, time_s: int) -> _Check:
+        return self.checks[max(bisect_right(self.checks, time_s, key=lambda check: check.time_s) - 1, 0)]
+
     def _age_s(self, name: str, time_s: int) -> float:
         times_s = self.read_s[name][0]
         count = int(np.searchsorted(times_s, time_s, side="right"))
@@ -48,48 +82,69 @@ class RecordedConditions:
 
 
 def recorded_conditions(
-    site_model: SiteModel, taught: Cycle, recording: Recording, begin_s: int, end_s: int
+    plant: SiteModel, taught: Cycle, recording: Recording, begin_s: int, end_s: int
 ) -> RecordedConditions:
-    """`taught` has taken in the readings up to the period's start."""
-    site, cycle = site_model.site, Cycle(site_model, followed=False)
-    cycle.restore(taught.memory(), None)
+    """`taught` has taken in the readings up to the period's start. The rest are set against the model as it
+    believed it then, so that a later fault is not learnt away. The demand is for the `plant`'s model."""
+    site, cycle = plant.site, Cycle(taught.site_model, followed=False, learns=False)
+    cycle.restore(taught.memory(), taught.history())
     step_s = int(min(max(site.service.interval_s, FINE_STEP_S), HOUR_S))
-    checked_s, refused = [begin_s], [_refused(taught.estimate) if taught.estimate else {}]
+    alarms, comparisons = AlarmLog(taught.site_model, "recording"), Comparisons()
+    checks = [_Check.of(taught.estimate) if taught.estimate else _Check(begin_s, {}, set())]
     for estimate in learning_steps(cycle, recording, begin_s, end_s, step_s):
-        checked_s.append(estimate.time_s)
-        refused.append(_refused(estimate))
+        checks.append(_Check.of(estimate))
+        alarms.after_cycle(assessment := cycle.estimator.assess(estimate))
+        comparisons.add(estimate.time_s, assessment.comparisons)
     cycle.learn(utc(end_s))
     read_s = {}
     for name in site.telemetry.tags:
         times_s = recording.times_of(name)
         gap_s = float(np.median(np.diff(times_s))) if len(times_s) > 1 else 0.0
         read_s[name] = times_s, max(gap_s, min(site.service.interval_s, site.max_age_s))
-    demand, unmeasured = _recorded_demand(site_model, cycle, taught, begin_s // HOUR_S, -(-end_s // HOUR_S))
-    return RecordedConditions(demand, unmeasured, site.max_age_s, read_s, checked_s, refused)
-
-
-def _refused(estimate: Estimate) -> dict[str, Flag]:
-    return {name: t.flag for name, t in estimate.view.items() if t.flag not in ("good", "missing", "stale")}
+    demand, unmeasured = _recorded_demand(plant, cycle, begin_s // HOUR_S, -(-end_s // HOUR_S))
+    return RecordedConditions(
+        demand,
+        unmeasured,
+        site.max_age_s,
+        read_s,
+        checks,
+        tuple(alarms.raised),
+        tuple(comparisons.tags),
+        tuple(comparisons.disagreements()),
+    )
 
 
 def _recorded_demand(
-    site_model: SiteModel, cycle: Cycle, taught: Cycle, first_hour: int, end_hour: int
+    plant: SiteModel, cycle: Cycle, first_hour: int, end_hour: int
 ) -> tuple[DemandForecast, tuple[str, ...]]:
     """Gaps are bridged in proportion to the model's demand."""
-    demand, unmeasured = cycle.estimator.demand, []
+    network, unmeasured = plant.network, []
     factors: dict[str, tuple[float, ...]] = {}
-    model_m3s = demand.model_by_hour_m3s(first_hour, end_hour)
-    for area in cycle.estimator.areas:
-        recorded_m3s = np.full(len(model_m3s), np.nan)
-        for history in (taught.estimator.demand.series, demand.series):
-            if series := history.get(area.name):
-                found_m3s = series.between(first_hour, end_hour)
-                recorded_m3s = np.where(np.isnan(found_m3s), recorded_m3s, found_m3s)
-        usual_m3s = model_m3s[:, area.zones].sum(axis=1)
+    model_m3s = Demand(plant.site, network, (), site_calendar(plant.site)).model_by_hour_m3s(
+        first_hour, end_hour
+    )
+    area_of_zone = _areas_of_zones(network, cycle)
+    for number, area in enumerate(cycle.estimator.areas):
+        zones = np.flatnonzero(area_of_zone == number)
+        series = cycle.estimator.demand.series.get(area.name) or Series(first_hour)
+        recorded_m3s, usual_m3s = series.between(first_hour, end_hour), model_m3s[:, zones].sum(axis=1)
         known = np.flatnonzero(np.isfinite(recorded_m3s) & (usual_m3s > 0))
         if not len(known):
             unmeasured.append(area.name)
             continue
         ratios = np.interp(np.arange(len(model_m3s)), known, recorded_m3s[known] / usual_m3s[known])
-        factors |= {site_model.network.zones.names[zone]: tuple(ratios.tolist()) for zone in area.zones}
+        factors |= {network.zones.names[zone]: tuple(ratios.tolist()) for zone in zones}
     return DemandForecast(start=utc(first_hour * HOUR_S), step_s=HOUR_S, factors=factors), tuple(unmeasured)
+
+
+def _areas_of_zones(plant: Network, cycle: Cycle) -> Ints:
+    """Another model may be zoned otherwise. Each zone goes to the area with most of its nodes, or -1."""
+    network, areas = cycle.site_model.network, cycle.estimator.areas
+    shared = np.zeros((len(plant.zones.names), 1 + len(areas)))
+    for number, area in enumerate(areas):
+        names = (
+            network.node_ids[node] for node in np.flatnonzero(np.isin(network.zones.of_node, area.zones))
+        )
+        nodes = [plant.node_index[name] for name in names if name in plant.node_index]
+        shared[:, 1 + number] = np.bincount(plant.zones.of_node[nodes], minlength=len(shared))
+    return np.asarray(shared.argmax(axis=1) - 1)

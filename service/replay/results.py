@@ -1,9 +1,11 @@
 """What a replay found."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from itertools import groupby
 from typing import Any, Literal
 
 import pandas as pd
@@ -12,9 +14,20 @@ from ...models.estimation.accounts import billing_month
 from ...models.estimation.assessment import Flag
 from ...models.record import Record, UtcTime
 from ...models.records.plan import Status, ValveValue
-from ...models.simulation.account import Account, corrected_saving, storage_correction
+from ...models.simulation.account import (
+    Account,
+    SavingParts,
+    corrected_saving,
+    saving_parts,
+    storage_correction,
+)
 from ...models.simulation.breaches import Breach
 from ...models.site import Site
+from ...models.units import DAY_S
+from .alarms import RaisedAlarm
+from .claim import SHORTEST_S, doubt, reasons_against
+from .disagreements import Disagreement
+from .plant_choice import PlantChoice
 
 Way = Literal["existing", "recommended"]
 WAYS: tuple[Way, ...] = ("existing", "recommended")
@@ -38,6 +51,8 @@ class Interval(Record):
     status: Status
     reasons: tuple[str, ...]
     local_control: bool
+    # Its search was stopped before it had found a sound plan.
+    out_of_time: bool
     existing: Side
     recommended: Side
     # The recorded tags that were not to be believed.
@@ -53,12 +68,18 @@ class PeriodResult(Record):
     existing_failed: bool
     # Areas whose demand the recording does not show.
     unmeasured: tuple[str, ...]
+    # For each pump.
+    starts: dict[Way, dict[str, int]]
+    alarms: tuple[RaisedAlarm, ...]
+    compared_tags: tuple[str, ...]
+    disagreements: tuple[Disagreement, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Replay:
     site: Site
     shadow: bool
+    plant: PlantChoice
     end: datetime
     level_limits_m: dict[str, tuple[float, float]]
     periods: tuple[PeriodResult, ...]
@@ -75,38 +96,94 @@ class Replay:
     def by_status(self) -> dict[str, int]:
         return dict(Counter(interval.status for interval in self.intervals))
 
+    @property
+    def alarms(self) -> list[RaisedAlarm]:
+        return sorted(
+            (alarm for period in self.periods for alarm in period.alarms), key=lambda alarm: alarm.time
+        )
+
+    @property
+    def disagreements(self) -> list[Disagreement]:
+        return [spell for period in self.periods for spell in period.disagreements]
+
+    @property
+    def duration_s(self) -> float:
+        return (self.end - self.intervals[0].time).total_seconds()
+
+    @property
+    def local_control_count(self) -> int:
+        return sum(interval.local_control for interval in self.intervals)
+
+    def starts(self, way: Way) -> Counter[str]:
+        return sum((Counter(period.starts[way]) for period in self.periods), Counter())
+
     @cached_property
     def totals(self) -> dict[Way, Account]:
         """With demand charges."""
+        charges = {way: self._demand_charge(way) for way in WAYS}
         return {
-            way: sum((i.side(way).account for i in self.intervals), Account(cost=self._demand_charge(way)))
-            for way in WAYS
+            way: _summed(self.intervals, way) + Account(cost=charge, demand_charge=charge)
+            for way, charge in charges.items()
         }
+
+    @cached_property
+    def reasons(self) -> list[str]:
+        """Why no saving is claimed, if none is."""
+        if any(period.existing_failed for period in self.periods):
+            return ["Existing operation fails in the model, so there is nothing to compare with."]
+        local_share = self.local_control_count / len(self.intervals)
+        return list(reasons_against(*self._both, self.duration_s, local_share))
 
     @property
     def saving(self) -> float | None:
-        if any(period.existing_failed for period in self.periods):
+        return None if self.reasons else corrected_saving(*self._both)
+
+    @property
+    def saving_range(self) -> tuple[float, float] | None:
+        if (saving := self.saving) is None:
             return None
-        return corrected_saving(self.totals["existing"], self.totals["recommended"])
+        half = doubt(
+            *self._both, [(_summed(day, "existing"), _summed(day, "recommended")) for day in self._days]
+        )
+        return saving - half, saving + half
+
+    @property
+    def parts(self) -> SavingParts | None:
+        return None if self.reasons else saving_parts(*self._both)
+
+    @property
+    def want_of_time(self) -> str | None:
+        if not (count := sum(interval.out_of_time for interval in self.intervals)):
+            return None
+        return (
+            f"In {count} of {len(self.intervals)} cycles the search ran out of time before it found a plan "
+            "that keeps the limits. Give a longer --budget or more --work."
+        )
+
+    @property
+    def caveats(self) -> list[str]:
+        caveats = []
+        if areas := sorted({area for period in self.periods for area in period.unmeasured}):
+            caveats.append(
+                f"The recording does not show the demand in {', '.join(areas)}; the model's is used."
+            )
+        if self.saving is not None and len(self._days) < 2:
+            caveats.append(
+                "One day does not show how days differ, so the range allows only for stored water."
+            )
+        if self.saving is not None and self.shadow:
+            caveats.append(
+                "Each interval starts again from the recorded state, so the saving is only a guide."
+            )
+        return caveats
 
     @property
     def notes(self) -> list[str]:
-        notes = []
-        if any(period.existing_failed for period in self.periods):
-            notes.append("Existing operation fails in the model, so no saving is claimed.")
-        elif self.saving is None:
-            notes.append("Existing operation costs nothing, so there is no saving. Give the site a tariff.")
-        if areas := sorted({area for period in self.periods for area in period.unmeasured}):
-            notes.append(
-                f"The recording does not show the demand in {', '.join(areas)}; the model's is used."
-            )
-        if self.shadow:
-            notes.append("Each interval starts again from the recorded state, so the saving is only a guide.")
-        return notes
+        return [*filter(None, [self.want_of_time]), *self.reasons, *self.caveats]
 
     def summary(self) -> dict[str, Any]:
         """What `replay --json` prints."""
-        existing, recommended = self.totals["existing"], self.totals["recommended"]
+        uncounted = {} if self.site.carbon.is_counted else {"carbon_kg": None}
         summary = {
             "schema": "pumphouse.replay/1",
             "site": self.site.name,
@@ -116,12 +193,21 @@ class Replay:
             "intervals": len(self.intervals),
             "by_status": self.by_status,
             "currency": self.site.tariff.currency,
-            "existing": existing.model_dump(),
-            "recommended": recommended.model_dump(),
-            "storage_correction": storage_correction(existing, recommended),
+            "plant": self.plant.kind,
+            **{
+                way: self.totals[way].model_dump() | uncounted | {"starts": self.starts(way).total()}
+                for way in WAYS
+            },
+            "storage_correction": storage_correction(*self._both),
             "saving": self.saving,
+            "saving_range": self.saving_range and list(self.saving_range),
+            "saving_parts": self.parts and self.parts.model_dump(),
+            "reasons": self.reasons,
+            "local_control": self.local_control_count,
             "breaches": len(self.breaches),
             "breach_list": [breach.model_dump(mode="json") for breach in self.breaches],
+            "alarms": [alarm.model_dump(mode="json") for alarm in self.alarms],
+            "disagreements": [spell.model_dump(mode="json") for spell in self.disagreements],
             "notes": self.notes,
         }
         if self.shadow:
@@ -145,6 +231,19 @@ class Replay:
         ]
         return pd.json_normalize(rows).set_index("time")
 
+    @property
+    def _both(self) -> tuple[Account, Account]:
+        return self.totals["existing"], self.totals["recommended"]
+
+    @cached_property
+    def _days(self) -> list[list[Interval]]:
+        """The whole ones."""
+        begin = self.intervals[0].time
+        days = [
+            list(day) for _, day in groupby(self.intervals, lambda interval: (interval.time - begin).days)
+        ]
+        return days[: int((self.duration_s + DAY_S - SHORTEST_S) // DAY_S)]
+
     def _demand_charge(self, way: Way) -> float:
         if (charge := self.site.tariff.demand_charge) is None:
             return 0.0
@@ -153,6 +252,10 @@ class Replay:
             month = billing_month(self.site, interval.time)
             peaks_kw[month] = max(peaks_kw.get(month, charge.peak_kw), interval.side(way).peak_kw)
         return charge.price_per_kw * sum(peak_kw - charge.peak_kw for peak_kw in peaks_kw.values())
+
+
+def _summed(intervals: Sequence[Interval], way: Way) -> Account:
+    return sum((interval.side(way).account for interval in intervals), Account())
 
 
 def _stamp(time: datetime) -> str:

@@ -9,6 +9,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass
 from datetime import datetime
 from importlib.metadata import version
+from pathlib import Path
 
 import pandas as pd
 
@@ -26,6 +27,7 @@ from ..cycle.recording import Recording, history_s
 from .jobs import Progress, carry_on, forget
 from .journal import Journal, open_journal
 from .period import Period
+from .plant_choice import choose_plant
 from .results import Replay
 
 # How long a worker elsewhere goes on before it reports, and so the most that an interruption loses.
@@ -47,6 +49,8 @@ class ReplayOptions:
     period_s: float = WEEK_S
     workers: int | None = None
     dask: str | None = None
+    # A model to simulate the plant with, in place of the site's.
+    plant: Path | None = None
 
 
 def replay(
@@ -55,11 +59,16 @@ def replay(
     site, site_model, recording = planner.site, planner.site_model, Recording.of(frame)
     edges_s, prices = _edges_s(site, recording, options), planner.listed_prices()
     request = PlanRequest(budget_s=options.budget_s, work=options.work, seed=options.seed)
+    if options.shadow and options.plant:
+        raise InputError("--plant is for a closed loop, and --shadow has none. Leave out one of them.")
+    plant = choose_plant(planner, recording.between(-math.inf, edges_s[-1]), options.plant)
     length, periods = max(round(options.period_s / site.service.interval_s), 1), []
     for first in range(0, len(edges_s) - 1, length):
         own_s = edges_s[first : first + length + 1]
         seen = recording.between(own_s[0] - history_s(site_model), own_s[-1])
-        periods.append(Period(planner.site_file, planner.model, prices, seen, own_s, options.shadow, request))
+        periods.append(
+            Period(planner.site_file, planner.model, plant, prices, seen, own_s, options.shadow, request)
+        )
     with open_journal(_digest(periods)) as journal:
         _run(periods, journal, options, watch or (lambda done, total: None))
     lowest_m, highest_m = (
@@ -67,7 +76,7 @@ def replay(
     )
     limits_m = {tank.id: (lowest_m[n], highest_m[n]) for n, tank in enumerate(site_model.network.tanks)}
     results = tuple(journal.results[number] for number in range(len(periods)))
-    return Replay(site, options.shadow, utc(edges_s[-1]), limits_m, results)
+    return Replay(site, options.shadow, plant, utc(edges_s[-1]), limits_m, results)
 
 
 def _edges_s(site: Site, recording: Recording, options: ReplayOptions) -> list[int]:
@@ -124,7 +133,8 @@ def _digest(periods: list[Period]) -> str:
     """Of all that decides the results."""
     first = periods[0]
     settings = (first.site_file.text, first.model.text, first.prices, first.shadow, first.options)
-    digest = hashlib.sha256(repr((version("pumphouse"), settings, first.recording.names)).encode())
+    plant = (first.plant.model.text, first.plant.corrections, first.plant.noise)
+    digest = hashlib.sha256(repr((version("pumphouse"), settings, plant, first.recording.names)).encode())
     for period in periods:
         digest.update(repr(period.edges_s).encode())
         seen = period.recording

@@ -13,7 +13,7 @@ from . import text
 from .results import Replay
 from .run import Watcher
 
-_MOST_BREACHES = 20
+_MOST_ROWS = 10
 # Where there is no terminal to draw on, progress is this many lines.
 _LINES = 20
 
@@ -43,11 +43,24 @@ def progress_bar() -> Iterator[Watcher]:
 
 def print_replay(replay: Replay) -> None:
     console = plain_console()
-    console.print(text.heading(replay))
+    console.print(
+        "\n".join([text.heading(replay), *filter(None, [replay.want_of_time]), *text.answer(replay)])
+    )
+    if replay.parts:
+        console.print(_table(*text.sources(replay)))
+    console.print(_table(text.columns(replay), text.figures(replay)))
+    console.print("\n".join(text.basis(replay)))
+    for head, rows in (
+        (["Breach from", "Limit", ""], text.breach_rows(replay)),
+        (["Model differs from", "To", "Tag", ""], text.disagreement_rows(replay)),
+        (["Alarm at", "On", "Priority", ""], text.alarm_rows(replay)),
+    ):
+        if rows:
+            console.print(_table(head, rows[:_MOST_ROWS]))
+        if len(rows) > _MOST_ROWS:
+            console.print(f"And {len(rows) - _MOST_ROWS} more, which --report and --json list.")
     if replay.shadow:
         console.print(_table(["from", "status", "done", "recommended"], text.side_by_side(replay)))
-    console.print(_table(["", "existing", "recommended"], text.figures(replay)))
-    console.print("\n".join([*text.findings(replay), *text.breach_lines(replay)[:_MOST_BREACHES]]))
 
 
 def _table(head: list[str], rows: list[list[str]]) -> Table:

@@ -2,8 +2,14 @@
 
 from datetime import datetime
 
-from ...models.simulation.account import storage_correction
+from ...models.limits.titles import title_of
+from ...models.simulation.account import saved_amount, storage_correction
+from ...models.units import LITRE_M3
+from ..reports.saving_words import money, percent, source_rows, titled
+from .disagreements import Disagreement
 from .results import WAYS, Replay, Side
+
+_ORIGINS = {"recording": "the recorded plant", "advice": "the simulated plant"}
 
 
 def local(replay: Replay, time: datetime) -> str:
@@ -20,31 +26,94 @@ def heading(replay: Replay) -> str:
 def figures(replay: Replay) -> list[list[str]]:
     """Rows of a label, then the existing and the recommended figure."""
     rows = [
-        (f"Cost {replay.site.tariff.currency}".strip(), "cost", ",.2f"),
-        ("Energy kWh", "energy_kwh", ",.0f"),
-        ("Leakage m³", "leakage_m3", ",.0f"),
-        ("Water put into storage m³", "stored_m3", "+,.0f"),
+        (titled("Cost", replay.site.tariff.currency), "cost", ",.2f"),
+        ("Energy, kWh", "energy_kwh", ",.0f"),
+        *([("Carbon, kg CO₂", "carbon_kg", ",.0f")] if replay.site.carbon.is_counted else []),
+        ("Leakage, m³", "leakage_m3", ",.0f"),
+        ("Water delivered, m³", "delivered_m3", ",.0f"),
+        ("Water put into storage, m³", "stored_m3", "+z,.0f"),
     ]
     return [
-        [label, *(format(getattr(replay.totals[way], name), form) for way in WAYS)]
-        for label, name, form in rows
+        *(
+            [label, *(format(getattr(replay.totals[way], name), form) for way in WAYS)]
+            for label, name, form in rows
+        ),
+        ["Pump starts", *(f"{replay.starts(way).total():,}" for way in WAYS)],
     ]
 
 
-def findings(replay: Replay) -> list[str]:
-    lines = []
-    if (saving := replay.saving) is not None:
-        correction = storage_correction(replay.totals["existing"], replay.totals["recommended"])
-        worth = f"{correction:+,.2f} {replay.site.tariff.currency}".strip()
-        lines.append(f"Saving: {saving:.1%}, after {worth} for the difference in stored water.")
+def columns(replay: Replay) -> list[str]:
+    """Of `figures`."""
+    partly = ", or local control" if replay.local_control_count else ""
+    return ["", "Existing", f"Recommended{partly}"]
+
+
+def answer(replay: Replay) -> list[str]:
+    """The saving, or why there is none; then the breaches and the starts."""
+    lines, currency = ["No saving is claimed.", *replay.reasons], replay.site.tariff.currency
+    if replay.saving is not None and replay.saving_range:
+        both, (low, high) = (replay.totals["existing"], replay.totals["recommended"]), replay.saving_range
+        amount, correction = (
+            f"{figure} {currency}".strip()
+            for figure in (money(saved_amount(*both)), money(-storage_correction(*both), "+"))
+        )
+        lines = [
+            f"Simulated saving: {percent(replay.saving)}, or {amount}.",
+            f"Its 90% range is {percent(low)} to {percent(high)}. It includes {correction} for stored water.",
+        ]
+    existing, recommended = (replay.starts(way).total() for way in WAYS)
+    return [
+        *lines,
+        f"Breaches caused by the recommendations: {len(replay.breaches)}.",
+        f"Pump starts: {recommended:,}, against {existing:,} in existing operation.",
+    ]
+
+
+def sources(replay: Replay) -> tuple[list[str], list[list[str]]]:
+    rows = source_rows(replay.parts, replay.totals["existing"].cost) if replay.parts else []
+    return ["Where it comes from", titled("Saving", replay.site.tariff.currency), "Share"], rows
+
+
+def basis(replay: Replay) -> list[str]:
+    """What the answer rests on."""
+    plant = {
+        "named": f"The plant is simulated by {replay.plant.model.path.name}, which the planner is not given.",
+        "calibrated": "The plant is simulated by the calibrated model, which the planner is not given.",
+        "site model": "The plant is simulated by the planner's own model, so none of its errors show.",
+    }[replay.plant.kind]
+    noise = "have the noise of the recorded ones" if replay.plant.noise else "have no noise"
     statuses = ", ".join(f"{count} {status}" for status, count in replay.by_status.items())
-    lines.append(f"Intervals: {len(replay.intervals)} ({statuses}).")
-    lines.append(f"Breaches caused by the recommendations: {len(replay.breaches)}.")
-    return [*lines, *replay.notes]
+    handed_over = f" {count} were under local control." if (count := replay.local_control_count) else ""
+    return [
+        plant if replay.shadow else f"{plant} Its readings {noise}.",
+        f"Intervals: {len(replay.intervals)} ({statuses}).{handed_over}",
+        *replay.caveats,
+    ]
 
 
-def breach_lines(replay: Replay) -> list[str]:
-    return [f"{local(replay, breach.time)} {breach.limit}: {breach.text}" for breach in replay.breaches]
+def breach_rows(replay: Replay) -> list[list[str]]:
+    return [[local(replay, breach.time), title_of(breach.limit), breach.text] for breach in replay.breaches]
+
+
+def alarm_rows(replay: Replay) -> list[list[str]]:
+    return [[local(replay, a.time), _ORIGINS[a.origin], a.priority, a.message] for a in replay.alarms]
+
+
+def disagreement_rows(replay: Replay) -> list[list[str]]:
+    return [[local(replay, d.begin), local(replay, d.end), d.tag, _differs(d)] for d in replay.disagreements]
+
+
+def _differs(spell: Disagreement) -> str:
+    measured, modelled = spell.measured, spell.modelled
+    if spell.quantity == "level":
+        return f"Tank {spell.element} moves {measured:+.2f} m an hour, against the model's {modelled:+.2f} m"
+    if spell.quantity == "pressure":
+        return f"Pressure at {spell.element} is {measured:.1f} m, against the model's {modelled:.1f} m"
+    share = f" ({measured / modelled - 1:+.0%})" if abs(modelled) >= LITRE_M3 else ""
+    measured, modelled = measured / LITRE_M3, modelled / LITRE_M3
+    return (
+        f"Flow through {spell.element} is {measured:.1f} L/s, against the model's {modelled:.1f} L/s{share}"
+    )
 
 
 def side_by_side(replay: Replay) -> list[list[str]]:

@@ -32,7 +32,8 @@ def run(shared: Path, quick: bool) -> None:
                 found = replay(planner, frame, ReplayOptions(begin, begin + length, budget_s=3.0, workers=1))
                 statuses = ", ".join(f"{count} {status}" for status, count in found.by_status.items())
                 costs = " | ".join(f"{account.cost:,.0f}" for account in found.totals.values())
+                saving = "none claimed" if found.saving is None else f"{found.saving:.1%}"
                 print(
-                    f"| {begin:%Y-%m-%d} | {statuses} | {costs} | {found.saving:.1%} | {len(found.breaches)} "
+                    f"| {begin:%Y-%m-%d} | {statuses} | {costs} | {saving} | {len(found.breaches)} "
                     f"| {time.monotonic() - began:.0f} |"
                 )

@@ -45,9 +45,9 @@ def test_the_command_prints_the_contracts_fields_and_leaves_the_data_directory_a
     )
     existing, recommended = found["existing"], found["recommended"]
     assert existing["cost"] == pytest.approx(0.1 * existing["energy_kwh"])
-    assert found["saving"] == pytest.approx(
-        1 - (recommended["cost"] + found["storage_correction"]) / existing["cost"]
-    )
+    assert recommended["delivered_m3"] == pytest.approx(existing["delivered_m3"])
+    assert (found["saving"], found["saving_range"]) == (None, None)
+    assert "too short" in found["reasons"][0]
     assert "4/4" in done.stderr
     assert not (tmp_path / "data").exists()
     assert list(cache.iterdir()) == []
@@ -58,6 +58,8 @@ def test_the_command_prints_the_contracts_fields_and_leaves_the_data_directory_a
     [
         (["--from", "2030-01-01"], "the readings run from 2026-01-05 00:00 to 2026-01-05 03:00"),
         (["--from", "2026-01-05T02:00", "--to", "2026-01-05T01:00"], "--to is not after --from"),
+        (["--plant", "no-such.inp"], "no-such.inp"),
+        (["--plant", "no-such.inp", "--shadow"], "Leave out one"),
         (["--report", "no/such/folder/report.html"], "--report"),
     ],
 )
@@ -140,6 +142,22 @@ def test_an_interrupted_replay_resumes_and_ends_the_same(planner, cache):
     seen = []
     assert replay(planner, frame, options, lambda done, total: seen.append(done)).periods == whole.periods
     assert seen == [4, 5, 6]
+
+
+def test_a_journal_of_an_earlier_format_is_not_read(planner, cache):
+    frame = record(planner, 2)
+
+    def stop(done, total):
+        if done:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        replay(planner, frame, QUICK, stop)
+    (journal,) = cache.glob("*.jsonl")
+    earlier = journal.rename(journal.with_suffix("").with_suffix(".v1.jsonl"))
+    seen, text = [], earlier.read_text()
+    replay(planner, frame, QUICK, lambda done, total: seen.append(done))
+    assert (seen[0], earlier.read_text()) == (0, text)
 
 
 def test_the_report_is_one_file_with_six_plots_and_names_stay_text(open_village, tmp_path):
