@@ -165,6 +165,7 @@ def replay(
     seed: int | None = None,
     workers: int = 1,
     dask: str | None = None,
+    plant: File | None = None,
 ) -> ReplayResult:
     """Run the daemon's cycle over exported telemetry. `source` and `site` are as for `plan`."""
     request, files = _request(budget, work=work, seed=seed), _paths(telemetry)
@@ -179,6 +180,7 @@ def replay(
             seed=seed,
             workers=None if dask else workers,
             dask=dask,
+            plant=None if plant is None else Path(plant),
         )
         found = run.replay(planner, read_readings(planner.site, files), options)
     return ReplayResult(found.summary(), found.table().tz_convert(zone), found)

@@ -19,6 +19,7 @@ from .problem import Evaluation, Problem
 from .reports import leakage_by_step
 from .search import Budget, Search, spend
 from .spare_starts import with_spare_starts
+from .standby_runs import with_standby_runs
 from .starts import unless_needless
 from .verdict import verdict
 from .write_up import outlook_of, steps_of
@@ -56,7 +57,7 @@ def make_plan(
     if (best := search.best) is None:
         raise RuntimeError(f"method {method_name} offered no schedule")
     best, change = settled(problem, unless_needless(problem, best), search.steady)
-    best = with_deadband(problem, best)
+    best = with_standby_runs(problem, with_deadband(problem, best))
     if not problem.changes(best.values) and not problem.overruled:
         change = None
     # The verdict is on the problem as it was posed, whatever the method made of it meanwhile.

@@ -8,6 +8,7 @@ import typer
 
 from ...models.errors import InputError
 from .audit import audit
+from .calibrate import calibrate
 from .check import check
 from .combinations import combinations
 from .common import BAD_INPUT
@@ -39,6 +40,7 @@ for command in (
     run,
     step,
     replay,
+    calibrate,
     savings,
     readings,
     prices,
