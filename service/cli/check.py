@@ -35,7 +35,7 @@ def check(site: SiteArgument, as_json: JsonOption = False) -> None:
     else:
         for topic, lines in understood.items():
             for n, line in enumerate(lines or ["none"]):
-                print(f"{'' if n else topic.capitalize():<16}{line}")
+                _print_wrapped(line, f"{'' if n else topic.capitalize():<16}")
         _print_list("Warnings", warnings or ["None."])
         _print_list("No plan can keep the limits", faults)
     if faults:
@@ -43,8 +43,21 @@ def check(site: SiteArgument, as_json: JsonOption = False) -> None:
 
 
 def _print_list(heading: str, items: list[str]) -> None:
-    width = shutil.get_terminal_size(fallback=(10_000, 0)).columns
     if items:
         print(f"\n{heading}")
     for item in items:
-        print(textwrap.fill(item, width, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False))
+        _print_wrapped(item, "- ")
+
+
+def _print_wrapped(text: str, lead: str) -> None:
+    width = max(shutil.get_terminal_size(fallback=(10_000, 0)).columns, 2 * len(lead))
+    print(
+        textwrap.fill(
+            text,
+            width,
+            initial_indent=lead,
+            subsequent_indent=" " * len(lead),
+            break_on_hyphens=False,
+            break_long_words=False,
+        )
+    )

@@ -124,9 +124,10 @@ def _trial_notes(trial: Trial, survey: Survey) -> Iterator[str]:
         )
     if trial.reasons:
         yield f"No trial plan was sound, even with the limits eased. The nearest broke {trial.reasons[0]}."
-    yield from trial.causes
-    if DELIVERY in trial.broken:
+    if trial.broken == {DELIVERY} and survey.dead_headed:
         yield from dead_heading(survey)
+    else:
+        yield from trial.causes
 
 
 def _quoted(text: str) -> str:

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from ...models.estimation.calibration.coverage import what_can_be_learnt
 from ...models.network.stations import Station
 from ...models.planning.problem import Problem
 from ...models.records.plan import Totals
@@ -52,6 +53,7 @@ def summary(planner: SitePlanner, survey: Survey) -> dict[str, list[str]]:
         if measured
         else [],
         "demand seen": demand_seen(site, network),
+        "learning": what_can_be_learnt(planner.site_model) if measured else [],
         "own controls": [] if survey.failed else [_existing(planner, survey)],
     }
 

@@ -65,6 +65,13 @@ def test_it_says_which_meter_would_show_a_zones_demand(tmp_path):
     assert understood(tmp_path, model=model, site=site)["demand seen"] == ["in TANK, V"]
 
 
+def test_it_says_what_more_a_tag_lets_the_service_learn(tmp_path):
+    without = understood(tmp_path)["learning"]
+    metered = understood(tmp_path, extra='a_kw = { power = "A" }\na_flow = { flow = "A", unit = "L/s" }')
+    assert "efficiency" in " ".join(without)
+    assert metered["learning"] != without
+
+
 def test_it_shows_each_elements_own_limits_the_guards_and_carbon(tmp_path):
     extra = """
         [links.MAIN]
