@@ -84,9 +84,11 @@ def draft_site(
         return SiteFile(_PLACE, text)
 
     trials = Trials(model, survey, written, request, progress)
-    trial = trials.settle(usual_limits(survey, step_s), finer_step_s)
+    usual = usual_limits(survey, step_s)
+    trial = trials.settle(usual, finer_step_s)
     unkept = [*_trial_notes(trial, survey), *trial.reasons[1:_MOST_REASONS]]
     notes = [*bad_data(survey), *_intent_notes(intents), *_tag_notes(telemetry)]
+    notes += _eased_notes(usual, trial.limits)
     return Draft(written(trial.limits, unkept), [*notes, *_trial_notes(trial, survey)])
 
 
@@ -113,6 +115,20 @@ def _tag_notes(telemetry: DraftTags) -> Iterator[str]:
     yield from telemetry.obstacles
     if telemetry.doubted:
         yield f"The values of {listed(telemetry.doubted)} do not fit their names or units. The site says why."
+
+
+def _eased_notes(usual: DraftLimits, limits: DraftLimits) -> Iterator[str]:
+    keys = (
+        "min_pressure_m",
+        "node_pressure_m",
+        "tank_reserve",
+        "tanks_may_fill",
+        "final_level",
+        "final_slack",
+        "max_starts_per_day",
+    )
+    if eased := [key for key in keys if getattr(limits, key) != getattr(usual, key)]:
+        yield f"No trial plan kept the usual limits, so these are eased: {listed(eased)}. Check them."
 
 
 def _trial_notes(trial: Trial, survey: Survey) -> Iterator[str]:

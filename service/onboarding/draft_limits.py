@@ -106,7 +106,11 @@ def freer(limits: DraftLimits, survey: Survey, broken: set[str], finer_step_s: i
 
 
 def eased(limits: DraftLimits, survey: Survey, broken: set[str], nearest: Evaluation) -> DraftLimits:
-    """Lowers what the nearest plan broke, a little at a time."""
+    """Lowers what the nearest plan broke, a little at a time. Where the model's own controls keep the floors
+    on pressure and level, those are the last to go."""
+    if limits.no_worse and survey.network.pumps and limits.max_starts_per_day < _MOST_STARTS:
+        broken = broken - {MIN_PRESSURE, storage.RESERVE}
+        limits = replace(limits, max_starts_per_day=_MOST_STARTS, shortest_spell_s=_SHORTEST_SPELL_S)
     if MIN_PRESSURE in broken:
         limits = _with_pressures_of(nearest, limits, survey)
     if storage.TOP in broken:
