@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..limits.limit import Limit, Run
-from ..limits.no_worse import PRESSURE_TOLERANCE_M
+from ..limits.no_worse import LEVEL_TOLERANCE_M, PRESSURE_TOLERANCE_M
 from ..limits.pressure import MIN_PRESSURE, run_failed
-from ..limits.storage import TOP
+from ..limits.storage import FINAL, TOP, TOTAL, target_levels_m
 from ..numerics.arrays import Bools, Floats
 from .eased import eased_limits
+from .excuses import existing_shortfall
 from .problem import Problem
-from .starts import like_existing
+from .starts import first_schedules, like_existing
 
 # The most of a tank's range that is left as headroom. More stalls fewer pumps, and wastes storage.
 _MOST_HEADROOM = 0.025
@@ -30,6 +31,8 @@ def with_floors_for_today(problem: Problem) -> Problem:
 
     def lowered(limit: Limit) -> Limit:
         short_m = np.minimum(limit.slack(usual, with_margin=False).min(axis=0), 0) if usual else 0.0
+        # The verdict bears only what local control would do from the plant's own state.
+        short_m = np.maximum(short_m, existing_shortfall(problem, limit).slack)
         return replace(limit, margin=np.where(eased, short_m - PRESSURE_TOLERANCE_M / 2, limit.margin))
 
     return problem.with_limit(MIN_PRESSURE, lowered)
@@ -49,6 +52,26 @@ def _usual_operation(problem: Problem) -> Run | None:
     if run_failed(network, trace):
         return None
     return Run(trace, like_existing(problem), np.arange(horizon.step_count))
+
+
+def with_reachable_targets(problem: Problem) -> Problem:
+    """With a pump out of service, a tank's closing level may be out of reach. The other tanks are then not
+    overfilled, at any price, to make up the total."""
+    site_model, allowed = problem.site_model, problem.context.availability
+    network = site_model.network
+    if problem.context.state is None or not network.tanks or allowed.may[:, : len(network.pumps)].all():
+        return problem
+    flat_out = problem.allowed(np.tile(allowed.highest, (problem.horizon.step_count, 1)))
+    runs = [problem.evaluate(values).run for values in (flat_out, *first_schedules(problem))]
+    reach_m = np.nanmax([run.trace.end_level_m[-1] for run in (*runs, problem.own_controls()) if run], axis=0)
+    due_m = next(limit for limit in problem.limits if limit.name == FINAL).bound[-1]
+    if not (beyond := reach_m < due_m).any():
+        return problem
+    target_m = target_levels_m(site_model.site, network, site_model.existing)
+    missing_m3 = float((network.volumes_m3(target_m) - network.volumes_m3(reach_m))[beyond].sum())
+    lowered_m = np.where(beyond, reach_m - due_m - LEVEL_TOLERANCE_M, 0.0)
+    problem = problem.with_limit(FINAL, lambda limit: replace(limit, margin=lowered_m))
+    return problem.with_limit(TOTAL, lambda limit: replace(limit, margin=-missing_m3))
 
 
 def with_headroom(problem: Problem) -> Problem:

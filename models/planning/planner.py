@@ -12,7 +12,7 @@ from ..records.state import PlanRequest, PricePoint
 from .causes import Progress, paying_for, why_no_plan
 from .deadband import with_deadband
 from .hold import holding, settled
-from .live_aims import with_floors_for_today, with_headroom
+from .live_aims import with_floors_for_today, with_headroom, with_reachable_targets
 from .methods import choose_method
 from .pressure_margin import with_pressure_margin
 from .problem import Evaluation, Problem
@@ -23,6 +23,16 @@ from .standby_runs import with_standby_runs
 from .starts import unless_needless
 from .verdict import verdict
 from .write_up import outlook_of, steps_of
+
+# Each leaves a repeatable day as it is. The hold comes last, since it goes by all the others' margins.
+_LIVE_AIMS = (
+    with_floors_for_today,
+    with_reachable_targets,
+    with_headroom,
+    with_pressure_margin,
+    with_spare_starts,
+    holding,
+)
 
 
 def make_plan(
@@ -49,7 +59,7 @@ def make_plan(
     problem = Problem.pose(site_model, request.state, day, request.previous, prices)
     if request.unfinished:
         problem = problem.following(request.unfinished, announced=False)
-    for live_aim in (with_floors_for_today, with_headroom, with_pressure_margin, with_spare_starts, holding):
+    for live_aim in _LIVE_AIMS:
         problem = live_aim(problem)
     with ThreadPoolExecutor(LANES, thread_name_prefix="search") as lanes:
         search = Search(problem, seed, lanes, request.fronts)

@@ -96,3 +96,17 @@ def test_a_level_that_an_operator_asks_for_outranks_the_margin_at_the_top(tmp_pa
     state = live(overrides=[asked], level_margin_m={"TANK": 2.0})
     plan = plan_lift(tmp_path, 'planning.step = "30min"', state, work=60, TANKS="TANK 48 2 0 4 30 0")
     assert plan.status == "ok" and plan.outlook.levels_m["TANK"][24] >= 3.5
+
+
+def test_a_tank_whose_pump_is_lost_does_not_make_the_others_overfill_at_any_price(tmp_path):
+    two_towns = {
+        "JUNCTIONS": "OUT 0 0\nTOWN 0 24\nOUT2 0 0\nTOWN2 0 24",
+        "TANKS": "TANK 48 2 0 4 60 0\nTANK2 48 2 0 4 60 0",
+        "PIPES": "\n".join(
+            f"MAIN{n} OUT{n} TANK{n} 1 1000 130\nFEED{n} TANK{n} TOWN{n} 1 1000 130" for n in ("", "2")
+        ),
+        "PUMPS": "A WELL OUT HEAD CURVE\nB WELL OUT2 HEAD CURVE",
+    }
+    lost = Override(pump="B", mode="out of service", begin=MONDAY, end=MONDAY + timedelta(days=2))
+    plan = plan_lift(tmp_path, NIGHT_RATE, live(overrides=[lost]), work=60, **two_towns)
+    assert (plan.status, steps_on(plan)) == ("degraded", list(range(6)))
