@@ -28,6 +28,8 @@ class Availability:
     opened: dict[int, list[int]]
     # For each step and actuator: the setting at which an operator holds a PRV, or else NaN.
     held_m: Floats
+    # The column of each pump that runs only with another, and that other's.
+    only_with: dict[int, int]
 
     @property
     def followers(self) -> set[int]:
@@ -38,7 +40,7 @@ class Availability:
     def may_jump(self) -> Bools:
         """For each step and actuator. A hold outranks a PRV's largest change, as it begins and as it ends."""
         held = ~np.isnan(self.held_m)
-        return held | np.vstack([held[:1], held[:-1]])
+        return np.asarray(held | np.vstack([held[:1], held[:-1]]))
 
     def with_bypasses(self, values: Floats) -> Floats:
         """These values, with each gate that follows pumps set as they require."""
@@ -91,7 +93,14 @@ def availability(
                     must[steps, column] = may[steps, column] = hold.setting == "open"
                 elif valve.setting_m and isinstance(hold.setting, float):
                     held_m[steps, column] = np.clip(hold.setting, *valve.setting_m)
-    return Availability(must, may, ranges[:, 0], ranges[:, 1], bypasses, opened, held_m)
+    only_with = {column_of[name]: column_of[r.only_with] for name, r in site.pumps.items() if r.only_with}
+    # A pump is out of service with the pump that it needs, and else takes that one along when forced on.
+    for pump, lead in [*only_with.items()] * len(only_with):
+        may[:, pump] &= may[:, lead]
+    must[:, list(only_with)] &= may[:, list(only_with)]
+    for pump, lead in [*only_with.items()] * len(only_with):
+        must[:, lead] |= must[:, pump]
+    return Availability(must, may, ranges[:, 0], ranges[:, 1], bypasses, opened, held_m, only_with)
 
 
 def _periods(overrides: Iterable[Override]) -> tuple[Period, ...]:

@@ -87,6 +87,12 @@ def _references(site: Site) -> list[tuple[Key, str, str]]:
             (("valves", name), name, "PRV" if v.setting_m else "valve or pipe")
             for name, v in site.valves.items()
         ),
+        *(
+            (("pumps", name, "only_with"), p.only_with, "pump")
+            for name, p in site.pumps.items()
+            if p.only_with
+        ),
+        *((("links", name), name, "link") for name in site.links),
         *((("tanks", name), name, "tank") for name in site.tanks),
         *((("sources", name), name, "reservoir") for name in site.sources),
         *(
@@ -106,6 +112,8 @@ def _check_each_has_one_master(site: Site) -> None:
             station_of[pump] = name
     bypasses = {rules.bypass for rules in site.pumps.values()}
     for name, rules in site.pumps.items():
+        if rules.only_with == name:
+            raise SiteKeyError(("pumps", name, "only_with"), "name another pump, or remove the key.")
         for key, link in (("bypass", rules.bypass), *(("opens", link) for link in rules.opens)):
             if link in site.valves and set(site.valves[link].states or ()) != {"open", "closed"}:
                 problem = f'"{link}" follows its pump, so remove it from [valves].'

@@ -64,10 +64,13 @@ def _small_enough(pumps: tuple[str, ...], site: Site, network: Network) -> list[
 
 def _station(name: str, rules: StationRules, site: Site, network: Network) -> Station:
     index = {pump.id: n for n, pump in enumerate(network.pumps)}
+    needed = {rules.only_with for rules in site.pumps.values()}
     alike: dict[tuple[object, ...], list[int]] = {}
     for pump_id in rules.pumps:
         pump, own = network.pumps[index[pump_id]], site.pumps.get(pump_id, PumpRules())
-        key = (pump.performance, pump.price, pump.price_pattern, own.speed, own.bypass, own.opens)
+        # A pump that another needs has no stand-in.
+        ties = own.bypass, own.opens, own.only_with, pump_id in needed and pump_id
+        key = (pump.performance, pump.price, pump.price_pattern, own.speed, ties)
         alike.setdefault(key, []).append(index[pump_id])
     types = []
     for n, members in enumerate(alike.values()):

@@ -33,6 +33,9 @@ _TIE_BREAK = 1e-6
 # Smaller moves of a speed or of a PRV than this share of its range are not a change of setpoint.
 _SAME_SETTING = 0.002
 _AIM_WEIGHT = 0.05
+# Each actuator that departs from the held steps adds this share of the cost of a change. Less lets more of
+# them change once one must.
+EACH_CHANGE_SHARE = 0.25
 # Unless the site prices it, a start in a live plan costs this share of a station's mean daily energy bill.
 # More gives fewer starts, and a smaller saving.
 _START_SHARE = 0.0075
@@ -313,7 +316,8 @@ class Problem:
         return bool(self.moved(values).any())
 
     def change_charge(self, values: Floats) -> float:
-        return self.change_cost * self.changes(values)
+        moved = int(self.moved(values).any(axis=0).sum())
+        return self.change_cost * (bool(moved) + EACH_CHANGE_SHARE * moved)
 
     def values_of(self, plan: Plan) -> Floats:
         """Another plan on this horizon's steps. Beyond its end, it repeats from a day earlier."""

@@ -6,8 +6,11 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ..record import Record
-from .fields import Amount, ClockTime, Count, ElementId, Range, Share, WholeDuration
+from .fields import Amount, ClockTime, Count, ElementId, Positive, Range, Share, WholeDuration
 from .tariff import Bands
+
+# A source's usual deadband, as a share of its highest flow. Less counts a tank's rise and fall as changes.
+_DEADBAND_SHARE = 0.1
 
 
 class StationRules(Record):
@@ -45,6 +48,7 @@ class PumpRules(Record):
     # A valve or pipe that is open just while the pump is stopped, and those that are open just while it runs.
     bypass: ElementId | None = None
     opens: tuple[ElementId, ...] = ()
+    only_with: ElementId | None = None
 
     @model_validator(mode="after")
     def _speed_is_relative(self) -> Self:
@@ -84,9 +88,29 @@ class TankRules(Record):
     may_fill: bool | None = None
     final_level_m: Amount | None = None
     min_turnover: Share | None = None
+    max_age_s: Annotated[WholeDuration, Field(gt=0)] | None = Field(default=None, alias="max_age")
     required: tuple[LevelByTime, ...] = ()
 
 
 class SourceRules(Record):
     price_per_m3: Amount = 0.0
     max_m3_per_day: Amount | None = None
+    flow_lps: Range | None = None
+    max_change_lps: Amount | None = None
+    max_changes_per_day: Count | None = None
+    deadband_lps: Positive | None = None
+
+    @property
+    def change_lps(self) -> float:
+        """A flow that moves by more than this has made one of the day's changes."""
+        return self.deadband_lps or _DEADBAND_SHARE * (self.flow_lps or (0, 0))[1]
+
+    @model_validator(mode="after")
+    def _steadiness_is_complete(self) -> Self:
+        if self.flow_lps and self.flow_lps[0] < 0:
+            raise ValueError("`flow_lps` is what the source gives, so it starts at 0 or more.")
+        if self.max_changes_per_day is not None and not self.change_lps:
+            raise ValueError("say how large a change must be to count: give `deadband_lps`, or `flow_lps`.")
+        if self.deadband_lps is not None and self.max_changes_per_day is None:
+            raise ValueError("`deadband_lps` is for a source with `max_changes_per_day`. Remove it.")
+        return self

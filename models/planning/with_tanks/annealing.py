@@ -4,7 +4,7 @@ Over schedules x it lowers, in the tariff's currency,
 
     E(x) = Σ_t cost_t + demand charge + P(x)                       (prediction.py and penalties.py)
          + Σ_r start_cost_r · starts_r
-         + change_cost · [a held step differs from the last plan]
+         + change_cost · [a held step differs from the last plan] + Σ_r change_cost_r · [it does in row r]
          + distance_price · Σ_g c_g · (steps in which group g's option is not the anchor's)
 
 where c is what a step of a row's running usually costs, and P the penalty for broken limits. Move m of M
@@ -55,10 +55,10 @@ _INDIRECT_SAVING = 0.3
 def _tally_rows(
     schedules: Schedules, rows: Records, rules: Ints, edges_s: Ints
 ) -> tuple[int, int, float, float, float]:
-    """Over the rows touched: the change in faults, in held steps changed, in the starts' cost and in wear;
-    and their least step cost."""
+    """Over the rows touched: the change in faults, in held steps changed, in the cost of starts and
+    changes, and in wear; and their least step cost."""
     faults = held_changes = 0
-    start_cost, wear, step_cost = 0.0, 0.0, np.inf
+    cost, wear, step_cost = 0.0, 0.0, np.inf
     for n in range(len(rows)):
         row = rows[n]
         if not row.touched:
@@ -81,10 +81,11 @@ def _tally_rows(
         row.trial_wear = (row.past_hours + run_s / HOUR_S) ** 2 + _WEAR_PER_START_SQUARED * starts * starts
         faults += row.trial_faults - row.faults
         held_changes += changes - row.held_changes
-        start_cost += row.start_cost * (row.trial_starts - row.starts)
+        cost += row.start_cost * (row.trial_starts - row.starts)
+        cost += row.change_cost * (int(changes > 0) - int(row.held_changes > 0))
         wear += row.trial_wear - row.wear
         step_cost = min(step_cost, row.step_cost)
-    return faults, held_changes, start_cost, wear, step_cost
+    return faults, held_changes, cost, wear, step_cost
 
 
 @compiled_inline

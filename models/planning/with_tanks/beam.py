@@ -69,7 +69,7 @@ class States:
     # Each state's rows so far, with their last values carried on to the horizon.
     rows: Rows
     starts: Ints
-    # Whether a held step differs from the last plan.
+    # For each row: whether a held step differs from the last plan.
     changed: Bools
     # Equal for states that had the same mixes in every step. They have the same levels, and share a solve.
     mix_history: Ints
@@ -141,7 +141,7 @@ class Beam:
             cost=np.zeros(1),
             rows=np.zeros((1, count, steps), np.int8),
             starts=np.zeros((1, count), np.int64),
-            changed=np.zeros(1, bool),
+            changed=np.zeros((1, count), bool),
             mix_history=np.zeros(1, np.int64),
         )
         work = 0
@@ -206,12 +206,12 @@ class Beam:
             if limit.scope in ("instant", "level"):
                 cost[~(limit.slack(run) >= 0).all(axis=1)] = np.inf
         held = self._arrays.schedules.held[:, step]
-        changed = states.changed[parent] | ((held >= 0) & (on != held)).any(axis=1)
+        before = states.changed[parent]
+        changed = before | ((held >= 0) & (on != held))
         cost = (
-            states.cost[parent]
-            + cost[mix_history]
-            + problem.change_cost * (changed & ~states.changed[parent])
+            states.cost[parent] + cost[mix_history] + (changed & ~before) @ self._arrays.rows["change_cost"]
         )
+        cost += problem.change_cost * (changed.any(axis=1) & ~before.any(axis=1))
         rows = states.rows[parent]
         running = self._arrays.rules[:, RUNNING]
         started = on > rows[:, :, step] if step else (on > running) & (running != UNKNOWN)

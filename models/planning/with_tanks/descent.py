@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...limits.equipment import DELIVERY
+from ...limits.forms import no_spans
 from ...limits.pressure import run_failed
 from ..problem import Evaluation
 from ..twins import without_swaps
@@ -20,7 +21,6 @@ from .layout import (
     DURING,
     GROUP,
     HORIZON_LIMIT,
-    QUOTA,
     ROW,
     STEP,
     TANK,
@@ -223,9 +223,12 @@ class Descent:
         bounds[:, : len(cost_per_m)] = cost_per_m
         bounds[DURING, : len(cost_per_m)] *= _LASTING_BREACH / self._problem.horizon.step_count
         least = (_LEAST_WEIGHT * bounds).astype(np.float32)
-        horizon = np.zeros(surrogate.horizon_limit_count, HORIZON_LIMIT)
-        horizon["least_weight"] = _LEAST_WEIGHT * cost_per_m.mean()
-        horizon["least_weight"][surrogate.turnover_limits] = _LEAST_WEIGHT * cost_per_m
+        spanning = self._outputs.spanning
+        horizon = np.zeros(spanning.count + 1, HORIZON_LIMIT)
+        for_flows = np.full(spanning.flow_count, self.arrays.rows["step_cost"].mean())
+        horizon["least_weight"] = _LEAST_WEIGHT * np.array(
+            [*for_flows, *cost_per_m[spanning.tanks], cost_per_m.mean()]
+        )
         horizon["weight"] = horizon["least_weight"]
         return Weights(least.copy(), least, horizon)
 
@@ -240,7 +243,7 @@ def load_annealer() -> None:
         SearchArrays(Schedules(*[rows] * len(Schedules._fields)), np.zeros(1, ROW), groups, ints, ints[0]),
         Options(ints, ints, ints, ints[0]),
         AnchoredModel(Slopes(slopes, slopes, slopes), bounds, prediction, prediction, steps, table[0], 0),
-        HorizonTerms(np.zeros(1, TANK), 0, zero, False, table, 0, zero, np.zeros(1, QUOTA), table),
+        HorizonTerms(np.zeros(1, TANK), zero, 0, zero, no_spans()),
         Weights(table, table, np.zeros(1, HORIZON_LIMIT)),
         Stage(0, 1, 0, 1.0, 1.0, 0.0, 0.0),
         np.zeros(1, COSTS),

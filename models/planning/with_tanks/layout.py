@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...limits.forms import Spans
 from ...numerics.arrays import Ints
 
 Rows = NDArray[np.int8]
@@ -35,6 +36,7 @@ ROW = np.dtype(
         ("partners", "i8", PARTNERS),  # rows that move the same tanks, as often as each should be drawn
         ("step_cost", "f8"),  # what a step of running usually costs; temperatures are shares of it
         ("start_cost", "f8"),
+        ("change_cost", "f8"),  # for any change to this row's held steps
         ("past_hours", "f8"),  # run more than the least used pump of its type
         ("touched", "i8"),  # whether the move in hand may have changed it
         # Each tally is of the current schedule, and then of the trial.
@@ -68,9 +70,8 @@ STEP = np.dtype(
     ],
     align=True,
 )
-TANK = np.dtype([("area_m2", "f4"), ("start_m", "f4"), ("turnover_limit", "i8")])
-QUOTA = np.dtype([("output", "i8"), ("limit", "i8"), ("allowed_m3", "f4")], align=True)
-# A limit on the horizon as a whole. Its breach is in metres of level, and is that of the last trial.
+TANK = np.dtype([("area_m2", "f4"), ("start_m", "f4")])
+# A limit on the horizon as a whole. Its breach is in metres or their like, and is that of the last trial.
 HORIZON_LIMIT = np.dtype([("weight", "f4"), ("least_weight", "f4"), ("breach_m", "f4")])
 # Measured from the anchor's cost: the current schedule's, and that of `Schedules.best`.
 COSTS = np.dtype([("current", "f8"), ("best", "f8")])
@@ -159,19 +160,13 @@ class AnchoredModel(NamedTuple):
 
 
 class HorizonTerms(NamedTuple):
-    """The charges and limits on the horizon as a whole. Each limit has a place in `Weights.horizon`."""
+    """The charges and limits on the horizon as a whole."""
 
     tanks: Records  # TANK
-    storage_limit: int
     least_gain_m3: np.float32
-    has_turnover: bool
-    # [step, tank]: the swing due in the day that ends with the step, and 0 in other steps.
-    swing_due_m: Singles
     power_output: int
     price_per_kw: np.float32
-    quotas: Records  # QUOTA
-    # [quota, step]: 1 where the step counts.
-    quota_steps: Singles
+    spans: Spans
 
 
 DURING, AT_END = range(2)
@@ -183,7 +178,7 @@ class Weights(NamedTuple):
     # Of the outputs' bounds, by [DURING or AT_END, output]: the last step has weights of its own.
     bounds: Singles
     least_bounds: Singles
-    horizon: Records  # HORIZON_LIMIT
+    horizon: Records  # HORIZON_LIMIT, for each span and then for total storage
 
 
 class Stage(NamedTuple):

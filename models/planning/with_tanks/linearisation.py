@@ -11,18 +11,16 @@ The program is
 
     minimise  Σ_t S_t[cost] · x + penalty · Σ s
     subject to  slack + slope · x + s ≥ 0  for each limit,   s ≥ 0,   |x| ≤ radius_t · range
-
-A new limit on the horizon is one more `require` in `_require_horizon`.
 """
 
 import numpy as np
 
 from ...limits.equipment import settings_before
-from ...limits.sources import SOURCE_VOLUME
 from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
 from ...numerics.arrays import Bools, Floats
 from ...numerics.elastic import ElasticProgram
 from ..problem import Evaluation
+from ..spanning import linear_rows
 from .outputs import Outputs
 from .responses import Responses
 from .surrogate import AT_TOP_M
@@ -162,13 +160,14 @@ class Linearisation:
 
     def _require_horizon(self, program: _MoveProgram) -> None:
         outputs, around, problem = self._outputs, self._around, self._outputs.problem
-        if (slack_m3 := outputs.slack_of(around, SOURCE_VOLUME)) is not None:
-            for n, quota in enumerate(outputs.quotas):
-                slope = np.sum(
-                    [self._slope(s, outputs.first_quota + n) for s in np.flatnonzero(quota.steps).tolist()],
-                    axis=0,
-                )
-                program.require(-slope / quota.scale_m3, slack_m3[:, n].min() / quota.scale_m3 - _AIM_INSIDE)
+        spans = outputs.spanning.anchored(around, outputs.spanning.slack_of(around))
+        for n, output in enumerate(outputs.of_span.tolist()):
+            if output < outputs.tank_count:
+                series = self._levels[1:, output]
+            else:
+                series = np.array([self._slope(step, output) for step in range(len(around.values))])
+            slopes, slacks = linear_rows(spans, n)
+            program.require(slopes @ series, slacks - _AIM_INSIDE)
         if problem.costs.price_per_kw:
             power_kw = around.run.highest(around.run.trace.power_kw.sum(axis=1))
             for step, paid_kw in enumerate(problem.costs.paid_peak_kw[problem.costs.billing_period]):

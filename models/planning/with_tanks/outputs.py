@@ -4,9 +4,10 @@ import numpy as np
 
 from ...limits.equipment import DELIVERY
 from ...limits.limit import Run
-from ...limits.sources import quotas
+from ...limits.spans import volumes_m3
 from ...numerics.arrays import Floats
 from ..problem import Evaluation, Problem, bounded
+from ..spanning import Spanning
 
 # Slack beyond this is as good as any more. A higher cap would cost single precision its last millimetres.
 AMPLE_SLACK = 200.0
@@ -19,18 +20,20 @@ _LARGEST = 1e12
 
 
 class Outputs:
-    """In order: each tank's level (m), the cost, the power (kW), each quota's volume (m³), then the slack of
-    every constraint, which is one element of a limit that holds at each instant.
+    """In order: each tank's level (m), the cost, the power (kW), the volume (m³) behind each span on a
+    flow, then the slack of every constraint, which is one element of a limit that holds at each instant.
 
     They share a row because the same sums are done on them all. The attributes here name the positions.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.network = problem, problem.site_model.network
-        self.quotas = quotas(problem.context)
+        self.spanning = Spanning(problem)
         self.tank_count = len(self.network.tanks)
-        self.cost, self.power, self.first_quota = range(self.tank_count, self.tank_count + 3)
-        self.first_constraint = self.first_quota + len(self.quotas)
+        self.cost, self.power, first_volume = range(self.tank_count, self.tank_count + 3)
+        self.first_constraint = first_volume + self.spanning.flow_count
+        # The output that holds each span's series.
+        self.of_span = np.append(np.arange(first_volume, self.first_constraint), self.spanning.tanks)
         self._instant = [n for n, limit in enumerate(problem.limits) if limit.scope == "instant"]
         # Where each limit's constraints begin, and their count.
         self.constraint_edges = np.cumsum([0, *(len(problem.limits[n].elements) for n in self._instant)])
@@ -38,10 +41,10 @@ class Outputs:
     def of_steps(self, run: Run, costs: Floats | None = None) -> Floats:
         """All but the constraints, for cases that last their whole step."""
         trace = run.trace
-        volumes_m3 = np.add.reduceat(self._drawn_m3s(run) * trace.duration_s[:, None], trace.first_rows)
+        passed_m3 = volumes_m3(trace, self.spanning.rates_m3s(trace))
         costs = self.problem.costs.by_case(trace) if costs is None else costs
         return _finite(
-            np.column_stack([trace.end_level_m, costs, run.highest(trace.power_kw.sum(axis=1)), volumes_m3])
+            np.column_stack([trace.end_level_m, costs, run.highest(trace.power_kw.sum(axis=1)), passed_m3])
         )
 
     def of_instants(self, run: Run) -> Floats:
@@ -49,9 +52,9 @@ class Outputs:
         trace, duration_s = run.trace, self.problem.horizon.durations_s[run.steps]
         inflow_m3 = self.network.inflow_m3s(self.network.tank_nodes, trace.flow_m3s) * duration_s[:, None]
         costs = self.problem.costs.rates(trace, duration_s) * duration_s
-        volumes_m3 = self._drawn_m3s(run) * duration_s[:, None]
+        passed_m3 = self.spanning.rates_m3s(trace) * duration_s[:, None]
         rise_m = inflow_m3 / self.area_m2(trace.level_m)
-        return _finite(np.column_stack([rise_m, costs, trace.power_kw.sum(axis=1), volumes_m3]))
+        return _finite(np.column_stack([rise_m, costs, trace.power_kw.sum(axis=1), passed_m3]))
 
     def constraints(self, run: Run) -> Floats:
         slacks = [bounded(self.problem.limits[n].slack(run)) for n in self._instant]
@@ -79,11 +82,6 @@ class Outputs:
         lower_m = np.minimum(level_m, [tank.full_m - _AREA_OVER_M for tank in self.network.tanks])
         slice_m3 = self.network.volumes_m3(lower_m + _AREA_OVER_M) - self.network.volumes_m3(lower_m)
         return np.maximum(slice_m3 / _AREA_OVER_M, _LEAST_AREA_M2)
-
-    def _drawn_m3s(self, run: Run) -> Floats:
-        if not self.quotas:
-            return np.empty((len(run.trace.case), 0))
-        return self.network.drawn_m3s([quota.source for quota in self.quotas], run.trace.flow_m3s)
 
 
 def _finite(figures: Floats) -> Floats:

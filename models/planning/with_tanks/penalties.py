@@ -1,24 +1,21 @@
 """The penalties for broken limits, their weights, and the demand charge. Compiled.
 
 A limit broken by b costs weight · (b + BREACH_OFFSET). For the bounds of an output y in a step,
-b = max(low - y, y - high) in the output's unit. For the limits on the whole horizon, b is in metres:
+b = max(low - y, y - high) in the output's unit. For a span (limits/forms.py), b is the slack that it lacks.
+For total storage,
 
-    turnover of tank k    b = Σ_days max(swing due - (highest h_k - lowest h_k), 0)
-    total storage         b = (least gain - Σ_k A_k · (last h_k - first h_k)) / mean A
-    a source's quota      b = (volume drawn in the steps that count - volume allowed) / mean A
+    b = (least gain - Σ_k A_k · (last h_k - first h_k)) / mean A
 
 with h a level (m) and A a tank's area (m²). The demand charge is
 
     price_per_kw · Σ_billing periods max(highest power - peak already paid for, 0)
 
 Weights rise while their limit is broken and ease while it holds, so the search stays near the limits' edge.
-
-A new limit on the horizon takes a place and its terms in `Surrogate`, and sets its breach in
-`horizon_terms`. Its penalty and its weight then follow.
 """
 
 import numpy as np
 
+from ...limits.forms import span_breach
 from ...numerics.compiled import compiled_part
 from .layout import AT_END, DURING, Bounds, HorizonTerms, Records, Singles, Weights
 
@@ -44,24 +41,15 @@ def horizon_terms(
         tank = terms.tanks[k]
         short_m3 -= tank.area_m2 * (trial[count - 1, k] - tank.start_m)
         mean_area_m2 += tank.area_m2 / tanks
-        low_m = high_m = tank.start_m
-        turnover = limits[tank.turnover_limit]
-        turnover.breach_m = 0
-        for step in range(count if terms.has_turnover else 0):
-            level_m = trial[step, k] if step >= first else current[step, k]
-            low_m, high_m = min(low_m, level_m), max(high_m, level_m)
-            if terms.swing_due_m[step, k] > 0:
-                turnover.breach_m += max(terms.swing_due_m[step, k] - (high_m - low_m), 0)
-                low_m = high_m = level_m
-    limits[terms.storage_limit].breach_m = short_m3 / mean_area_m2
+    limits[-1].breach_m = short_m3 / mean_area_m2
 
-    for n in range(len(terms.quotas)):
-        quota = terms.quotas[n]
-        over_m3 = -float(quota.allowed_m3)
+    for n in range(len(terms.spans.records)):
+        output = terms.spans.records[n].column
         for step in range(count):
-            drawn_m3 = trial[step, quota.output] if step >= first else current[step, quota.output]
-            over_m3 += terms.quota_steps[n, step] * drawn_m3
-        limits[quota.limit].breach_m = over_m3 / mean_area_m2
+            terms.spans.steps[n, step].series = (
+                trial[step, output] if step >= first else current[step, output]
+            )
+        limits[n].breach_m = span_breach(terms.spans, n)
 
     this_kw = next_kw = penalty = 0.0
     for step in range(count if terms.price_per_kw else 0):

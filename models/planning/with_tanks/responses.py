@@ -69,7 +69,7 @@ def _periods(problem: Problem, node_solutions: int) -> Ints:
     horizon = problem.horizon
     wanted = np.clip(_NODE_SOLUTIONS // node_solutions, _FEWEST_PERIODS, _MOST_PERIODS)
     period_s = HOUR_S * -(-horizon.length_s // (wanted * HOUR_S))
-    prices = problem.costs.prices.mean(horizon.edges_s[:-1], horizon.durations_s)
+    prices = problem.costs.prices.with_carbon(horizon.edges_s[:-1], horizon.durations_s)
     stressed = np.arange(horizon.step_count) < (problem.stress.step_count if problem.stress else 0)
     hour = horizon.wall_s[horizon.edges_s[:-1]] // period_s
     traits = np.column_stack([hour, horizon.durations_s, prices, stressed])

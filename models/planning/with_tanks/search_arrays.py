@@ -10,7 +10,7 @@ import numpy as np
 
 from ...limits.switching import MAX_STARTS, REPEATS, RUNNING, UNKNOWN, switching_rules
 from ...numerics.arrays import Floats, Ints
-from ..problem import Problem
+from ..problem import EACH_CHANGE_SHARE, Problem
 from ..spare_starts import spare_starts
 from .layout import (
     GATE,
@@ -52,6 +52,7 @@ def lay_out(outputs: Outputs, switches: Switches, responses: Responses) -> Searc
     rows["step_cost"], rows["partners"] = _step_costs(costs), _partners(volumes_m3, rows["group"])
     rows["start_cost"] = _LEAST_START_COST * rows["step_cost"]
     rows["start_cost"][: switches.pump_count] += problem.start_costs
+    rows["change_cost"] = EACH_CHANGE_SHARE * problem.change_cost
 
     pumps = switching_rules(problem.context)
     pumps[:, MAX_STARTS] -= spare_starts(problem)

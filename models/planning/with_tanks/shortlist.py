@@ -20,10 +20,15 @@ def shortlist(problem: Problem, number: int) -> list[tuple[int, ...]]:
     station = problem.site_model.stations[number]
     may_run = np.asarray(problem.context.availability.may.any(axis=0))
     in_service = [may_run[list(kind.members)].sum() for kind in station.types]
+    type_of = {member: n for n, kind in enumerate(station.types) for member in kind.members}
+    only_with = problem.context.availability.only_with.items()
+    needs = [(type_of[pump], type_of[lead]) for pump, lead in only_with if {pump, lead} <= type_of.keys()]
     usable = [
         mix
         for mix in problem.site_model.combinations[number]
-        if np.less_equal(mix.counts, in_service).all() and _can_work(mix, station)
+        if np.less_equal(mix.counts, in_service).all()
+        and _can_work(mix, station)
+        and all(mix.counts[lead] or not mix.counts[kind] for kind, lead in needs)
     ]
     if len(usable) <= _FLOW_BANDS * _PER_BAND:
         return [mix.counts for mix in usable]

@@ -14,12 +14,10 @@ made. Where the anchor's figures mean nothing, as when a tank ran dry, the slope
 import numpy as np
 
 from ...limits.equipment import DELIVERY
-from ...limits.sources import SOURCE_VOLUME
-from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL, TURNOVER
+from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
 from ...numerics.arrays import Bools, Floats
 from ..problem import WORST_SLACK, Evaluation
 from .layout import (
-    QUOTA,
     STEP,
     TANK,
     UNBOUNDED,
@@ -63,10 +61,6 @@ class Surrogate:
         coupling = responses.by_level[:, :, :count].astype(np.float64)
         self._settling = np.linalg.pinv(np.eye(count) - _IMPLICITNESS * coupling)
         self._empty_m, self._full_m = np.array([(t.empty_m, t.full_m) for t in outputs.network.tanks]).T
-        # Each limit on the whole horizon has a place in `Weights.horizon`.
-        self.turnover_limits, self.storage_limit = np.arange(count), count
-        self.quota_limits = count + 1 + np.arange(len(outputs.quotas))
-        self.horizon_limit_count = count + 1 + len(outputs.quotas)
         self.watched: list[int] = sorted(responses.at_risk)
         self._base, self.slopes = self._tables()
 
@@ -149,39 +143,17 @@ class Surrogate:
         )
 
     def _horizon_terms(self, evaluation: Evaluation, exact: Floats, caution: float) -> HorizonTerms:
-        outputs, horizon, count = self.outputs, self.outputs.problem.horizon, self.outputs.tank_count
+        outputs, count = self.outputs, self.outputs.tank_count
         level_m, start_m = exact[:, :count], evaluation.run.trace.level_m[0]
         area_m2, tanks = outputs.area_m2(level_m[-1]), np.zeros(count, TANK)
         tanks["area_m2"], tanks["start_m"] = area_m2, start_m
         least_gain_m3 = area_m2 @ (level_m[-1] - start_m) - self._slack(evaluation, TOTAL, caution).min()
-
-        quotas, quota_steps = (
-            np.zeros(len(outputs.quotas), QUOTA),
-            np.zeros((len(outputs.quotas), len(exact))),
+        spans = outputs.spanning.anchored(
+            evaluation, _cautious(outputs.spanning.slack_of(evaluation), caution)
         )
-        spare_m3 = self._slack(evaluation, SOURCE_VOLUME, caution).min(axis=0)
-        for n, quota in enumerate(outputs.quotas):
-            quotas["output"][n], quota_steps[n] = outputs.first_quota + n, quota.steps
-            quotas["allowed_m3"][n] = exact[quota.steps, outputs.first_quota + n].sum() + spare_m3[n]
-
-        spare_m, swing_due_m = self._slack(evaluation, TURNOVER, caution), np.zeros(level_m.shape, np.float32)
-        both_ends_m = np.stack([np.vstack([start_m, level_m[:-1]]), level_m])
-        for last in np.flatnonzero(np.diff(horizon.day_of_step, append=-1)):
-            swing_m = np.ptp(both_ends_m[:, horizon.day_of_step == horizon.day_of_step[last]], axis=(0, 1))
-            swing_due_m[last] = np.maximum(swing_m - spare_m[last], 0)
-
-        tanks["turnover_limit"], quotas["limit"] = self.turnover_limits, self.quota_limits
-        return HorizonTerms(
-            tanks=tanks,
-            storage_limit=self.storage_limit,
-            least_gain_m3=np.float32(least_gain_m3),
-            has_turnover=bool(swing_due_m.any()),
-            swing_due_m=swing_due_m,
-            power_output=outputs.power,
-            price_per_kw=np.float32(outputs.problem.costs.price_per_kw),
-            quotas=quotas,
-            quota_steps=_single(quota_steps),
-        )
+        spans.records["column"] = outputs.of_span
+        price_per_kw = np.float32(outputs.problem.costs.price_per_kw)
+        return HorizonTerms(tanks, np.float32(least_gain_m3), outputs.power, price_per_kw, spans)
 
     def _slack(self, evaluation: Evaluation, name: str, caution: float) -> Floats:
         found = self.outputs.slack_of(evaluation, name)

@@ -43,6 +43,7 @@ class Choices:
         self.in_group = np.zeros((len(context.actuators), len(self.groups)), dtype=np.int64)
         for group, members in enumerate(self.groups):
             self.in_group[members, group] = 1
+        self._needs = [self.in_group[list(pair)].argmax(axis=1) for pair in allowed.only_with.items()]
         self.fewest: Ints = allowed.must @ self.in_group
         self.most: Ints = allowed.may @ self.in_group
         columns = [*(kind.members[0] for kind in self.types), *self.prvs]
@@ -67,7 +68,7 @@ class Choices:
     def adjustable(self, step: int, counts: Ints) -> Bools:
         in_use = np.ones((*counts.shape[:-1], len(self.highest)), dtype=bool)
         in_use[..., : len(self.types)] = counts[..., : len(self.types)] > 0
-        return in_use & (self.highest > self.lowest) & np.isnan(self.held_m[step])
+        return np.asarray(in_use & (self.highest > self.lowest) & np.isnan(self.held_m[step]))
 
     def tidy(self, step: int, counts: Ints, settings: Floats) -> Floats:
         """Rounded and in range. A stopped type's speed is its highest, so that equal choices are equal."""
@@ -76,7 +77,11 @@ class Choices:
         return np.where(self.adjustable(step, counts), np.clip(rounded, lowest, highest), highest)
 
     def within(self, step: int, counts: Ints) -> Ints:
-        return np.asarray(np.clip(counts, self.fewest[step], self.most[step]))
+        """In range, and with every pump started that a running one needs."""
+        counts = np.clip(counts, self.fewest[step], self.most[step])
+        for group, lead in self._needs * len(self._needs):
+            counts[lead] |= counts[group] > 0
+        return np.asarray(counts)
 
     def running(self, step: int, counts: Ints) -> Bools:
         """Members to stand for these counts: those that must run, then the first that may."""

@@ -67,7 +67,7 @@ class Explorer:
 
     def plain_prices(self, step: int) -> ShadowPrices:
         return ShadowPrices(
-            float(self.trials.aim.per_m[step]), 0.0, np.zeros(len(self.trials.evaluator.quotas))
+            float(self.trials.aim.per_m[step]), 0.0, np.zeros(self.trials.evaluator.spanning.count)
         )
 
     def widest_bounds(self, step: int) -> StepBounds:
@@ -173,7 +173,9 @@ class Explorer:
             np.full(_SHORTLISTED, UNSOLVED),
         )
         scale = (
-            self.trials.scale(step) + prices.per_kw * about.peak_kw + float(prices.per_m3 @ about.drawn_m3)
+            self.trials.scale(step)
+            + prices.per_kw * about.peak_kw
+            + float(np.abs(prices.per_m3 * about.passed_m3).sum())
         )
         m_per_m3s = _WHOLE_FLOW_M / max(float(np.abs(network.flow_m3s).sum(axis=1).max()), 1e-3)
         moves = int(moves * min(_USUAL_ELEMENTS / size, 1) ** 2) + _FEWEST_MOVES

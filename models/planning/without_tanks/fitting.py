@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ...limits.forms import TOTAL
 from ...numerics.arrays import Bools
 from .choices import FINEST_M
 from .day import BREACH_PROGRESS, Day
@@ -26,9 +27,9 @@ _NEAR_PEAK = 0.85
 _BORROWING_REACH = 3
 # Rounds of tuning for a borrowed choice that breaks a limit. More rescue more, at a solve for each setting.
 _TUNING_ROUNDS = 4
-# A quota's price is drawn between these powers of ten, times the step's cost of a m³. A wider range covers
+# A span's price is drawn between these powers of ten, times the step's cost of a m³. A wider range covers
 # more sites, and hits the right price less often.
-_QUOTA_PRICE_DECADES = (-2, 1)
+_SPAN_PRICE_DECADES = (-2, 1)
 
 
 def settle_day(day: Day, explorer: Explorer, warm: bool) -> Iterator[None]:
@@ -41,7 +42,7 @@ def settle_day(day: Day, explorer: Explorer, warm: bool) -> Iterator[None]:
         if violation or not warm:
             strained = day.sequencer.strained(day.unbound) | day.sequencer.strained(day.lineup)
             if not strained.any():
-                strained = day.sequencer.costly_switches(day.lineup).any(axis=0)
+                strained = np.asarray(day.sequencer.costly_switches(day.lineup).any(axis=0))
             yield from day.each(_tied_steps(day), partial(_fitter, day, explorer, strained))
             yield from day.assemble()
         yield from tune_together(day)
@@ -56,7 +57,7 @@ def settle_day(day: Day, explorer: Explorer, warm: bool) -> Iterator[None]:
 def _tied_steps(day: Day) -> list[int]:
     """Those that give something up or pay for a switch, and those beside; or all, under a daily limit."""
     trials = day.trials
-    if day.best.violation or trials.evaluator.quotas or day.problem.costs.price_per_kw:
+    if day.best.violation or trials.evaluator.spanning.count or day.problem.costs.price_per_kw:
         return list(trials.steps)
     losing = np.array([own.rank > trials.best(step).rank for step, own in enumerate(day.lineup.trials)])
     losing |= day.sequencer.costly_switches(day.lineup).any(axis=1)
@@ -99,7 +100,7 @@ def _fitter(day: Day, explorer: Explorer, strained: Bools, step: int) -> Callabl
 
 
 def _shadow_prices(day: Day, explorer: Explorer, step: int) -> ShadowPrices:
-    """Prices drawn at random stand in for what a kW at the peak, or a m³ of a quota, is worth to the day."""
+    """Prices drawn at random stand in for what a kW at the peak, or a m³ in a span, is worth to the day."""
     trials, lineup, random, prices = (
         day.trials,
         day.lineup.trials,
@@ -111,12 +112,18 @@ def _shadow_prices(day: Day, explorer: Explorer, step: int) -> ShadowPrices:
     volume_m3 = max(
         float(trials.evaluator.demand_m3s[step].max() * day.problem.horizon.durations_s[step]), 1e-9
     )
-    counted = np.array([quota.steps[step] for quota in trials.evaluator.quotas], dtype=bool)
+    records, steps = trials.evaluator.spans
+    # A total is steered away from its bound. A steady flow is steered towards that of the step before.
+    flows = np.array([lineup[n].passed_m3 * steps["weight"][:, n] for n in (step - 1, step)])
+    sign = np.sign(
+        np.where(
+            records["form"] == TOTAL,
+            -records["slack_per_unit"] * steps["weight"][:, step],
+            flows[1] - flows[0],
+        )
+    )
     return prices._replace(
-        per_m3=counted
-        * trials.scale(step)
-        / volume_m3
-        * 10 ** random.uniform(*_QUOTA_PRICE_DECADES, len(counted))
+        per_m3=sign * trials.scale(step) / volume_m3 * 10 ** random.uniform(*_SPAN_PRICE_DECADES, len(sign))
     )
 
 

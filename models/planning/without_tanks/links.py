@@ -2,7 +2,7 @@
 
 One linear program holds every step's moves xₜ (m) and limits, as in `tuning.py`, and adds
 
-    Σₜ (Vₜ + Vₜ' xₜ) ≤ quota                      for each source, with V the volume drawn (m³)
+    slack + Σₜ slopeₜ · Vₜ' xₜ ≥ 0                 for each row of each span, with V its volume (m³)
     Pₜ + Pₜ' xₜ ≤ peak,    peak ≥ the peak paid    for each billing period, at a price for each kW of peak
     |uₜ + xₜ − uₜ₋₁ − xₜ₋₁| ≤ largest change       for each PRV that has one, with u its setting (m)
 
@@ -13,8 +13,10 @@ from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
 
+from ...limits.forms import Spans
 from ...numerics.arrays import Floats
 from ...numerics.elastic import ElasticProgram
+from ..spanning import linear_rows
 from .choices import FINEST_M
 from .day import Day
 from .sequence import Lineup
@@ -29,16 +31,16 @@ _STEPS_PER_UNIT = 8
 _WIDEN, _NARROW = 2, 0.4
 # Moves shorter than this are not worth a run of the whole day.
 _SETTLED_M = 10 * FINEST_M
-# Margins for rounding and the solver's error: inside a largest change, and inside a quota as a share of its
+# Margins for rounding and the solver's error: inside a largest change, and inside a span as a share of its
 # scale. Wider ones give away savings.
-_CHANGE_MARGIN_M, _QUOTA_MARGIN = 1.5 * FINEST_M, 2e-3
+_CHANGE_MARGIN_M, _SPAN_MARGIN = 1.5 * FINEST_M, 2e-3
 # A change is known exactly, while a step's limits are only estimated, so it outweighs them.
 _CHANGE_PENALTY = 100 * OUTSIDE
 
 
 def tune_together(day: Day) -> Iterator[None]:
     trials, sequencer = day.trials, day.sequencer
-    tied = len(sequencer.chained) or trials.evaluator.quotas or day.problem.costs.price_per_kw
+    tied = len(sequencer.chained) or trials.evaluator.spanning.count or day.problem.costs.price_per_kw
     if not tied or not (trials.choices.highest > trials.choices.lowest).any():
         return
     starts = [day.lineup]
@@ -104,16 +106,13 @@ def _moves_m(day: Day, found: Sequence[Effects], radius_m: float) -> list[Floats
     charge_per_m = costs.price_per_kw * max(np.abs(step.peak_kw).sum() for step in found)
     per_score = 1 / max(*(np.abs(step.score).sum() for step in found), charge_per_m, 1e-12)
     columns = [add_step(program, trials, step, radius_m, per_score) for step in found]
-    for n, quota in enumerate(trials.evaluator.quotas):
-        counted = np.flatnonzero(quota.steps).tolist()
-        over_m3 = sum(found[step].trial.drawn_m3[n] for step in counted) - quota.most_m3
-        weights = [-slope / quota.scale_m3 for step in counted for slope in found[step].drawn_m3[:, n]]
-        program.at_least(
-            [c for step in counted for c in columns[step]],
-            weights,
-            over_m3 / quota.scale_m3 + _QUOTA_MARGIN,
-            OUTSIDE,
-        )
+    spans = Spans(trials.evaluator.spans.records, trials.evaluator.spans.steps.copy())
+    spans.steps["series"] = np.array([step.trial.passed_m3 for step in found]).T
+    step_of_move = np.repeat(trials.steps, [len(own) for own in columns])
+    for n, per_m in enumerate(np.vstack([step.passed_m3 for step in found]).T):
+        slopes, slacks = linear_rows(spans, n)
+        moves = [move for own in columns for move in own]
+        program.at_least(moves, slopes[:, step_of_move] * per_m, _SPAN_MARGIN - slacks, OUTSIDE)
     if costs.price_per_kw:
         peaks = [
             program.add_variable(costs.price_per_kw * per_score, paid_kw) for paid_kw in costs.paid_peak_kw

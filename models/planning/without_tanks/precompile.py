@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...limits.forms import no_spans
 from .reduced_network import PumpCurves, ReducedNetwork
 from .reduced_search import SearchSpace, Shortlist, anneal
 from .reduced_solver import Candidate, workspace
@@ -16,9 +17,9 @@ def load_annealers() -> None:
     anneal(
         curves, network, space, choice, choice, workspace(0, 0), Shortlist(i2, f2, f1), 1.0, 1.0, 1.0, 0, 0
     )
-    options = StepOptions(i1, i2, i1, f1, f1, f1, i1, f2, f1, f2, f1, f1, True)
+    options = StepOptions(i1, i2, i1, f1, f1, f1, i1, f2, no_spans(), f2, f1, f1, True)
     pump_set, day = (
-        PumpSet(i1, i1, i1, b2, b2, f1, i1, f1, i2, i1, i2),
+        PumpSet(i1, i1, i1, b2, b2, f1, i1, f1, b2, 0.0, i2, i1, i2),
         assignment(i1, np.zeros((0, 0), np.int8)),
     )
     sequence(options, pump_set, day, day, day, 1.0, 0, True, 0)

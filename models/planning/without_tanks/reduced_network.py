@@ -92,7 +92,7 @@ class ReducedNetwork(NamedTuple):
 
 
 class ShadowPrices(NamedTuple):
-    """Prices that steer a search: of a metre's excess pressure, a kW, and a m³ against each quota."""
+    """Prices that steer a search: of a metre's excess pressure, a kW, and a m³ in each span."""
 
     per_m: float
     per_kw: float
@@ -204,15 +204,11 @@ def _linearised(
     cost = evaluator.money.rates(nudged) * duration_s
     cost += prices.per_m * excess_pressure_m(network, evaluator.money.site, nudged.pressure_m)
     if prices.per_m3.any():
-        cost += (
-            duration_s
-            * network.drawn_m3s([q.source for q in evaluator.quotas], nudged.flow_m3s)
-            @ prices.per_m3
-        )
+        cost += duration_s * evaluator.spanning.rates_m3s(nudged) @ prices.per_m3
     used = np.flatnonzero(share.any(axis=1))
     inlets, outlets = network.link_ends[used].T
     inlet_m = nudged.pressure_m[:, inlets] + network.elevation_m[inlets] - network.elevation_m[outlets]
-    tariff = evaluator.money.prices.mean(trace.offset_s, trace.duration_s)[0]
+    tariff = evaluator.money.prices.with_carbon(trace.offset_s, trace.duration_s)[0]
     return ReducedNetwork(
         flow_m3s,
         linear(inlet_m @ share[used]),

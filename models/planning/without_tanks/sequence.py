@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...limits.forms import Spans
 from ...limits.switching import RUNNING, UNKNOWN, switching_faults, switching_rules
 from ...numerics.arrays import Bools, Floats, Ints
 from ...units import DAY_S, HOUR_S
+from ..problem import EACH_CHANGE_SHARE
 from ..twins import without_swaps
 from .sequence_search import PumpSet, StepOptions, assignment, sequence
 from .trials import Trial, TrialLog
@@ -163,7 +165,14 @@ class Sequencer:
             seed,
         )
         twins = self._choices.groups[: len(self._choices.types)]
-        running = without_swaps(self._problem, best.on.T > 0, twins, self._rules, must, may)
+        running = best.on.T > 0
+        if (previous := self._problem.previous) is not None:
+            as_announced = (running == (previous[:, : self._pump_count] > 0))[self._problem.held_steps].all(
+                axis=0
+            )
+            kept = np.outer(self._problem.held_steps, as_announced)
+            must, may = np.where(kept, running, must), np.where(kept, running, may)
+        running = without_swaps(self._problem, running, twins, self._rules, must, may)
         return Lineup([listed[row] for row in best.picks], running, violation, score)
 
     def _step_cost(self) -> float:
@@ -171,6 +180,8 @@ class Sequencer:
 
     def _pump_set(self, must: Bools, may: Bools) -> PumpSet:
         groups = self._choices.groups[: len(self._choices.types)]
+        problem, step_cost = self._problem, self._step_cost()
+        announced = may if problem.previous is None else problem.previous[:, : self._pump_count] > 0
         return PumpSet(
             np.cumsum([0, *map(len, groups)]),
             np.array([member for members in groups for member in members], dtype=np.int64),
@@ -179,21 +190,20 @@ class Sequencer:
             np.ascontiguousarray(may.T),
             self._used,
             self._past_starts,
-            self._problem.start_costs / self._step_cost(),
+            problem.start_costs / step_cost,
+            np.ascontiguousarray(announced[problem.held_steps].T),
+            EACH_CHANGE_SHARE * problem.change_cost / step_cost,
             self._rules,
             self._problem.horizon.edges_s,
             _NO_MARKS,
         )
 
     def _options(self, offered: Sequence[Sequence[Trial]], listed: Sequence[Trial]) -> StepOptions:
-        costs, quotas = self._problem.costs, self._trials.evaluator.quotas
+        costs, spans = self._problem.costs, self._trials.evaluator.spans
         step = np.repeat(np.arange(len(offered)), [len(trials) for trials in offered])
         scale, settings = self._step_cost(), np.array([trial.settings for trial in listed])
         counts, violation = np.array([t.counts for t in listed]), np.array([t.violation for t in listed])
         unpaid_kw = np.array([t.peak_kw for t in listed]) - costs.paid_peak_kw[costs.billing_period[step]]
-        weights = np.array([quota.steps / quota.scale_m3 for quota in quotas]).reshape(
-            len(quotas), len(offered)
-        )
         return StepOptions(
             first_rows=np.searchsorted(step, np.arange(len(offered) + 1)),
             counts=counts,
@@ -202,8 +212,8 @@ class Sequencer:
             violation=weighed_breach(violation),
             charge=costs.price_per_kw * np.maximum(unpaid_kw, 0) / scale,
             billing_period=costs.billing_period,
-            drawn=np.ascontiguousarray(np.array([t.drawn_m3 for t in listed]) * weights.T[step]),
-            quota=np.array([quota.most_m3 / quota.scale_m3 for quota in quotas], dtype=float),
+            passed_m3=np.array([trial.passed_m3 for trial in listed]),
+            spans=Spans(spans.records, spans.steps.copy()),
             settings_m=np.where(np.isnan(self._choices.held_m[step]), settings, np.nan).take(
                 self.chained, axis=1
             ),

@@ -2,13 +2,14 @@
 
 With r(t) the trial that step t picks, the best day has the least violation, and then the least score:
 
-    violation = Σₜ violation[r(t)] + Σ excess changes + Σ excess draws + Σ_pumps switching faults
+    violation = Σₜ violation[r(t)] + Σ excess changes + Σ span breaches + Σ_pumps switching faults
     score     = Σₜ score[r(t)] + Σ_billing periods maxₜ charge[r(t)] + Σ_pumps wear
     wear      = (start cost + `_START`) · starts
               + `_UNEVEN` · ((starts + past starts)² + 4 · (past use + use)²)
+              + change cost · [a held step differs]
 
 Scores are shares of a step's cost, and use is a share of the horizon. An excess change is a PRV's move beyond
-its largest (m), and an excess draw is beyond a quota, in units of its scale; each adds `_ANY_EXCESS` too.
+its largest (m), and a span's breach is that of limits/forms.py; each adds `_ANY_EXCESS` too.
 At the share p of the run, a move is accepted (Metropolis's rule) if
 
     Δscore + w · Δviolation < −T · ln U,    T = T₀ · 0.01^p,    w = 3 · T₀ · 1000^(p³)
@@ -22,6 +23,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...limits.forms import Spans, span_breach
 from ...limits.switching import REPEATS, RUNNING, switching_faults
 from ...numerics.arrays import Bools, Floats, Ints
 from ...numerics.compiled import compiled_bare, compiled_part
@@ -31,7 +33,7 @@ from ...numerics.draws import log_uniform, one_in, random_below
 _START, _UNEVEN = 1e-5, 1e-8
 # In evenness, the weight of run time against that of starts.
 _RUN_TIME_WEIGHT = 4
-# A change or a quota that is exceeded at all adds this, so that no saving pays for a slight excess.
+# A change or a span that is exceeded at all adds this, so that no saving pays for a slight excess.
 _ANY_EXCESS = 0.1
 # Differences smaller than these are rounding: of a setting, and of a violation.
 _ROUNDING_M, _SAME_VIOLATION = 1e-6, 1e-9
@@ -67,9 +69,9 @@ class StepOptions(NamedTuple):
     # What the demand charge would be, in each step's billing period, if this were the peak.
     charge: Floats
     billing_period: Ints
-    # In units of each quota's scale, and zero in steps that it does not count.
-    drawn: Floats
-    quota: Floats
+    # The volume behind each span.
+    passed_m3: Floats
+    spans: Spans
     # For each PRV with a largest change. NaN where it is held, which lets it jump.
     settings_m: Floats
     largest_change_m: Floats
@@ -89,6 +91,9 @@ class PumpSet(NamedTuple):
     used: Floats
     past_starts: Ints
     start_cost: Floats
+    # What was announced for the first steps, and what it costs for each pump that departs from that.
+    held: Bools
+    change_cost: float
     # The arguments of `switching_faults`.
     rules: Ints
     edges_s: Ints
@@ -205,7 +210,12 @@ def _wear(pump_set: PumpSet, pump: int, on: NDArray[np.int8]) -> float:
     uneven = (starts + pump_set.past_starts[pump]) ** 2 + _RUN_TIME_WEIGHT * (
         pump_set.used[pump] + run_s / edges_s[-1]
     ) ** 2
-    return float((pump_set.start_cost[pump] + _START) * starts + _UNEVEN * uneven)
+    changed = False
+    for step in range(pump_set.held.shape[1]):
+        changed |= on[step] != pump_set.held[pump, step]
+    return float(
+        pump_set.change_cost * changed + (pump_set.start_cost[pump] + _START) * starts + _UNEVEN * uneven
+    )
 
 
 @compiled_part
@@ -228,10 +238,10 @@ def _weigh_picks(options: StepOptions, picks: Ints) -> tuple[float, float]:
             over_m = abs(options.settings_m[row, n] - before_m) - options.largest_change_m[n]
             if over_m > _ROUNDING_M:
                 violation += _ANY_EXCESS + over_m
-    for n in range(len(options.quota)):
-        over = -options.quota[n]
-        for row in picks:
-            over += options.drawn[row, n]
+    for n in range(len(options.spans.records)):
+        for step, row in enumerate(picks):
+            options.spans.steps[n, step].series = options.passed_m3[row, n]
+        over = span_breach(options.spans, n)
         if over > 0:
             violation += _ANY_EXCESS + over
     return violation, score + this_period + next_period
@@ -274,7 +284,7 @@ def sequence(
             length = 1 + int(min(steps, _LONGEST_BLOCK) * np.random.random() ** _SHORT_BLOCK_POWER)
             _move_trials(options, pump_set, candidate, first, length)
             if one_in(_SECOND_STEP_ODDS):
-                # What one step gives up of a quota or a peak, another can take.
+                # What one step gives up of a total or a peak, another can take.
                 _move_trials(options, pump_set, candidate, random_below(steps), 1)
         tried_violation, tried_score = _weigh_picks(options, candidate.picks)
         for pump in range(pumps):

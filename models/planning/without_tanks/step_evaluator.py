@@ -6,11 +6,11 @@ import numpy as np
 
 from ...economics.leakage import excess_pressure_m
 from ...limits.limit import Run
-from ...limits.sources import quotas
 from ...network.hydraulics import Conditions, Hydraulics, Trace
 from ...numerics.arrays import Floats, Ints
 from ...units import HOUR_S
 from ..problem import Evaluation, Problem, bounded
+from ..spanning import Spanning
 
 # Of a limit's allowance for the solver's noise. The rest lets a setting stand exactly at its bound.
 _NOISE_UNSPENT = 0.99
@@ -26,8 +26,8 @@ class Figures:
     energy_cost: Floats
     excess_m: Floats
     peak_kw: Floats
-    # From the source of each of the site's quotas.
-    drawn_m3: Floats
+    # The volume behind each span: one element of a limit over several steps.
+    passed_m3: Floats
     # Of every limit that one step can keep or break alone.
     slack: Floats
 
@@ -40,7 +40,8 @@ class StepEvaluator:
     def __init__(self, problem: Problem, first: Evaluation) -> None:
         """`first` is any whole run; it shows when the model's remaining controls act."""
         self.problem, self.network = problem, problem.site_model.network
-        self.quotas = quotas(problem.context)
+        self.spanning = Spanning(problem)
+        self.spans = self.spanning.as_bounded(first)
         self.money = replace(problem.costs, pressure_price=0.0)
         self._first = first
         # The allowance for the solver's noise is left unspent, unless existing operation sets the bounds.
@@ -130,8 +131,7 @@ class StepEvaluator:
         def total(rates: Floats) -> Floats:
             return _finite(np.add.reduceat((rates.T * trace.duration_s).T, first_rows))
 
-        prices = self.money.prices.mean(trace.offset_s, trace.duration_s)
-        sources = [quota.source for quota in self.quotas]
+        prices = self.money.prices.with_carbon(trace.offset_s, trace.duration_s)
         excess_m = excess_pressure_m(self.network, self.money.site, trace.pressure_m)
         slacks = [limit.slack(run) - unspent for limit, unspent in self._limits]
         return Figures(
@@ -140,9 +140,7 @@ class StepEvaluator:
             energy_cost=total((trace.power_kw * prices).sum(axis=1)) / HOUR_S,
             excess_m=total(excess_m) / self.problem.horizon.durations_s[run.steps],
             peak_kw=_finite(run.highest(trace.power_kw.sum(axis=1))),
-            drawn_m3=total(self.network.drawn_m3s(sources, trace.flow_m3s))
-            if sources
-            else np.zeros((len(first_rows), 0)),
+            passed_m3=total(self.spanning.rates_m3s(trace)),
             slack=bounded(np.hstack(slacks)),
         )
 

@@ -24,7 +24,7 @@ class Trial:
     energy_cost: float
     excess_m: float
     peak_kw: float
-    drawn_m3: Floats
+    passed_m3: Floats
     violation: float
     score: float
     # Its settings are as good as tuning makes them.
@@ -102,7 +102,7 @@ class TrialLog:
                 float(figures.energy_cost[n]),
                 float(figures.excess_m[n]),
                 float(figures.peak_kw[n]),
-                figures.drawn_m3[n],
+                figures.passed_m3[n],
                 float(violation[n]),
                 float(scores[n]),
             )

@@ -56,7 +56,7 @@ class Effects:
     adjustable: Ints
     score: Floats
     peak_kw: Floats
-    drawn_m3: Floats
+    passed_m3: Floats
     slack: Floats
     slack_now: Floats
     # Its settings, with a wide-open PRV's lowered to the pressure it gives, and a shut one's to its least.
@@ -83,7 +83,7 @@ def effects(trials: TrialLog, step: int, counts: Ints, settings: Floats) -> Effe
         trials.aim.score(step, figures.cost, figures.excess_m)
         + _TIE_BREAK * trials.scale(step) * figures.excess_m
     )
-    measured = (score, figures.peak_kw, figures.drawn_m3, figures.slack)
+    measured = (score, figures.peak_kw, figures.passed_m3, figures.slack)
     return Effects(trial, adjustable, *map(slopes, measured), figures.slack[0], reached)  # type: ignore[call-arg]
 
 

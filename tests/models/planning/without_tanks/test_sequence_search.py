@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+from pumphouse.models.limits.forms import SPAN, SPAN_STEP, TOTAL, Spans
 from pumphouse.models.limits.switching import LONG_AGO_S
 from pumphouse.models.planning.without_tanks.sequence_search import PumpSet, StepOptions, assignment, sequence
 
@@ -15,6 +16,9 @@ MAX_STARTS, LARGEST_CHANGE_M, QUOTA = 1, 3.0, 2.2
 def made_up(seed):
     """In each step, trials that run no pump, one and both."""
     random, counts = np.random.default_rng(seed), np.tile([0, 1, 2], STEPS)
+    quota = Spans(np.zeros(1, SPAN), np.zeros((1, STEPS), SPAN_STEP))
+    quota.records["form"], quota.records["slack_per_unit"] = TOTAL, -1
+    quota.steps["weight"], quota.steps["bound"] = 1, [np.inf, np.inf, np.inf, QUOTA]
     options = StepOptions(
         first_rows=np.arange(STEPS + 1) * 3,
         counts=counts[:, None].copy(),
@@ -23,8 +27,8 @@ def made_up(seed):
         violation=2.0 * (random.random(len(counts)) < 0.15),
         charge=0.2 * counts * random.random(len(counts)),
         billing_period=np.array([0, 0, 0, 1]),
-        drawn=random.random((len(counts), 1)),
-        quota=np.array([QUOTA]),
+        passed_m3=random.random((len(counts), 1)),
+        spans=quota,
         settings_m=random.uniform(20, 25, (len(counts), 1)),
         largest_change_m=np.array([LARGEST_CHANGE_M]),
         setting_now_m=np.array([np.nan]),
@@ -39,6 +43,8 @@ def made_up(seed):
         used=np.array([0.0, 0.5]),
         past_starts=np.array([0, 2]),
         start_cost=np.array([0.05, 0.2]),
+        held=np.array([[True], [False]]),
+        change_cost=0.1,
         rules=np.tile([1, MAX_STARTS, 0, 0, -1, LONG_AGO_S], (PUMPS, 1)),
         edges_s=np.arange(STEPS + 1) * STEP_S,
         no_marks=np.empty((0, 0), np.int64),
@@ -52,13 +58,14 @@ def weighed(options, pump_set, picks, on):
     settings_m = options.settings_m[picks, 0]
     excess = [
         *np.abs(settings_m - np.roll(settings_m, 1)) - LARGEST_CHANGE_M,
-        options.drawn[picks].sum() - QUOTA,
+        options.passed_m3[picks].sum() - QUOTA,
     ]
     violation = options.violation[picks].sum() + sum(0.1 + over for over in excess if over > 0)
     # Round a repeating day, every start of a pump with too many is a fault.
     violation += starts[starts > MAX_STARTS].sum()
     uneven = (starts + pump_set.past_starts) ** 2 + 4 * (pump_set.used + on.mean(axis=1)) ** 2
     charge = options.charge[picks[:3]].max() + options.charge[picks[3]]
+    charge += pump_set.change_cost * (on[:, :1] != pump_set.held).sum()
     return violation, options.score[picks].sum() + charge + (
         (pump_set.start_cost + 1e-5) * starts + 1e-8 * uneven
     ).sum()
