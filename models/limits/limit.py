@@ -146,10 +146,10 @@ class Limit:
             )
             if self.extreme and extreme[step, column]:
                 what = self.extreme.wording.format(element=element)
-            when = f" at {horizon.local(offset_s):%a %H:%M}"
+            when = f"forecast for {horizon.local(offset_s):%a %H:%M}"
             yield LimitNote(
                 limit=self.name,
                 element=element,
                 offset_s=offset_s,
-                text=f"{title_of(self.name)}: {what}{when}",
+                text=f"{title_of(self.name)}, {when}: {what}",
             )

@@ -37,14 +37,16 @@ def paying_for(problem: Problem, evaluation: Evaluation, existing: Trace, object
     if problem.costs.totals(evaluation.run.trace).cost <= own_cost + _SAME_COST * abs(own_cost):
         return ()
     if notes := _broken_by_existing(problem, existing):
-        return tuple(f"under the model's own controls, {note.text}" for note in notes[:_MOST_NAMED])
+        return tuple(
+            f"a limit that the model's own controls break ({note.text})" for note in notes[:_MOST_NAMED]
+        )
     if objective == "compromise":
         return ("the compromise objective, which gives up some cost for lower pressure",)
     step = format_duration(problem.site_model.site.planning.step_s)
     on_grid = problem.evaluate(like_existing(problem))
     if notes := _worst_of_each(problem, problem.limits, on_grid.run):
-        held = f"if the model's own controls acted only every {step}, as a plan does"
-        return tuple(f"{held}, {note.text}" for note in notes[:_MOST_NAMED])
+        held = f"a limit that the model's own controls would break if they acted only every {step}"
+        return tuple(f"{held} ({note.text})" for note in notes[:_MOST_NAMED])
     if problem.costs.totals(on_grid.run.trace).cost > own_cost:
         return (
             f"the planning step: pumps switch only every {step}, and the model's own controls at any time",

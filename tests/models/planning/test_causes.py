@@ -31,7 +31,8 @@ def test_a_cheaper_plan_pays_for_nothing(tmp_path):
 
 
 def test_a_dearer_plan_names_the_limit_that_existing_operation_breaks(tmp_path):
-    assert "closing level: tank TANK stands at 1.6" in causes(tmp_path, "", **stopping_at(3))[0]
+    cause = causes(tmp_path, "", **stopping_at(3))[0]
+    assert "closing level" in cause and "tank TANK stands at 1.6" in cause
 
 
 def test_a_dearer_plan_names_the_step_when_existing_operation_breaks_nothing(tmp_path):

@@ -41,7 +41,8 @@ def test_a_plan_that_is_no_worse_than_local_control_with_the_same_pump_out_is_fo
     site = "limits.tank_reserve = 0.4\npumps.A.out_of_service = [{}]"
     plan = plan_lift(tmp_path, site, live(level_m=1.59), work=5)
     assert plan.status == "degraded"
-    assert plan.reasons[1].startswith("tank reserve: tank TANK falls to 0.8")
+    assert plan.reasons[1].startswith("tank reserve, forecast for ")
+    assert ": tank TANK falls to 0.8" in plan.reasons[1]
     assert plan.reasons[1].endswith("and local control would do no better")
 
 

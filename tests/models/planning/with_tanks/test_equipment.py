@@ -165,7 +165,7 @@ def test_with_no_way_to_keep_a_limit_the_plan_says_which_where_and_when(tmp_path
     assert plan.status == "infeasible"
     assert (
         plan.reasons[0]
-        == "minimum pressure: junction TOWN has 50.00 m, against at least 50.50 m at Mon 00:00"
+        == "minimum pressure, forecast for Mon 00:00: junction TOWN has 50.00 m, against at least 50.50 m"
     )
 
 
