@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from datetime import timedelta
 
 import numpy as np
 
@@ -141,17 +142,19 @@ class PeriodRun:
         return [alarm for alarm in self._alarms.raised if alarm.id not in told]
 
     def _closed_loop(self, advice: Recommendation, next_s: int) -> tuple[list[Piece], list[Piece]]:
-        """The plant's tags fail just when the recorded ones did."""
-        plant, pieces, until = self._plant, [], utc(next_s)
+        """The plant's tags are read as often as the recorded ones were, and fail just when they did."""
+        plant, existing, pieces, until = self._plant, [], [], utc(next_s)
         while plant.time < until:
             self._alarms.issued(advice.setpoints(plant.time, 0))
-            pieces += plant.follow_to_next_change(until, advice)
+            scan = plant.time + timedelta(seconds=self._recorded.scan_s)
+            pieces += plant.follow_to_next_change(min(scan, until), advice)
+            existing += self._existing.advance(plant.time, None)
             time_s = int(plant.time.timestamp())
             plant.faults.dead = self._recorded.silent_at(time_s)
             plant.faults.bad = set(self._recorded.refused_at(time_s))
             self._cycle.observe(plant.readings(), plant.time)
         self._assessment = self._prepare(next_s)
-        return self._existing.advance(until, None), pieces
+        return existing, pieces
 
     def _shadow(self, advice: Recommendation, next_s: int) -> tuple[list[Piece], list[Piece]]:
         pieces = self._plant_as_recorded().follow(utc(next_s), advice)

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,9 @@ from ..cycle.cycle import Cycle
 from ..cycle.recording import FINE_STEP_S, Recording, learning_steps
 from .alarms import AlarmLog, RaisedAlarm
 from .disagreements import Comparisons, Disagreement
+
+# The simulated plant is read no more often than this. Less follows a fast historian, for more solves.
+_SHORTEST_SCAN_S = 300
 
 
 class _Check(NamedTuple):
@@ -55,6 +59,12 @@ class RecordedConditions:
     # The tags that were set beside the model, and where they differed from it.
     compared_tags: tuple[str, ...]
     disagreements: tuple[Disagreement, ...]
+
+    @cached_property
+    def scan_s(self) -> int:
+        """How often the tags that are read most often were read."""
+        gaps_s = (np.median(np.diff(times_s)) for times_s, _ in self.read_s.values() if len(times_s) > 1)
+        return round(max(min(gaps_s, default=HOUR_S), _SHORTEST_SCAN_S))
 
     def silent_at(self, time_s: int) -> set[str]:
         """The tags whose next reading was due, and had not come."""

@@ -143,7 +143,7 @@ class Replay:
         if (saving := self.saving) is None:
             return None
         half = doubt(
-            *self._both, [(_summed(day, "existing"), _summed(day, "recommended")) for day in self._days]
+            *self._both, [(_summed(day, "existing"), _summed(day, "recommended")) for day in self.whole_days]
         )
         return saving - half, saving + half
 
@@ -167,7 +167,7 @@ class Replay:
             caveats.append(
                 f"The recording does not show the demand in {', '.join(areas)}; the model's is used."
             )
-        if self.saving is not None and len(self._days) < 2:
+        if self.saving is not None and len(self.whole_days) < 2:
             caveats.append(
                 "One day does not show how days differ, so the range allows only for stored water."
             )
@@ -184,7 +184,7 @@ class Replay:
     def summary(self) -> dict[str, Any]:
         """What `replay --json` prints."""
         uncounted = {} if self.site.carbon.is_counted else {"carbon_kg": None}
-        summary = {
+        summary: dict[str, Any] = {
             "schema": "pumphouse.replay/1",
             "site": self.site.name,
             "mode": "shadow" if self.shadow else "closed loop",
@@ -195,7 +195,7 @@ class Replay:
             "currency": self.site.tariff.currency,
             "plant": self.plant.kind,
             **{
-                way: self.totals[way].model_dump() | uncounted | {"starts": self.starts(way).total()}
+                str(way): self.totals[way].model_dump() | uncounted | {"starts": self.starts(way).total()}
                 for way in WAYS
             },
             "storage_correction": storage_correction(*self._both),
@@ -236,8 +236,7 @@ class Replay:
         return self.totals["existing"], self.totals["recommended"]
 
     @cached_property
-    def _days(self) -> list[list[Interval]]:
-        """The whole ones."""
+    def whole_days(self) -> list[list[Interval]]:
         begin = self.intervals[0].time
         days = [
             list(day) for _, day in groupby(self.intervals, lambda interval: (interval.time - begin).days)

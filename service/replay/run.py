@@ -11,6 +11,7 @@ from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ...adapters.runtime.executors import InProcess, core_count, open_pool
@@ -65,7 +66,7 @@ def replay(
     length, periods = max(round(options.period_s / site.service.interval_s), 1), []
     for first in range(0, len(edges_s) - 1, length):
         own_s = edges_s[first : first + length + 1]
-        seen = recording.between(own_s[0] - history_s(site_model), own_s[-1])
+        seen = _with_standing_values(recording, own_s[0] - history_s(site_model), own_s[-1])
         periods.append(
             Period(planner.site_file, planner.model, plant, prices, seen, own_s, options.shadow, request)
         )
@@ -77,6 +78,15 @@ def replay(
     limits_m = {tank.id: (lowest_m[n], highest_m[n]) for n, tank in enumerate(site_model.network.tanks)}
     results = tuple(journal.results[number] for number in range(len(periods)))
     return Replay(site, options.shadow, plant, utc(edges_s[-1]), limits_m, results)
+
+
+def _with_standing_values(recording: Recording, after_s: int, until_s: int) -> Recording:
+    """A tag that is sent only when it changes may last have been sent long before."""
+    parts = recording.last_before(after_s), recording.between(after_s, until_s)
+    columns = ("times_s", "tags", "values", "qualities")
+    return Recording(
+        recording.names, *(np.concatenate([getattr(part, c) for part in parts]) for c in columns)
+    )
 
 
 def _edges_s(site: Site, recording: Recording, options: ReplayOptions) -> list[int]:

@@ -53,7 +53,7 @@ def print_replay(replay: Replay) -> None:
     for head, rows in (
         (["Breach from", "Limit", ""], text.breach_rows(replay)),
         (["Model differs from", "To", "Tag", ""], text.disagreement_rows(replay)),
-        (["Alarm at", "On", "Priority", ""], text.alarm_rows(replay)),
+        (["Alarm at", "Plant", "Priority", ""], text.alarm_rows(replay)),
     ):
         if rows:
             console.print(_table(head, rows[:_MOST_ROWS]))

@@ -1,15 +1,18 @@
 """A replay's findings in words and figures, for the terminal and the report alike."""
 
+from collections import defaultdict
 from datetime import datetime
 
 from ...models.limits.titles import title_of
 from ...models.simulation.account import saved_amount, storage_correction
+from ...models.simulation.breaches import Breach
 from ...models.units import LITRE_M3
 from ..reports.saving_words import money, percent, source_rows, titled
 from .disagreements import Disagreement
 from .results import WAYS, Replay, Side
 
-_ORIGINS = {"recording": "the recorded plant", "advice": "the simulated plant"}
+_MOST_NAMED = 5
+_ORIGINS = {"recording": "recorded", "advice": "simulated"}
 
 
 def local(replay: Replay, time: datetime) -> str:
@@ -57,9 +60,10 @@ def answer(replay: Replay) -> list[str]:
             f"{figure} {currency}".strip()
             for figure in (money(saved_amount(*both)), money(-storage_correction(*both), "+"))
         )
+        kind = "90% range" if len(replay.whole_days) > 1 else "range"
         lines = [
             f"Simulated saving: {percent(replay.saving)}, or {amount}.",
-            f"Its 90% range is {percent(low)} to {percent(high)}. It includes {correction} for stored water.",
+            f"Its {kind} is {percent(low)} to {percent(high)}. It includes {correction} for stored water.",
         ]
     existing, recommended = (replay.starts(way).total() for way in WAYS)
     return [
@@ -92,7 +96,17 @@ def basis(replay: Replay) -> list[str]:
 
 
 def breach_rows(replay: Replay) -> list[list[str]]:
-    return [[local(replay, breach.time), title_of(breach.limit), breach.text] for breach in replay.breaches]
+    """One event often breaks a limit at a whole street of junctions, and gets one row."""
+    events = defaultdict(list)
+    for breach in replay.breaches:
+        events[local(replay, breach.time), title_of(breach.limit)].append(breach)
+    return [[*event, _in_one_line(*breaches)] for event, breaches in events.items()]
+
+
+def _in_one_line(first: Breach, *others: Breach) -> str:
+    named = ", ".join(breach.element for breach in others[:_MOST_NAMED])
+    more = f" and {len(others) - _MOST_NAMED} more" if len(others) > _MOST_NAMED else ""
+    return f"{first.text}; also at {named}{more}" if others else first.text
 
 
 def alarm_rows(replay: Replay) -> list[list[str]]:

@@ -32,7 +32,7 @@ class Readings(NamedTuple):
 
 def readings_by_tag(site: Site, frame: pd.DataFrame) -> dict[str, Readings]:
     """From the columns `time`, `tag`, `value` and `quality`, in order of time."""
-    times_s = (frame["time"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(dtype=np.float64)
+    times_s = np.asarray((frame["time"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), dtype=np.float64)
     values = frame["value"].where(frame["quality"] == "good").to_numpy(dtype=np.float64)
     rows = frame.groupby("tag", observed=True).indices
     found = {}
