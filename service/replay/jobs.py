@@ -11,7 +11,7 @@ from threading import Lock
 
 from ...models.records.plan import Plan
 from .period import Period, PeriodRun
-from .results import PeriodResult
+from .period_result import PeriodResult
 
 _MOST_OPEN = 4
 _open: dict[tuple[str, int], PeriodRun] = {}

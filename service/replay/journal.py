@@ -12,7 +12,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from .jobs import Progress
-from .results import PeriodResult
+from .period_result import PeriodResult
 
 # It is part of the file's name, so a journal of another format is never opened.
 JOURNAL_FORMAT = 2

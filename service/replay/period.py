@@ -26,9 +26,9 @@ from ..cycle.outcome import outcome_of
 from ..cycle.planner import SitePlanner
 from ..cycle.recording import Recording, history_s, learn_history
 from .alarms import AlarmLog, RaisedAlarm
+from .period_result import Interval, PeriodResult, Side
 from .plant_choice import PlantChoice
 from .recorded_conditions import recorded_conditions
-from .results import Interval, PeriodResult, Side
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,8 @@ from ...models.estimation.assessment import Flag
 from ...models.numerics.arrays import Bools, Floats
 from ...models.records.plan import Status
 from ..reports.html_page import PLOT_STYLE, svg_of
-from .results import WAYS, Replay, Side, Way
+from .period_result import WAYS, Side, Way
+from .results import Replay
 
 _COLOUR = {"existing": "#8a8f98", "recommended": "#1f5fa8", "local control": "#e08a00"}
 _LIMIT = "#b3261e"

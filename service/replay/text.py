@@ -9,7 +9,8 @@ from ...models.simulation.breaches import Breach
 from ...models.units import LITRE_M3
 from ..reports.saving_words import money, percent, source_rows, titled
 from .disagreements import Disagreement
-from .results import WAYS, Replay, Side
+from .period_result import WAYS, Side
+from .results import Replay
 
 _MOST_NAMED = 5
 _ORIGINS = {"recording": "recorded", "advice": "simulated"}
