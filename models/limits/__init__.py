@@ -8,6 +8,7 @@ from .pressure import pressure_limits
 from .sources import source_limits
 from .storage import storage_limits
 from .switching import switching_limits
+from .volumes import volume_limits
 from .water_quality import water_quality_limits
 
 
@@ -21,5 +22,6 @@ def site_limits(context: Context) -> tuple[Limit, ...]:
         link_limits,
         water_quality_limits,
         guard_limits,
+        volume_limits,
     )
     return tuple(limit for build in builders for limit in build(context) if limit.elements)

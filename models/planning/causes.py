@@ -11,9 +11,11 @@ from ..limits.limit import Limit, Run
 from ..limits.pressure import BALANCE, MAX_PRESSURE, MIN_PRESSURE
 from ..limits.storage import FINAL, REQUIRED, RESERVE, TOTAL
 from ..limits.titles import title_of
+from ..limits.volumes import VOLUME_GUARDS
 from ..network.hydraulics import CUT_OFF_M, Trace
 from ..numerics.arrays import Floats
 from ..records.plan import LimitNote
+from ..simulation.survey import Survey
 from ..units import format_duration
 from .problem import Evaluation, Problem
 from .starts import like_existing
@@ -95,6 +97,7 @@ def why_no_plan(
     short = [note for note in notes if note.limit in _LACK_OF_WATER]
     flat_out = problem.evaluate(_flat_out(problem)).run if short else None
     beyond_reach = [*_too_high(problem, notes), *(_too_little(problem, short, flat_out) if flat_out else ())]
+    beyond_reach += _nothing_to_deliver(problem, notes, existing)
     if beyond_reach:
         return (*beyond_reach, *_out_of_service(problem))
     barring = _broken_throughout(problem, flat_out) if flat_out else []
@@ -114,7 +117,8 @@ def why_no_plan(
 
 def _is_guard(problem: Problem, name: str) -> bool:
     own_ceiling = name == MAX_PRESSURE and problem.context.site.limits.max_pressure_m is not None
-    return problem.context.site.limits.do_no_harm and name in INSTANT_GUARDS and not own_ceiling
+    is_guard = name in (*INSTANT_GUARDS, *VOLUME_GUARDS) and not own_ceiling
+    return problem.context.site.limits.do_no_harm and is_guard
 
 
 def _flat_out(problem: Problem) -> Floats:
@@ -156,6 +160,18 @@ def _too_little(problem: Problem, short: list[LimitNote], flat_out: Run) -> Iter
                 "Check the demand and the pumps' curves, or ease that limit."
             )
             return
+
+
+def _nothing_to_deliver(problem: Problem, notes: list[LimitNote], existing: Trace) -> Iterator[str]:
+    for note in notes:
+        if (
+            note.limit == DELIVERY
+            and note.element in Survey(problem.site_model.network, existing).dead_headed
+        ):
+            yield (
+                f"In the model, pump {note.element} at times holds up the pressure with no flow. A plan may "
+                "not run a pump that delivers nothing, so give its zone some demand at every hour."
+            )
 
 
 def _broken_throughout(problem: Problem, run: Run) -> list[LimitNote]:

@@ -56,8 +56,18 @@ def test_a_dearer_plan_names_the_step_when_existing_operation_breaks_nothing(tmp
             {"CURVES": "CURVE 0 70\nCURVE 10 69\nCURVE 20 67\nCURVE 30 64", "STATUS": "A CLOSED"},
             "set limits.do_no_harm = false",
         ),
+        (
+            "[limits]\nmin_pressure_m = 20",
+            {
+                "JUNCTIONS": "OUT 0 0\nTOWN 0 24 DAY",
+                "TANKS": "",
+                "PIPES": "MAIN OUT TOWN 1 1000 130",
+                "PATTERNS": "DAY 0 1 1 1",
+            },
+            "pump A at times holds up the pressure with no flow",
+        ),
     ],
-    ids=["out of reach", "too little pumping", "broken today too", "limits at odds", "a guard"],
+    ids=["out of reach", "too little pumping", "broken today too", "limits at odds", "a guard", "no demand"],
 )
 def test_with_no_plan_the_cause_is_named(tmp_path, site, sections, words):
     text = " ".join(causes(tmp_path, site, **sections))
