@@ -11,6 +11,7 @@ from .compliance import Compliance
 from .frozen import Stillness
 from .pumps import PumpLog
 from .track import NEVER_S, Track
+from .water import WaterLog
 
 
 @dataclass
@@ -27,6 +28,7 @@ class Memory:
     accounts: Accounts = field(default_factory=Accounts)
     forecast: DemandForecast | None = None
     compliance: Compliance = field(default_factory=Compliance)
+    water: WaterLog = field(default_factory=WaterLog)
     # By tag.
     tracks: dict[str, Track] = field(default_factory=dict)
     stillness: dict[str, Stillness] = field(default_factory=dict)
