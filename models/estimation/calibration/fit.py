@@ -29,6 +29,7 @@ _REWEIGHTINGS, _PRIOR_REWEIGHTINGS, _MOST_BOUNDINGS = 2, 3, 3
 _LONGEST_STEP = 5.0
 # A fit has settled once a step would lower the sum by less than this.
 _SETTLED = 20.0
+_SHARES = -0.98, 10.0
 _MAD_TO_DEVIATION = 1.4826
 
 
@@ -93,7 +94,7 @@ class Fit:
 
     def _predict(self) -> Prediction:
         shares = self.parameters.demand_shares(self.values) + self._passing
-        self._shares = np.clip(shares, -0.98, 10.0)
+        self._shares = np.clip(shares, *_SHARES)
         return Prediction(self.evidence, self.parameters, self.values, self._shares)
 
     def _step(self) -> float:
@@ -101,7 +102,11 @@ class Fit:
         evidence, parameters, before = self.evidence, self.parameters, self.values
         gauges = evidence.gauges
         missed = np.where(self._informative(), evidence.measured - self.prediction.readings(gauges), np.nan)
-        found = self.prediction.derivatives(gauges, np.arange(len(missed)))
+        # Derivatives taken at each sample's fitted demand would share its noise, and so bias the parameters.
+        usual = parameters.demand_shares(before * (parameters.kinds != "burst"))
+        at_usual = Prediction(evidence, parameters, before, np.clip(usual, *_SHARES))
+        missed[np.isnan(at_usual.readings(gauges))] = np.nan
+        found = at_usual.derivatives(gauges, np.arange(len(missed)))
         # With the demand of each sample put back to what the parameters alone give.
         passing = self._shares - parameters.demand_shares(before)
         target = missed + found.by_parameter @ before + (found.by_demand @ passing[:, :, None])[:, :, 0]

@@ -220,8 +220,10 @@ def _demand_zones(evidence: Evidence) -> Ints:
 def _demand_terms(evidence: Evidence, demand_m3s: Floats, days: Ints) -> Floats:
     angle = 2 * np.pi * (evidence.model_time_s + evidence.span_s / 2) / DAY_S
     waves = [wave(k * angle) for k in range(1, _HARMONICS + 1) for wave in (np.cos, np.sin)]
-    shaped = np.stack([np.ones(len(angle)), *waves], axis=1)[:, :, None] * np.ones(demand_m3s.shape[1])
     mean_m3s = demand_m3s.mean(axis=0)
+    # A change of shape adds no water, so that dropping it takes none away.
+    neutral = [wave[:, None] - wave @ demand_m3s / demand_m3s.sum(axis=0) for wave in waves]
+    shaped = np.stack([np.ones_like(demand_m3s), *neutral], axis=1)
     steady = mean_m3s / np.maximum(demand_m3s, mean_m3s / 10)
     on_day = evidence.begin_s[:, None] // DAY_S == days
     return np.concatenate([shaped, on_day[:, :, None] * steady[:, None, :]], axis=1)
