@@ -1,4 +1,4 @@
-"""Limits on tanks: reserve, top level, levels due by a time, the horizon's targets and turnover."""
+"""Limits on tanks: reserve, top level, levels due by a time, and the horizon's targets."""
 
 from collections.abc import Iterator
 
@@ -132,7 +132,6 @@ def storage_limits(context: Context) -> Iterator[Limit]:
         scope="level",
         scale=max(float(np.mean([tank.area_m2 for tank in network.tanks])), 1.0),
     )
-    yield from _turnover(context, names, range_m)
 
 
 def _required_m(context: Context, highest_m: Floats) -> Floats:
@@ -153,22 +152,3 @@ def _required_m(context: Context, highest_m: Floats) -> Floats:
                 steps = np.searchsorted(horizon.edges_s, [offset_s, offset_s + 1]) - [1, 2]
                 required_m[steps[steps >= 0], n] = np.maximum(required_m[steps[steps >= 0], n], level_m)
     return required_m
-
-
-def _turnover(context: Context, names: tuple[str, ...], range_m: Floats) -> Iterator[Limit]:
-    """How far each tank's level swings in each whole day of the horizon."""
-    own = [context.site.tanks.get(name, TankRules()).min_turnover for name in names]
-    shares = np.array([context.site.limits.min_turnover if share is None else share for share in own])
-    if not shares.any():
-        return
-    day = context.horizon.day_of_step
-    bound_m = np.full((len(day), len(names)), -np.inf)
-    bound_m[np.flatnonzero(np.diff(day, append=-1))] = np.where(shares > 0, shares * range_m, -np.inf)
-
-    def swing_m(run: Run) -> Floats:
-        both_ends_m = np.stack([run.trace.level_m[run.trace.first_rows], run.trace.end_level_m])
-        swings = [np.ptp(both_ends_m[:, day == number], axis=(0, 1)) for number in range(day[-1] + 1)]
-        return np.array(swings)[day]
-
-    wording = "tank {element} swings by {value:.2f} m, against at least {bound:.2f} m, in the day ending"
-    yield Limit(TURNOVER, names, swing_m, bound_m, wording, scope="day")

@@ -23,6 +23,11 @@ _TITLES = {
     "curve_end": "pump curve",
     "dead_head": "least pump flow",
     "reservoir_inflow": "reservoir refill",
+    "flow_lps": "link flow",
+    "source_flow_lps": "source flow",
+    "max_change_lps": "change of source flow",
+    "max_changes_per_day": "source changes in a day",
+    "max_age": "water age",
     "only_with": "pump order",
 }
 

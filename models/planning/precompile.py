@@ -4,6 +4,8 @@ import numpy as np
 
 from ..limits.switching import STARTED_S, switching_faults
 from ..network.site_model import SiteModel
+from ..network.water_age import Transport
+from ..units import HOUR_S
 from .with_tanks.descent import load_annealer
 from .without_tanks.precompile import load_annealers
 
@@ -14,5 +16,8 @@ def warm_up(site_model: SiteModel) -> None:
     )
     if site_model.network.tanks:
         load_annealer()
+        Transport(site_model.network, site_model.existing, HOUR_S).repeated(
+            np.zeros(len(site_model.network.tanks))
+        )
     else:
         load_annealers()

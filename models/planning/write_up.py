@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..limits.storage import level_bounds_m
+from ..limits.water_quality import ages_by_edge_h
 from ..numerics.arrays import Floats
 from ..records.plan import Outlook, Step, ValveValue
 from .problem import Evaluation, Problem
@@ -40,6 +41,7 @@ def outlook_of(problem: Problem, evaluation: Evaluation) -> Outlook:
     tariff, periods_s = problem.costs.prices, (horizon.edges_s[:-1], horizon.durations_s)
     prices = tariff.mean(*periods_s)
     watched = network.customers if len(network.customers) else np.arange(len(network.node_ids))
+    ages_h = ages_by_edge_h(problem.context, trace).round(2)
     return Outlook(
         levels_m={tank.id: listed(levels_m[:, n]) for n, tank in enumerate(network.tanks)},
         level_limits_m={tank.id: (lowest_m[n], highest_m[n]) for n, tank in enumerate(network.tanks)},
@@ -47,6 +49,7 @@ def outlook_of(problem: Problem, evaluation: Evaluation) -> Outlook:
         price_per_kwh=listed(prices.sum(axis=1) / max(len(network.pumps), 1)),
         demand_m3s=listed(means(problem.demand_m3s(trace.offset_s))),
         lowest_pressure_m=listed(evaluation.run.lowest(trace.pressure_m[:, watched].min(axis=1))),
+        ages_h={tank.id: listed(ages_h[:, n]) for n, tank in enumerate(network.tanks)},
         carbon_kg_per_kwh=listed(tariff.carbon_kg(*periods_s)) if tariff.knows_carbon else [],
         pump_flows_m3s={pump.id: listed(means(trace.flow_m3s[:, pump.link])) for pump in network.pumps},
     )

@@ -4,6 +4,7 @@ from collections.abc import Generator, Iterator
 from itertools import count
 
 from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
+from ...limits.water_quality import MAX_AGE
 from ..excuses import excusing, is_sound
 from ..hold import put_back, with_pins
 from ..problem import Evaluation, Problem
@@ -28,7 +29,7 @@ _PAYS_WHEN_MENDED = 0.02
 _MENDS = 0.9
 # Only keeps a divisor above zero.
 _TINY = 1e-9
-_TANK_LIMITS, _TARGETS = (RESERVE, TOP), (FINAL, TOTAL, REQUIRED)
+_TANK_LIMITS, _TARGETS = (RESERVE, TOP), (FINAL, TOTAL, REQUIRED, MAX_AGE)
 
 
 def plan_with_storage(search: Search) -> Iterator[None]:

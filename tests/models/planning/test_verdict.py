@@ -31,8 +31,8 @@ def test_a_run_has_not_failed_for_having_no_customers(open_village):
 
 
 def test_a_low_tank_that_only_gets_lower_is_infeasible_if_local_control_would_refill_it(tmp_path):
-    site = "limits.tank_reserve = 0.4\npumps.A.max_starts_per_day = 0"
-    state = live(level_m=1.59, pumps={"A": PumpHistory(running=False)})
+    site = "limits.tank_reserve = 0.4\npumps.A.min_rest = '30h'"
+    state = live(level_m=1.59, pumps={"A": PumpHistory(running=False, since=MONDAY)})
     controls = "LINK A OPEN IF NODE TANK BELOW 1.8\nLINK A CLOSED IF NODE TANK ABOVE 3"
     assert plan_lift(tmp_path, site, state, work=5, CONTROLS=controls).status == "infeasible"
 
