@@ -6,9 +6,9 @@ failure explains, takes two. A pump that stays off has failed only if the plant 
 confirmed by the next order that another pump carries out, and is withdrawn if trust runs out before that.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 from .track import NEVER_S
 
@@ -24,6 +24,17 @@ class Seen(NamedTuple):
     # Its last switch came between these two.
     before_switch_s: float
     switched_s: float
+
+
+class Explanations(Protocol):
+    """What else could keep a pump still just now."""
+
+    def shut_in(self, pump: str, already: bool) -> bool:
+        """Whether the network does. It lets go less readily than it takes hold."""
+
+    def own_controls_stop(self, pump: str) -> bool: ...
+
+    def own_controls_start(self, pump: str) -> bool: ...
 
 
 class Order(NamedTuple):
@@ -52,6 +63,8 @@ class Duty:
     excused_s: float = NEVER_S
     # It has run against advice, and carried out no order since.
     defiant: bool = False
+    # Its stop was put down to the plant's own controls.
+    doubted: bool = False
 
 
 @dataclass(slots=True)
@@ -73,16 +86,17 @@ class Compliance:
         self.duties.pop(pump, None)
         return self.failures.pop(pump, None) is not None
 
+    def credit_valve(self) -> None:
+        """Valves may follow advice where pumps do not, so they count only until a pump has lapsed."""
+        self.trust = min(self.trust + (not self.lapsed), _MOST_TRUST)
+
     def judge(
         self,
         seen: Mapping[str, Seen],
         orders: Mapping[str, Order],
         patience_s: float,
-        shut_in: Callable[[str, bool], bool],
-        own_stop: Callable[[str], bool],
+        why: Explanations,
     ) -> None:
-        """`shut_in` says whether the network keeps a pump still, given whether it did so when last asked.
-        `own_stop` says whether the plant's own controls would stop it now."""
         overdue: dict[str, float] = {}
         for pump in self.duties.keys() - orders.keys():
             del self.duties[pump]
@@ -95,12 +109,12 @@ class Compliance:
             duty = self._answer(pump, now, orders[pump], patience_s)
             if now.running == duty.asked:
                 continue
-            if not now.running and shut_in(pump, duty.excused_s > now.switched_s):
+            if not now.running and why.shut_in(pump, duty.excused_s > now.switched_s):
                 duty.excused_s, duty.awaited = now.time_s, False
             since_s = max(duty.asked_s, now.switched_s)
             if now.time_s - max(since_s, NEVER_S if now.running else duty.excused_s) >= patience_s:
                 overdue[pump] = since_s
-        self._count(overdue, own_stop)
+        self._count(overdue, why)
 
     def _answer(self, pump: str, now: Seen, order: Order, patience_s: float) -> Duty:
         duty = self.duties.setdefault(pump, Duty())
@@ -108,17 +122,17 @@ class Compliance:
             duty.running = now.running != (now.switched_s > order.since_s)
         if order.run != duty.asked or order.since_s < duty.asked_s - patience_s:
             duty.asked, duty.asked_s = order
-            duty.awaited, duty.counted = duty.running != order.run, False
+            duty.awaited, duty.counted, duty.doubted = duty.running != order.run, False, False
         duty.running = now.running
         if now.running == order.run:
             if duty.awaited and not duty.counted and now.before_switch_s - duty.asked_s < patience_s:
                 self.trust, duty.defiant = min(self.trust + 1, _MOST_TRUST), False
                 for failure in self.failures.values():
                     failure.confirmed = True
-            duty.awaited = duty.counted = False
+            duty.awaited = duty.counted = duty.doubted = False
         return duty
 
-    def _count(self, overdue: Mapping[str, float], own_stop: Callable[[str], bool]) -> None:
+    def _count(self, overdue: Mapping[str, float], why: Explanations) -> None:
         duties = {pump: self.duties[pump] for pump in overdue}
         new = {pump: duty for pump, duty in duties.items() if not duty.counted}
         for duty in new.values():
@@ -130,9 +144,10 @@ class Compliance:
         for pump, duty in duties.items():
             if duty.running or duty.defiant:
                 continue
-            # While trust is slight, a stop that the plant's own controls would make is put down to them.
-            untested = self.trust == 0 and not self.lapsed and not duty.awaited
-            if self.trust > 1 or ((self.trust == 1 or untested) and (duty.awaited or not own_stop(pump))):
+            slight = self.trust == 1 or (self.trust == 0 and not self.lapsed and not duty.awaited)
+            # While trust is slight, the plant's own controls are blamed for as long as they can be.
+            duty.doubted |= slight and not duty.awaited and why.own_controls_stop(pump)
+            if self.trust > 1 or (self.followed and why.own_controls_start(pump) if duty.doubted else slight):
                 self.failures[pump] = Failure("did not start" if duty.awaited else "stopped", overdue[pump])
                 failed = True
         # Pumps that stop together have one cause.

@@ -4,7 +4,7 @@ from pumphouse.models.records.recommendation import Recommendation
 from pumphouse.service.cycle.cycle import Cycle
 from pumphouse.service.cycle.outcome import PlannerFailed
 from tests.support.loop import Loop, at, by_hand, tell
-from tests.support.village import SITE
+from tests.support.village import MODEL, SITE
 
 SIGNALS = SITE + 'remote = { available = "A" }\nfault = { available = "A", inverted = true }\n'
 
@@ -12,11 +12,11 @@ SIGNALS = SITE + 'remote = { available = "A" }\nfault = { available = "A", inver
 class Station:
     """The village under one plan, read every five minutes. The test says what its pumps do."""
 
-    def __init__(self, site_model, a, b="", **values):
+    def __init__(self, site_model, a, b="", valves=None, **values):
         self.cycle, self.minutes = Cycle(site_model), 0
         self.values = {"level": 3.0, "a_on": 0, "b_on": 0} | values
         tell(self.cycle, at(), **self.values)
-        plan = by_hand(at(), a, b)
+        plan = by_hand(at(), a, b, valves=valves)
         self.cycle.adopt(Recommendation(time=at(), plan=plan, followed=plan, lifetime_s=86_400))
         self.cycle.verified = plan
 
@@ -41,7 +41,7 @@ def test_a_pump_that_stops_unasked_is_out_of_plans_until_it_runs(station):
     assert plant.until(50) == {"A": "stopped"}
     [ruling] = plant.found.request.state.overrides
     assert (ruling.pump, ruling.mode, ruling.end > at(25)) == ("A", "out of service", True)
-    assert ruling.cause == "it stopped unasked at 2026-01-05 00:35"
+    assert ruling.cause == "it stopped unasked at 00:35 on Mon 05 Jan"
     assert plant.found.state.advice_followed
     assert plant.until(120) == {"A": "stopped"}
     assert plant.until(125, a_on=1) == {}
@@ -74,6 +74,20 @@ def test_a_failure_to_start_is_found_once_another_pump_shows_that_advice_is_foll
     assert not plant.found.state.advice_followed
     plant.until(120, b_on=1)
     assert plant.until(130, b_on=0) == {"A": "did not start"}
+
+
+def test_a_stop_is_put_down_to_own_controls_only_until_they_would_start_it_again(station):
+    plant = station("1" * 12, level=3.9)
+    plant.until(30, a_on=1)
+    assert plant.until(120, a_on=0) == plant.until(200, level=2.8) == {}
+    assert plant.until(240, level=1.8) == {"A": "stopped"}
+
+
+def test_a_prv_that_follows_advice_vouches_for_the_plant(open_village):
+    site = SITE + 'v = { setting = "V" }\n[valves.V]\nsetting_m = [20, 35]\n'
+    model = MODEL.replace("P2 HIGH LOW 500 200 120", "[VALVES]\nV HIGH LOW 200 PRV 30 0")
+    plant = Station(open_village(site=site, model=model).site_model, "1111", valves={"V": 25.0}, v=30)
+    assert plant.until(30, v=25) == {"A": "did not start"}
 
 
 def test_a_brief_stop_is_no_failure(station):
