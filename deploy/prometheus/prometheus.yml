@@ -7,5 +7,7 @@ rule_files:
 
 scrape_configs:
   - job_name: pumphouse
+    # Where the site sets control_room.sign_in_to_read, give Prometheus a read-only token:
+    # authorization: { credentials_file: /etc/prometheus/pumphouse-token }
     static_configs:
       - targets: ["pumphouse:8080"]

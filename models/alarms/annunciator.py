@@ -94,8 +94,8 @@ class Annunciator(Record):
             raise InputError(f"{name} is {alarm.state}, not shelved.")
         return self._with(_off_the_shelf(alarm.model_copy(update={"shelved_until": now}), now))
 
-    def ended(self, name: str, operator: str, now: datetime) -> Self:
-        """For an alarm whose cause the operator has just put right, and so need not acknowledge."""
+    def ended(self, name: str, operator: str | None, now: datetime) -> Self:
+        """It needs no acknowledgement, since an operator has put it right or another alarm says it better."""
         alarm = self.alarms.get(name)
         if alarm is None or alarm.state == "normal":
             return self

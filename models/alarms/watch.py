@@ -14,6 +14,7 @@ from ..records.setpoints import Setpoints
 from ..site import Site
 from ..site.control_room import AlarmKind
 from ..units import DAY_S, HOUR_S, LITRE_M3
+from .alarm import alarm_id
 from .annunciator import Annunciator
 from .plant import (
     demand_conditions,
@@ -85,6 +86,9 @@ class Watch(Record):
             *plan_conditions(plan, recent[-1] if recent else None, tuple(c.id for c in predicted)),
         ]
         annunciator = annunciator.judged(conditions, _OF_A_CYCLE, assessment.time, site)
+        for pump in assessment.lost_pumps:
+            if not assessment.pumps_running.get(pump):
+                annunciator = annunciator.ended(alarm_id("not_followed", pump), None, assessment.time)
         usual = {
             area: demand.forecast_m3s / demand.model_m3s
             for area, demand in assessment.demand.items()

@@ -69,7 +69,9 @@ def shift_report(
         end=end,
         cost=_gained(trends, trends.cost, begin, end),
         energy_kwh=_gained(trends, trends.energy_kwh, begin, end),
-        saving=_gained(trends, trends.saving, begin, end),
+        saving=None
+        if None in trends.between(begin, end).saving
+        else _gained(trends, trends.saving, begin, end),
         local_control=list(_unadvised(setpoints, begin, end)),
         orders=orders,
         usage=usage,

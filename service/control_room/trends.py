@@ -60,9 +60,9 @@ class Trends(Record):
             },
             "equipment": measured_values(assessment),
             "switched": {
-                name: pump.since
+                name: max(pump.since, kept.time[-1])
                 for name, pump in assessment.state.pumps.items()
-                if name in assessment.pumps_running and pump.since and rows and pump.since > kept.time[-1]
+                if pump.since and kept.equipment.get(name, [None])[-1] == float(not pump.running)
             },
             "demand_m3s": sum(assessment.demand[area].measured_m3s for area in areas) if areas else None,
             "forecast_m3s": sum(expected_m3s[area] for area in areas) if areas else None,

@@ -59,6 +59,7 @@ class DemoPlant:
             plan.start,
             {tank: levels[0] for tank, levels in levels_m.items()},
         )
+        rival.faults = Faults(ignoring=self.plant.faults.ignoring)
         rival.advance(plan.end, None)
         first_m, *_, last_m = np.array([levels_m[tank.id] for tank in network.tanks]).T
         delivered_m3 = np.dot(plan.outlook.demand_m3s, [step.duration_s for step in plan.steps])

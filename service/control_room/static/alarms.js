@@ -33,9 +33,9 @@ const list = (alarms, now, format) => html("ul", null, alarms.map((alarm) =>
     html("div", null,
       html("p", null, html("span", { class: "flag", title: `${alarm.priority} priority` }, MARKS[alarm.priority]), " ",
         html("b", null, format.sentence(alarm.message))),
-      annunciated(alarm) && html("p", null, alarm.action)),
+      annunciated(alarm) && html("p", null, alarm.action),
+      alarm.kind === "pump_failed" && alarm.active && html("p", null, button("Return to service…", "return", alarm.element))),
     html("footer", null, html("span", { class: "quiet" }, standingOf(alarm, now, format)),
-      alarm.kind === "pump_failed" && alarm.active && button("Return to service…", "return", alarm.element),
       waiting(alarm) && button("Acknowledge", "acknowledge", alarm.id),
       annunciated(alarm) && button("Shelve", "shelve", alarm.id),
       alarm.state === "shelved" && button("Unshelve", "unshelve", alarm.id)))));

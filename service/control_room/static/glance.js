@@ -47,7 +47,7 @@ const note = (label, words) => html("p", { class: "note" }, html("b", null, `${l
 // Pump and gate orders come first and large. A PRV's trim never takes the headline from one.
 export function doNow({ advice, equipment, setpoints }, plan, format) {
   if (advice !== "follow") return [headline("Use local control"), quiet("There is no recommendation in force.")];
-  const due = equipment.filter((item) => item.differs);
+  const due = equipment.filter((item) => item.differs && !(item.lost && item.recommended));
   const trims = due.filter((item) => isTrim(item.kind, item.recommended)), orders = due.filter((item) => !trims.includes(item));
   const unseen = equipment.filter((item) => item.actual === null), lost = equipment.filter((item) => item.lost);
   const rest = equipment.filter((item) => !item.differs && !item.lost && item.recommended !== null);

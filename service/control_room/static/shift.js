@@ -13,7 +13,7 @@ const row = (...cells) => html("tr", null, cells);
 
 function costs({ cost, energy_kwh: energy, saving }, format) {
   if (cost === null) return "The cost is not known: the plant was not watched in this period.";
-  const saved = saving === null ? "" : ` Against the plant's own controls that ${saving < 0 ? "is a loss of" : "saves"} ${format.money(Math.abs(saving))}, which evens out over a whole day.`;
+  const saved = saving === null ? "" : ` Against the plant's own controls that ${saving < 0 ? "is a loss of" : "saves"} ${format.money(Math.abs(saving))}. Judge that over whole days, since tanks fill and empty.`;
   return [html("b", null, `Cost ${format.money(cost)}, for ${number(energy)} kWh.`), `${saved} These are the model's estimates, from what ran.`];
 }
 

@@ -56,6 +56,6 @@ export function drawTrends({ state, network, plan: { plan, spells }, trends: lat
     html("div", { class: "chips" }, html("b", null, `${o.tank}:`), rulingLine(o, now, format))));
 
   show(byId("demand"), charts.demandChart(axis("demand", 48), many ? 300 : 130, trends, latest, plan, format));
-  const soFar = period.begin < now && axis("saving", 48, { end: Math.min(now, period.end) });
+  const soFar = state.saving && period.begin < now && axis("saving", 48, { end: Math.min(now, period.end) });
   show(byId("saving"), savingSummary(state, format), soFar && charts.savingChart(soFar, trends));
 }

@@ -20,7 +20,7 @@ from tests.support.room import TOKEN, RunningRoom, write_site
 WELL = {"level": 3.0, "a_on": 1, "b_on": 0, "demand": 20}
 BAD_SENSOR = {"b_on": {"value": 0, "quality": "bad"}}
 OUT = {"pump": "B", "mode": "out of service", "duration": "30h"}
-LEVEL = dict.fromkeys(OUT) | {"tank": "TANK", "level_m": 4, "by": "2026-01-05T14:00"}
+LEVEL = dict.fromkeys(OUT) | {"tank": "TANK", "level_m": 5, "by": "2026-01-05T14:00"}
 ACTIONS = [
     ("POST", "alarms/acknowledge", {"id": "sensor.b_on"}),
     ("POST", "alarms/shelve", {"id": "sensor.b_on", "duration": "1h"}),
@@ -146,9 +146,9 @@ def test_a_level_is_asked_for_by_a_time(room):
     room.cycle(**WELL)
     request = room.daemon.snapshot.assessment.request.model_copy(update={"work": 20})
     room.act(f"overrides/{ruling['id']}", "DELETE").raise_for_status()
-    assert room.daemon.cycles.loaded.planner.plan(request).outlook.levels_m["TANK"][6] >= 4
+    assert room.daemon.cycles.loaded.planner.plan(request).outlook.levels_m["TANK"][6] >= 5
     actions = [action["text"] for action in room.get("shift")["actions"]]
-    assert "ana: override TANK, a level of 4.00 m by Mon 14:00" in actions
+    assert "ana: override TANK, a level of 5.00 m by Mon 14:00" in actions
 
 
 def test_acknowledging_all_leaves_an_alarm_that_was_not_named_and_the_shift_report_has_both(room):

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from pumphouse.service.daemon.clock import Clock
+from tests.support.audit import MONDAY
 from tests.support.flatland import PLANNED_PRV, write_flatland
 from tests.support.outside import program
 from tests.support.room import OPERATOR, SERVICE, TOKEN, RunningRoom, write_site
@@ -50,13 +51,11 @@ def tab(browser):
     with browser.new_context(viewport={"width": 1440, "height": 900}, timezone_id="America/Lima") as context:
         page, faults, requests = context.new_page(), [], []
         page.on("pageerror", lambda error: faults.append(error))
+        # The page catches what goes wrong in drawing, and logs it. So it does a service that does not answer.
         page.on(
             "console",
-            lambda message: (
-                message.type == "warning"
-                and "TypeError" in message.text
-                and "fetch" not in message.text
-                and faults.append(message.text)
+            lambda said: (
+                re.match("(Type|Range|Reference)Error(?!.*fetch)", said.text) and faults.append(said.text)
             ),
         )
         page.on("request", lambda request: requests.append(request.url))
@@ -70,6 +69,10 @@ def page(tab, room):
     tab.goto(room.url)
     expect(tab.locator("#schedule svg")).to_be_visible()
     return tab
+
+
+def asked_of(room, pump):
+    return room.get("state")["setpoints"]["pumps"].get(pump, 0)
 
 
 def sign_in(page, token=TOKEN):
@@ -235,6 +238,29 @@ def test_a_closed_page_asks_for_a_token_and_then_holds_a_valve(tab, tmp_path):
         expect(row).to_contain_text("33.0 mnot known is held by an operator")
         tab.get_by_role("button", name="Sign out ana").click()
         expect(tab.locator("main")).to_be_hidden()
+
+
+def test_a_failed_pump_stands_over_a_restart_until_an_operator_returns_it(tab, tmp_path):
+    forced = '[pumps.A]\nforced_on = [{ from = "07:00", to = "10:00" }]\n'
+    site, clock = write_site(tmp_path, OPERATOR + forced), ShiftedClock()
+    clock.shift, stopped = MONDAY.replace(hour=8) - clock.now(), WELL | {"level": 2.0, "a_on": 0}
+    with RunningRoom(site, clock, stopped) as room:
+        # The pump obeys, then stops, and stays stopped.
+        for running in (1, 0, 0):
+            clock.shift += timedelta(minutes=1 if running else 20)
+            room.cycle(**stopped | {"a_on": running, "b_on": asked_of(room, "B")})
+        assert 'pumphouse_pump_lost{kind="stopped",pump="A"} 1' in room.http.get(f"{room.url}/metrics").text
+    with RunningRoom(site, clock, stopped) as room:
+        tab.goto(room.url)
+        expect(tab.locator("#now")).to_contain_text("Planned without: A")
+        assert asked_of(room, "A") == 0
+        assert room.act("pumps/return", pump="B").status_code == 404
+        tab.locator('[data-alarm="pump_failed.A"]').get_by_role("button", name="Return to service").click()
+        sign_in(tab)
+        tab.locator("#return").get_by_role("button", name="Return to service").click()
+        expect(tab.locator("#now")).to_contain_text("Start A")
+        expect(tab.locator('[data-alarm="pump_failed.A"]')).to_have_count(0)
+        expect(tab.locator("#history")).to_contain_text("ana: return A")
 
 
 def test_an_expired_plan_and_a_lost_daemon_are_unmistakable(tab, tmp_path):

@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta
 
 from pumphouse.adapters.audit.database import AuditError
 from pumphouse.models.estimation.assessment import Assessment, ZoneDemand
-from pumphouse.models.records.state import PlantState
+from pumphouse.models.records.state import PlantState, PumpHistory
 from pumphouse.service.control_room.trend_archive import DAYS_KEPT, TrendArchive
 from pumphouse.service.control_room.trends import Trends
 
@@ -92,3 +92,13 @@ def test_trends_saved_without_the_newer_series_go_on():
     old = Trends.model_validate({"time": [START], "levels_m": {"T": [1.0]}, "saving": [0.5]})
     new = sampled(old, 15)
     assert (new.levels_m, new.saving, new.cost) == ({"T": [1.0, 15]}, [0.5, None], [None, None])
+
+
+def test_a_switch_is_dated_by_the_pump_and_never_before_the_sample_that_missed_it():
+    trends = Trends()
+    for minutes, running, since in ((0, False, -90), (15, True, 7), (30, True, 7), (45, False, 29)):
+        pump = PumpHistory(running=running, since=START + timedelta(minutes=since))
+        state = PlantState(time=START + timedelta(minutes=minutes), pumps={"P": pump})
+        assessment = Assessment(time=state.time, state=state, pumps_running={"P": running})
+        trends = trends.with_sample(assessment, None, None, {})
+    assert [time and time.minute for time in trends.switched["P"]] == [None, 7, None, 30]
