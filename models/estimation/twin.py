@@ -18,6 +18,7 @@ from ..simulation.operation import Piece, Schedule, Stretch, hours_between, utc
 from ..units import DAY_S
 from .memory import Memory
 from .pumps import PumpLog, Switch
+from .water import WaterTracker
 
 # After a longer silence the model has nothing to add to the last known state.
 _LONGEST_S = 2 * DAY_S
@@ -47,6 +48,7 @@ class Twin:
     def __init__(self, site_model: SiteModel, memory: Memory) -> None:
         self._site_model, self._network, self._memory = site_model, site_model.network, memory
         self._actuators = site_model.hydraulics.actuators
+        self.water = WaterTracker(site_model, memory.water)
 
     def follow(self, site_model: SiteModel) -> None:
         """Go on with a corrected model. The last forecast is restated against its demand."""
@@ -70,6 +72,8 @@ class Twin:
         begin_s = now_s if memory.time_s is None else memory.time_s
         longest_s = _LONGEST_S + self._site_model.site.service.interval_s
         passage.unbroken = memory.time_s is not None and 0 <= now_s - begin_s <= longest_s
+        if not passage.unbroken:
+            self.water.lose_sight()
         self._set_unplanned_links(measured)
         cuts_s = [int(advice.expires.timestamp())] if advice else []
         for from_s, to_s in hours_between(begin_s, now_s, *cuts_s) if passage.unbroken else ():
@@ -144,6 +148,7 @@ class Twin:
                     log.note(on, stretch.begin_s + offset_s)
         memory.accounts.turn_to(site, stretch.horizon.start)
         memory.accounts.add(site, self._network, trace, pumps_known=not guessed)
+        self.water.add(trace, stretch.begin_s)
         levels_m = stretch.end_levels_m(trace).tolist()
         memory.levels_m = {tank.id: m for tank, m in zip(self._network.tanks, levels_m, strict=True)}
         memory.link_states = stretch.states_after(trace, schedule)
