@@ -137,7 +137,7 @@ def test_a_prv_with_a_largest_change_stays_as_low_as_that_allows(tmp_path):
 
 
 def test_a_live_prv_comes_down_from_where_it_stands_by_its_largest_change(tmp_path):
-    site = write_flatland(tmp_path, PLANNED_PRV + "max_change_m = 4")
+    site = write_flatland(tmp_path, PLANNED_PRV + "max_change_m = 4", planning='step = "4h"\ndeadband_m = 0')
     plan = planned(site, state=PlantState(time=MIDNIGHT, valves={"PRV": 45.0}))
     assert plan.status == "ok"
     assert settings_m(plan)[:3] == pytest.approx([41, 37, 33], abs=0.02)
@@ -272,7 +272,7 @@ def test_a_replan_does_less_work_for_the_same_cost(tmp_path):
 
 @pytest.mark.parametrize(("worthwhile", "holds"), [(0.005, True), (0.0, False)])
 def test_near_term_setpoints_change_only_for_a_saving_worth_having(tmp_path, worthwhile, holds):
-    planning = f'step = "4h"\nworthwhile_saving = {worthwhile}'
+    planning = f'step = "4h"\ndeadband_m = 0\nworthwhile_saving = {worthwhile}'
     site = write_flatland(tmp_path, PLANNED_PRV + "[leakage]\nprice_per_m3 = 1", planning=planning)
     before = planned(site, state=live(0, 1.0))
     after = planned(site, state=live(15, 0.9), previous=before)
