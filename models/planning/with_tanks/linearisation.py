@@ -33,12 +33,16 @@ _CUT_ROUNDS = 12
 _CUT_TOLERANCE = 1e-4
 # Settings are rounded to this, and limits are aimed inside by as much as that and the curvature can cost.
 DECIMALS = 3
+_ROUNDING = 10**-DECIMALS / 2
 _AIM_INSIDE = 0.002
 _AIM_INSIDE_LEVEL_M = _AIM_INSIDE / 2
 # Two rounded settings can differ by one last decimal more than they did. The half is to spare.
 _AIM_INSIDE_CHANGE_M = 1.5 * 10**-DECIMALS
 # The penalty for a breach of 1, in those units. More mends a limit at any cost; less trades it for savings.
 _PENALTY = 30
+# Each metre of a PRV's setting costs at least this share of a step's cost: just above the solver's noise in
+# a measured slope, which would otherwise decide where pressure only breaks ties.
+_TIE_BREAK = 5e-5
 # Lifts costs that only break ties above the solver's tolerance.
 _SCALE = 1e4
 
@@ -110,8 +114,10 @@ class Linearisation:
         by_level, period_of_step = self._responses.by_level, self._responses.period_of_step
         radius = (radii[self._step] * self.span)[:, None]
         bounds = np.clip(np.column_stack([self._lowest_move, self._highest_move]), -radius, radius)
+        cost = np.sum([self._slope(step, outputs.cost) for step in steps], axis=0)
+        is_prv = outputs.problem.context.is_prv[self._column]
         program = _MoveProgram(
-            np.sum([self._slope(step, outputs.cost) for step in steps], axis=0), bounds, cost_unit
+            cost + is_prv * _TIE_BREAK * np.abs(around.step_costs).mean(), bounds, cost_unit
         )
         self._require_storage(program)
         self._require_horizon(program)
@@ -167,7 +173,9 @@ class Linearisation:
             else:
                 series = np.array([self._slope(step, output) for step in range(len(around.values))])
             slopes, slacks = linear_rows(spans, n)
-            program.require(slopes @ series, slacks - _AIM_INSIDE)
+            slopes = slopes @ series
+            rounding = _ROUNDING * np.minimum(np.abs(slopes).sum(axis=1), 2 * np.linalg.norm(slopes, axis=1))
+            program.require(slopes, slacks - rounding - _AIM_INSIDE)
         if problem.costs.price_per_kw:
             power_kw = around.run.highest(around.run.trace.power_kw.sum(axis=1))
             for step, paid_kw in enumerate(problem.costs.paid_peak_kw[problem.costs.billing_period]):
