@@ -22,7 +22,7 @@ _FLOW_NOISE = 1e-3
 
 
 def source_limits(context: Context) -> Iterator[Limit]:
-    wording = "source {element} gives {value:.0f} m³, against at most {bound:.0f} m³, in the day ending"
+    wording = "source {element} gives {value:.0f} m³, against at most {bound:.0f} m³, in that day"
     yield totals_limit(context.horizon, SOURCE_VOLUME, list(_quotas(context)), wording, -1)
     sources = context.site.sources
     if ranges := {name: rules.flow_lps for name, rules in sources.items() if rules.flow_lps}:

@@ -54,7 +54,7 @@ def _turnover(context: Context, shares: dict[int, float]) -> SpanLimit:
         tuple(tanks[n].id for n in shares),
         lambda run: figures(spans(run)),
         bound_m,
-        "tank {element} swings by {value:.2f} m, against at least {bound:.2f} m, in the day ending",
+        "tank {element} swings by {value:.2f} m, against at least {bound:.2f} m, in that day",
         scope="day",
         spans=spans,
         tanks=tuple(shares),

@@ -38,7 +38,7 @@ def cheapest(keeps, before=None):
     ids=["range", "largest change", "changes a day", "all three"],
 )
 def test_the_plan_is_the_cheapest_of_those_that_keep_steady(tmp_path, rules, keeps):
-    plan = plan_lift(tmp_path, EIGHT_STEPS + rules, work=80, **BUSY)
+    plan = plan_lift(tmp_path, EIGHT_STEPS + rules, work=40, **BUSY)
     assert plan.status == "ok"
     assert cheapest(keeps) > 1.02 * cheapest(lambda *_: True)
     assert plan.predicted.cost == pytest.approx(cheapest(keeps), rel=0.004)
@@ -51,7 +51,7 @@ def giving(flow_lps, changed_hours_ago=(), **known):
 
 
 def test_a_live_plan_ramps_from_the_real_flow(tmp_path):
-    plan = plan_lift(tmp_path, EIGHT_STEPS + "max_change_lps = 110", giving(200), work=80, **BUSY)
+    plan = plan_lift(tmp_path, EIGHT_STEPS + "max_change_lps = 110", giving(200), work=40, **BUSY)
     assert running(plan)[0] >= 1
     assert plan.predicted.cost == pytest.approx(
         cheapest(lambda _, c: c.max(axis=1) <= 1, before=2), rel=0.004
@@ -78,7 +78,7 @@ def test_an_outage_outranks_steadiness(tmp_path):
 def test_a_variable_speed_well_follows_the_tariff_no_faster_than_it_may(tmp_path, rules):
     main = {"PIPES": "MAIN OUT TANK 3000 200 130\nFEED TANK TOWN 1 1000 130", "CURVES": "CURVE 50 65"}
     plan = plan_lift(
-        tmp_path, f"{NIGHT_RATE}[pumps.A]\nspeed = [0.7, 1.0]\n[sources.WELL]\n{rules}", work=150, **main
+        tmp_path, f"{NIGHT_RATE}[pumps.A]\nspeed = [0.7, 1.0]\n[sources.WELL]\n{rules}", work=70, **main
     )
     flow_lps = 1000 * np.array(plan.outlook.pump_flows_m3s["A"])
     assert plan.status == "ok"

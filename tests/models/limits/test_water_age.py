@@ -108,7 +108,7 @@ def test_every_tank_of_a_real_network_agrees_with_epanet(case):
 
 def test_the_cheapest_plan_lets_a_tank_go_stale_and_the_capped_one_does_not(tmp_path):
     def planned_age_h(site):
-        plan = plan_lift(tmp_path, site, work=120, **STANDBY)
+        plan = plan_lift(tmp_path, site, work=40, **STANDBY)
         schedule = {pump: [step.pumps[pump] for step in plan.steps] for pump in "AB"}
         assert plan.status == "ok"
         return plan.predicted.cost, epanet_ages_h(tmp_path / "lift.inp", ["TANK"], 30, schedule)[-1, 0]
@@ -122,7 +122,7 @@ def test_the_cheapest_plan_lets_a_tank_go_stale_and_the_capped_one_does_not(tmp_
 
 def test_a_live_plan_renews_old_water_before_it_passes_the_cap(tmp_path):
     site = FLAT_RATE + '[tanks.TANK]\nmax_age = "4d"'
-    plan = plan_lift(tmp_path, site, live(ages_h={"TANK": 92.0}), work=120, **STANDBY)
+    plan = plan_lift(tmp_path, site, live(ages_h={"TANK": 92.0}), work=40, **STANDBY)
     assert plan.status == "ok"
     assert any(step.pumps["A"] for step in plan.steps[:5])
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from pumphouse.models.planning.problem import Problem
-from pumphouse.models.records.state import Override
+from pumphouse.models.records.state import Override, PlanRequest
 from pumphouse.service.cycle.planner import SitePlanner
 from tests.support.lift import (
     AREA_M2,
@@ -19,6 +19,7 @@ from tests.support.lift import (
     steps_on,
     write_lift,
 )
+from tests.support.outside import shared
 
 # The town lies behind a PRV, and its pipe loses about 5 m by day and next to nothing by night.
 PRV_ZONE = {
@@ -214,3 +215,14 @@ def test_a_run_in_which_full_tanks_chatter_is_given_up_and_never_taken_as_sound(
     assert len(whole.case) > 1000 and whole.balanced.all()
     assert len(cut.case) <= 500 + 24 and cut.duration_s.sum() == whole.duration_s.sum()
     assert cut.balanced[:500].all() and not cut.balanced[500:].any()
+
+
+def test_a_prv_that_saves_nothing_is_still_brought_down_in_every_step(tmp_path):
+    model = shared("field/models/flat-tariff.inp")
+    (tmp_path / "site.toml").write_text(
+        f'name = "flat"\nnetwork = "{model}"\n[planning]\nstep = "30min"\n'
+        "[limits]\nmin_pressure_m = 20\n[valves.V]\nsetting_m = [20, 35]\n"
+    )
+    with SitePlanner.open(tmp_path / "site.toml") as planner:
+        plan = planner.plan(PlanRequest(day=MONDAY, work=40))
+    assert {step.valves["V"] for step in plan.steps} == {20}
