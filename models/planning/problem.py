@@ -39,7 +39,7 @@ EACH_CHANGE_SHARE = 0.25
 # Unless the site prices it, a start in a live plan costs this share of a station's mean daily energy bill.
 # More gives fewer starts, and a smaller saving.
 _START_SHARE = 0.0075
-# On a repeatable day a start costs just enough to outweigh sharing hours among like pumps.
+# On a repeatable day with tanks, a start costs just enough to outweigh sharing hours among like pumps.
 _START_TIE_BREAK = 3e-6
 # Advice that nobody follows saves nothing by changing, so it takes this many times the saving to change it.
 _WHILE_IGNORED = 20
@@ -197,9 +197,8 @@ class Problem:
         usual = site_model.site.planning.start_cost
         if usual is None:
             daily_cost = self.costs.totals(site_model.existing).energy_cost * DAY_S / self.horizon.length_s
-            share = (
-                _START_TIE_BREAK if self.horizon.repeats else _START_SHARE / max(len(site_model.stations), 1)
-            )
+            tie_break = _START_TIE_BREAK if site_model.network.tanks else 0.0
+            share = tie_break if self.horizon.repeats else _START_SHARE / max(len(site_model.stations), 1)
             usual = share * min(abs(daily_cost), _DEAREST)
         rules = (site_model.site.pumps.get(pump.id) for pump in site_model.network.pumps)
         own = (rule.start_cost if rule else None for rule in rules)
