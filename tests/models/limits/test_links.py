@@ -6,6 +6,8 @@ from pumphouse.models.errors import InputError
 from tests.support.flatland import WITH_BOREHOLE, planned, running, write_flatland
 from tests.support.lift import KW, TWO_PUMPS, plan_lift, steps_on
 from tests.support.lift import running as pumps_running
+from tests.support.outside import SHARED, shared
+from tests.support.referee import refereed
 
 THREE_CHEAP_HOURS = '[tariff]\nbands = [{ from = "00:00", price = 0.1 }, { from = "03:00", price = 0.3 }]\n'
 
@@ -64,3 +66,14 @@ def test_a_pump_may_need_one_at_another_station_without_tanks(tmp_path):
 def test_a_limit_that_cannot_be_meant_is_refused(tmp_path, site, message):
     with pytest.raises(InputError, match=message):
         plan_lift(tmp_path, site)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("day", "record"), enumerate([114.70, 114.24, 127.49, 139.08, 101.92], 1))
+def test_poormond_keeps_its_flow_bounds_and_pump_order_near_the_record(day, record):
+    """The records are those of Tasseff and others."""
+    site = shared(f"poormond/day-{day}.toml")
+    plan = planned(site, work=150)
+    found = refereed(SHARED, site, plan)
+    assert (plan.status, found["breaches"]) == ("ok", [])
+    assert found["plan"]["cost"] < 1.03 * record

@@ -90,6 +90,7 @@ def test_a_variable_speed_well_follows_the_tariff_no_faster_than_it_may(tmp_path
         assert np.abs(flow_lps - np.roll(flow_lps, 1)).max() <= 2.001
 
 
+@pytest.mark.slow
 def test_a_borehole_is_kept_steady_without_tanks(tmp_path):
     def changes(rules):
         extra = f"[sources.WELL]\nprice_per_m3 = 0.02\n[sources.BORE]\n{rules}"

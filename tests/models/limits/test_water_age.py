@@ -93,6 +93,7 @@ def test_tanks_in_cascade_agree_with_epanet_over_repeated_days(tmp_path):
     assert ages_h == pytest.approx(expected_h, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["richmond", "c-town"])
 def test_every_tank_of_a_real_network_agrees_with_epanet(case):
     days = 12
@@ -124,6 +125,8 @@ def test_a_live_plan_renews_old_water_before_it_passes_the_cap(tmp_path):
     site = FLAT_RATE + '[tanks.TANK]\nmax_age = "4d"'
     plan = plan_lift(tmp_path, site, live(ages_h={"TANK": 92.0}), work=40, **STANDBY)
     assert plan.status == "ok"
+    assert plan.outlook.ages_h["TANK"][0] == 92
+    assert max(plan.outlook.ages_h["TANK"]) < 96.1
     assert any(step.pumps["A"] for step in plan.steps[:5])
 
 
