@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..limits.limit import Limit, Run
 from ..limits.no_worse import LEVEL_TOLERANCE_M, PRESSURE_TOLERANCE_M
@@ -14,6 +15,9 @@ from .excuses import existing_shortfall
 from .problem import Problem
 from .starts import first_schedules, like_existing
 
+# Existing operation's shortfall excuses one this long before or after it. Longer lets the search spend it
+# at hours that do not need it.
+_NEARBY_S = 3600
 # The most of a tank's range that is left as headroom. More stalls fewer pumps, and wastes storage.
 _MOST_HEADROOM = 0.025
 # Near enough to full that only the shutting of the tank differs.
@@ -22,15 +26,22 @@ _SHORT_OF_FULL_M = 1e-3
 
 def with_floors_for_today(problem: Problem) -> Problem:
     """A "no worse" floor is existing operation's lowest pressure on the model's day, to the millimetre. On a
-    busier day it misses that too, so the aim is what it would give today, less half a gauge's error.
+    busier day it misses that too, so the aim is what it gives around each hour, less half a gauge's error.
     It is run from its usual levels, not the measured ones, so that the aim cannot ratchet down."""
     asked = next((limit for limit in eased_limits(problem).asked if limit.name == MIN_PRESSURE), None)
     if problem.context.state is None or asked is None or not (eased := np.isfinite(asked.bound)).any():
         return problem
-    usual = _usual_operation(problem)
+    usual, step_s = _usual_operation(problem), problem.site_model.site.planning.step_s
 
     def lowered(limit: Limit) -> Limit:
-        short_m = np.minimum(limit.slack(usual, with_margin=False).min(axis=0), 0) if usual else 0.0
+        short_m = (
+            np.minimum(limit.slack(usual, with_margin=False), 0)
+            if usual
+            else np.zeros((problem.horizon.step_count, len(eased)))
+        )
+        nearby = _NEARBY_S // step_s
+        padded_m = np.pad(short_m, ((nearby, nearby), (0, 0)))
+        short_m = sliding_window_view(padded_m, 2 * nearby + 1, axis=0).min(axis=2)
         # The verdict bears only what local control would do from the plant's own state.
         short_m = np.maximum(short_m, existing_shortfall(problem, limit).slack)
         return replace(limit, margin=np.where(eased, short_m - PRESSURE_TOLERANCE_M / 2, limit.margin))
