@@ -9,6 +9,7 @@ from ..limits.equipment import TRICKLE_M3S
 from ..limits.pressure import run_failed
 from ..network.hydraulics import CUT_OFF_M, Trace
 from ..network.network import Network
+from ..network.water_age import Transport
 from ..numerics.arrays import Floats
 from ..units import DAY_S
 
@@ -44,6 +45,15 @@ class Survey:
         """`levels_m` as shares of each tank's range."""
         tanks = self.network.tanks
         return np.asarray((self.levels_m - [t.empty_m for t in tanks]) / [t.range_m or 1.0 for t in tanks])
+
+    @cached_property
+    def ages_h(self) -> dict[str, float]:
+        """Of each tank's water, were this day repeated for ever. A run that failed gives none."""
+        tanks = self.network.tanks
+        if self.failed or not tanks:
+            return {}
+        water = Transport(self.network, self.existing, by_case=False).repeated(np.full(len(tanks), np.nan))
+        return {tank.id: float(age_h) for tank, age_h in zip(tanks, water.tanks_h, strict=True)}
 
     def tanks_reaching(self, fill: float) -> list[str]:
         reached = (np.abs(self.fill - fill) < 1e-4).any(axis=0)

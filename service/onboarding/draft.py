@@ -12,17 +12,15 @@ from jinja2 import Environment, StrictUndefined, Template
 from ...adapters.config.site_file import SiteFile
 from ...adapters.epanet.model_file import ModelFile
 from ...models.errors import InputError
-from ...models.limits.equipment import DELIVERY
 from ...models.network.stations import Station
 from ...models.records.state import PlanRequest
-from ...models.simulation.survey import Survey
 from ...models.site.fields import format_clock
 from ...models.units import format_duration
 from ..cycle.planner import SitePlanner
 from .bad_data import bad_data
 from .draft_limits import USUAL_PRESSURE_M, VERIFY_STEP_S, DraftLimits, choose_steps, usual_limits
 from .draft_tags import DraftTags, tags_of_exports, tags_to_publish
-from .findings import dead_heading, failure_of
+from .findings import failure_of
 from .intent import PumpIntent, pump_intents
 from .trials import Trial, Trials
 from .wording import listed
@@ -42,7 +40,7 @@ class Draft:
 
 def draft_site(
     model: ModelFile,
-    exports: Sequence[Path] | Path | None = (),
+    exports: Sequence[Path] = (),
     *,
     model_path: Path | None = None,
     trial_s: float | None = None,
@@ -50,7 +48,6 @@ def draft_site(
     progress: Callable[[str], None] = lambda _: None,
 ) -> Draft:
     """`model_path` is how the site is to name the model: by its full path, if none is given."""
-    exports = [exports] if isinstance(exports, Path) else exports
     with SitePlanner(SiteFile(_PLACE, 'name = "first"\nnetwork = "model"'), model) as planner:
         network, stations = planner.network, planner.site_model.stations
         step_s, finer_step_s, survey = choose_steps(planner.engine)
@@ -86,10 +83,10 @@ def draft_site(
     trials = Trials(model, survey, written, request, progress)
     usual = usual_limits(survey, step_s)
     trial = trials.settle(usual, finer_step_s)
-    unkept = [*_trial_notes(trial, survey), *trial.reasons[1:_MOST_REASONS]]
+    unkept = [*_trial_notes(trial), *trial.reasons[1:_MOST_REASONS]]
     notes = [*bad_data(survey), *_intent_notes(intents), *_tag_notes(telemetry)]
     notes += _eased_notes(usual, trial.limits)
-    return Draft(written(trial.limits, unkept), [*notes, *_trial_notes(trial, survey)])
+    return Draft(written(trial.limits, unkept), [*notes, *_trial_notes(trial)])
 
 
 def _named(stations: Sequence[Station], telemetry: DraftTags) -> dict[str, tuple[str, ...]]:
@@ -131,7 +128,7 @@ def _eased_notes(usual: DraftLimits, limits: DraftLimits) -> Iterator[str]:
         yield f"No trial plan kept the usual limits, so these are eased: {listed(eased)}. Check them."
 
 
-def _trial_notes(trial: Trial, survey: Survey) -> Iterator[str]:
+def _trial_notes(trial: Trial) -> Iterator[str]:
     if trial.limits.final_level_m:
         yield (
             "No trial plan left the tanks as full as they should be, so the site's targets are what the "
@@ -140,10 +137,7 @@ def _trial_notes(trial: Trial, survey: Survey) -> Iterator[str]:
         )
     if trial.reasons:
         yield f"No trial plan was sound, even with the limits eased. The nearest broke {trial.reasons[0]}."
-    if trial.broken == {DELIVERY} and survey.dead_headed:
-        yield from dead_heading(survey)
-    else:
-        yield from trial.causes
+    yield from trial.causes
 
 
 def _quoted(text: str) -> str:

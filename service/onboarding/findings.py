@@ -13,13 +13,13 @@ from ...models.network.network import Network
 from ...models.simulation.survey import Survey
 from ...models.site import Site
 from ...models.site.equipment import TankRules
-from ...models.units import DAY_S, HORSEPOWER_KW, format_duration
+from ...models.units import DAY_S, HORSEPOWER_KW, HOUR_S, WEEK_S, format_duration
 from ..cycle.planner import SitePlanner
 from .bad_data import bad_data, leakage_doubt
 from .coverage import blind_spots
 from .lost_intent import lost_intent
 from .summary import existing_totals
-from .wording import counted, listed
+from .wording import aged, counted, listed
 
 # EPANET reads no more words than this from a line, and drops the rest in silence.
 _MOST_WORDS = 40
@@ -61,6 +61,7 @@ def warnings(planner: SitePlanner, survey: Survey) -> Iterator[str]:
     if any(rules.setting_m for rules in site.valves.values()) and not site.leakage.price_per_m3:
         yield "Leakage has no price, so lower PRV settings count as no saving. Set leakage.price_per_m3."
     yield from _existing(site, survey)
+    yield from _ages(site, survey)
     yield from _demand(site, network, model)
     yield from _live(site, network)
 
@@ -185,6 +186,19 @@ def _existing(site: Site, survey: Survey) -> Iterator[str]:
         )
     if site.limits.min_pressure_m is None and not site.limits.node_pressure_m:
         yield "There is no pressure limit, so plans keep only 0 m. Set limits.min_pressure_m."
+
+
+def _ages(site: Site, survey: Survey) -> Iterator[str]:
+    caps_s = {name: site.tanks.get(name, TankRules()).max_age_s for name in survey.ages_h}
+    old = {name: age_h for name, age_h in survey.ages_h.items() if age_h * HOUR_S > (caps_s[name] or WEEK_S)}
+    for capped, advice in (
+        (True, "That is over max_age, so plans must turn it over more."),
+        (False, "Set tanks.ID.max_age, or plans may let it go staler."),
+    ):
+        if named := [
+            f"{name} ({aged(age_h)})" for name, age_h in old.items() if bool(caps_s[name]) == capped
+        ]:
+            yield f"The model's own controls leave old water in {listed(named)}. {advice}"
 
 
 def _demand(site: Site, network: Network, model: ModelFile) -> Iterator[str]:

@@ -17,7 +17,7 @@ from ...models.units import DAY_S, LITRE_M3, format_duration
 from ..cycle.planner import SitePlanner
 from .coverage import demand_seen
 from .shown_rules import shown_guards, shown_limits, shown_steadiness
-from .wording import counted, listed
+from .wording import aged, counted, listed
 
 _HEAD_LOSS = {"H-W": "Hazen-Williams", "D-W": "Darcy-Weisbach", "C-M": "Chezy-Manning"}
 
@@ -33,6 +33,7 @@ def summary(planner: SitePlanner, survey: Survey) -> dict[str, list[str]]:
         "tanks": [
             f"{tank.id}: {tank.empty_m:.2f} to {tank.full_m:.2f} m, {tank.area_m2 * tank.range_m:,.0f} m³; "
             f"starts at {tank.initial_m:.2f} m"
+            + (f"; its water is {aged(survey.ages_h[tank.id])}" if survey.ages_h else "")
             for tank in network.tanks
         ],
         "planned valves": [

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 _MOST_NAMED = 8
+_STAGNANT_H = 2_400
 
 
 def listed(names: Iterable[str]) -> str:
@@ -13,3 +14,7 @@ def listed(names: Iterable[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def aged(age_h: float) -> str:
+    return "stagnant" if age_h > _STAGNANT_H else f"{age_h:,.0f} h old"

@@ -29,6 +29,8 @@ def test_it_says_what_it_understood(tmp_path):
         (SITE, MODEL, "override the model's 2 controls for A"),
         (BARE, MODEL, "No tariff for A, B"),
         (SITE + "[tanks.TANK]\nfinal_level_m = 1", MODEL, "lets plans draw TANK down"),
+        (SITE + '[tanks.TANK]\nmax_age = "2h"', MODEL, "h old). That is over max_age"),
+        (SITE, MODEL.replace("0 6 15 0", "0 6 150 0"), "Set tanks.ID.max_age"),
         (BARE, MODEL, "no pressure limit"),
         (SITE, MODEL.replace("HIGH 20", "HIGH 40"), "already short at 1 junction: HIGH"),
         (
@@ -79,6 +81,13 @@ def test_it_shows_each_elements_own_limits_the_guards_and_carbon(tmp_path):
         [pumps.B]
         start_cost = 2.5
         out_of_service = [{ from = "16:00", to = "19:00" }]
+        [pumps.A]
+        only_with = "B"
+        [tanks.TANK]
+        max_age = "3d"
+        [sources.WELL]
+        flow_lps = [0, 70]
+        max_changes_per_day = 4
         [carbon]
         bands = [{ from = "00:00", g_per_kwh = 200 }]
         price_per_tonne = 80
@@ -86,6 +95,12 @@ def test_it_shows_each_elements_own_limits_the_guards_and_carbon(tmp_path):
     said = understood(tmp_path, extra=extra)
     assert "links.MAIN: flow_lps = [5, 60]" in said["limits"]
     assert "pumps.B: out_of_service = [{from = 16:00, to = 19:00}]; start_cost = 2.5" in said["limits"]
+    assert {
+        "pumps.A: only_with = B",
+        "tanks.TANK: max_age = 3d",
+        "sources.WELL: flow_lps = [0, 70]; max_changes_per_day = 4",
+    } < set(said["limits"])
+    assert said["tanks"][0].endswith("h old")
     assert said["carbon"] == ["200 g a kWh from 00:00; priced at 80 a tonne"]
     assert said["steadiness"][0].endswith("to 2.50 EUR")
     assert "no new vacuum" in said["guards"][0]

@@ -90,6 +90,11 @@ def test_no_pump_runs_beyond_its_curve(tried):
 
 
 @pytest.mark.slow
+def test_a_clearwell_goes_on_being_refilled(tried):
+    assert tried("clearwell").against_existing("RAW") > 0.99
+
+
+@pytest.mark.slow
 def test_customers_get_all_their_water_under_pressure_driven_demand(tried):
     assert tried("pressure-driven").against_existing("p1") > 0.995
 
@@ -135,6 +140,11 @@ def test_a_set_speed_is_kept(tried):
     assert {speed for step in tried("set-speed").plan.steps for speed in step.pumps.values()} == {0, 1.2}
 
 
+@pytest.mark.slow
+def test_on_a_flat_tariff_a_pump_that_runs_steadily_is_left_running(tried):
+    assert {tuple(step.pumps.values()) for step in tried("flat-tariff").plan.steps} == {(1, 0)}
+
+
 def test_an_emitter_that_feeds_the_network_is_warned_of(site_of):
     found = re.search(r"emitter at TOP feeds the network (\d+) m³ a day", warnings(site_of("emitter")))
     # Stock EPANET gives TOP's outflow over the day as -921 m³.
@@ -157,6 +167,7 @@ def test_a_volume_curve_that_falls_is_refused(tmp_path, command):
         "sound",
         "suction",
         "short-curve",
+        "clearwell",
         "pressure-driven",
         "solar",
         "pump-and-valve",
