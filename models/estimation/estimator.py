@@ -168,6 +168,8 @@ class Estimator:
             pressure_bias_m=self._biases_m(estimate),
             billing_peak_kw=memory.accounts.peak_kw,
             drawn_today_m3=memory.accounts.drawn_m3,
+            ages_h=self._twin.water.ages_h(),
+            sources=self._twin.water.sources(estimate.time_s),
             overrides=self._pump_watch.overrides(estimate.time_s),
             advice_followed=memory.compliance.followed,
             estimates=self._estimates(estimate),
