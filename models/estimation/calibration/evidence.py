@@ -57,7 +57,7 @@ class Evidence:
         """A reason is reported only if it holds for the gauge's newest reading."""
         known = np.flatnonzero(np.isfinite(self.measured[:, column]))
         if why and len(known) and rows[known[-1] :].any():
-            self.suspects.setdefault(self.gauges[column].tag, why)
+            self.suspects[self.gauges[column].tag] = why
         self.measured[rows, column] = self.read[rows, column] = np.nan
         if self.gauges[column].quantity == "level":
             self._find_levels()

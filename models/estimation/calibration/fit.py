@@ -48,6 +48,11 @@ class Rows:
         return matrix.T @ matrix, matrix.T @ target[used], float(target @ target)
 
 
+def _medians(figures: Floats) -> Floats:
+    """Of each column's finite figures."""
+    return np.array([np.median(known) if len(known := own[np.isfinite(own)]) else 0.0 for own in figures.T])
+
+
 def _inverse(covariance: Floats) -> Floats:
     """Most of a prior is diagonal."""
     inverse, tied = np.diag(1 / np.diag(covariance)), np.flatnonzero(np.count_nonzero(covariance, axis=0) > 1)
@@ -146,9 +151,10 @@ class Fit:
     def _weights(self, residual: Floats, scatter: Floats) -> Floats:
         """The square root of w / s²."""
         error = np.sqrt(self.evidence.error**2 + scatter)
-        size = np.nan_to_num(np.abs(residual) / error, nan=np.inf, posinf=np.inf)
-        medians = [np.median(known) if len(known := own[np.isfinite(own)]) else 0.0 for own in size.T]
-        scale = np.maximum(_MAD_TO_DEVIATION * np.array(medians), 1.0)
+        # A gauge's steady error is for the parameters to explain, so only its scatter lowers its weight.
+        size = np.abs(residual / error - _medians(residual / error))
+        size[np.isnan(size)] = np.inf
+        scale = np.maximum(_MAD_TO_DEVIATION * _medians(size), 1.0)
         huber = _HUBER / np.maximum(size / scale, _HUBER)
         return np.asarray(np.sqrt(huber) / (scale * error))
 

@@ -15,7 +15,7 @@ from .like_pumps import with_like_pumps_joined
 from .parameters import Parameters
 from .prediction import Prediction
 from .samples import Sample
-from .screening import doubt_contradicted_pumps, screen
+from .screening import screen, settle_run_states
 
 # These bound a review's work.
 _MOST_STEPS, _STEPS_AFTER_A_CHANGE, _MOST_CHANGES = 6, 2, 4
@@ -41,10 +41,10 @@ class Review:
 
 def review(instruments: Instruments, samples: Sequence[Sample], adopted: Corrections) -> Review:
     evidence = Evidence(instruments, samples)
+    settle_run_states(evidence)
     grouped = Parameters(evidence, adopted)
     first_look = Fit(evidence, grouped, grouped.values_of(adopted)).prediction
     screen(evidence, first_look.readings(evidence.gauges))
-    doubt_contradicted_pumps(evidence)
     parameters = Parameters(evidence, adopted, first_look.influence() if evidence.gauges else None)
     _choose_duties(parameters.duty_m3s, evidence, first_look)
     fit = Fit(evidence, parameters, parameters.values_of(adopted))

@@ -48,6 +48,8 @@ class Sampler:
         statuses = [tag for tag in self._differ if self._site.telemetry.tags[tag].quantity == "status"]
         self._differ |= dict.fromkeys(statuses, _moves(_SAME_SPEED))
         self._differ |= dict.fromkeys(instruments.setting_tags.values(), _moves(_SAME_SETTING_M))
+        for gauge in (gauge for gauge in gauges if len(instruments.pumps_of(gauge)) == 1):
+            self._differ[gauge.tag] = _crosses(instruments.on_above(gauge))
         for gauge in (gauge for gauge in gauges if gauge.quantity == "level"):
             self._differ[gauge.tag] = _crosses(network.tanks[gauge.elements[0]].full_m - FULL_WITHIN_M)
         self._read |= {tag: TagLog() for tag in self._differ}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...numerics.arrays import Bools, Floats
+from ...simulation.operation import as_number
 from .evidence import Evidence
 
 # Measured over modelled. Outside these, a wrong unit is likelier than a wrong model.
@@ -11,28 +12,41 @@ _RISE_RATIOS = 0.4, 2.5
 _FAR_M = 5.0
 # A gauge is stuck once it repeats in this many samples, while the model moves by this much.
 _REPEATS, _MOVES, _MOVES_M, _MOVES_OF_RANGE = 3, 0.05, 0.5, 0.2
-_FEWEST = 6
-STUCK = "it stands still while the plant moves"
+# A fault is reported once it shows in this many samples, of so many of the newest.
+_FEWEST, _LATELY = 6, 48
+_STUCK = "it stands still while the plant moves"
 _UNIT = "it reads about {:.2g} times the model's figure, which suggests a wrong unit"
 
 
 def screen(evidence: Evidence, modelled: Floats) -> None:
     for column, gauge in enumerate(evidence.gauges):
-        evidence.disbelieve(column, _stuck(evidence, column, modelled[:, column]), STUCK)
+        evidence.disbelieve(column, _stuck(evidence, column, modelled[:, column]), _STUCK)
         if gauge.quantity == "level":
             _screen_rise(evidence, column, modelled[:, column])
         else:
             _screen_ratio(evidence, column, modelled[:, column])
 
 
-def doubt_contradicted_pumps(evidence: Evidence) -> None:
-    """Where a pump's own meter and its run state disagree, either may be wrong."""
+def settle_run_states(evidence: Evidence) -> None:
+    """A pump's status tag and its own meters vote on its run state. A tie leaves that in doubt."""
     instruments = evidence.instruments
-    for column, gauge in enumerate(evidence.gauges):
-        if len(pumps := instruments.pumps_of(gauge)) == 1:
-            read = evidence.read[:, column]
-            differs = (read > instruments.on_above(gauge)) != (evidence.speeds[:, pumps[0]] > 0)
-            evidence.doubted[:, pumps[0]] |= differs & np.isfinite(read)
+    for n, pump in enumerate(evidence.network.pumps):
+        meters = [k for k, gauge in enumerate(evidence.gauges) if instruments.pumps_of(gauge) == [n]]
+        read, stated = evidence.read[:, meters], evidence.speeds[:, n] > 0
+        turning = read > [instruments.on_above(evidence.gauges[k]) for k in meters]
+        against = np.isfinite(read) & (turning != stated[:, None])
+        majority = 2 * against.sum(axis=1) - np.isfinite(read).sum(axis=1) - 1
+        evidence.doubted[:, n] |= majority == 0
+        for row in np.flatnonzero(majority > 0).tolist():
+            speed = as_number(instruments.state_of(pump.id, not stated[row], None, None)[0])
+            evidence.link_states[row][pump.id] = evidence.speeds[row, n] = speed
+        if (majority > 0)[-_LATELY:].sum() >= _FEWEST:
+            evidence.suspects[instruments.state_tags[pump.id][0]] = "its pump's meters contradict it"
+        for k, outvoted in zip(meters, (against & (majority <= 0)[:, None]).T, strict=True):
+            # What it read is kept, so that it can still be found stuck.
+            evidence.measured[outvoted, k] = np.nan
+            if outvoted[-_LATELY:].sum() >= _FEWEST:
+                evidence.suspects[evidence.gauges[k].tag] = "its pump's run state contradicts it"
 
 
 def _stuck(evidence: Evidence, column: int, modelled: Floats) -> Bools:
