@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from ..planning.explain import plain_note
 from ..records.plan import Plan
 from ..records.setpoints import Setpoints
 from ..site.control_room import AlarmKind, Priority
@@ -34,7 +33,7 @@ def plan_conditions(
 ) -> Iterator[Condition]:
     """`breaches` are the ids of the tank and pressure conditions that say the same as an infeasible plan."""
     if plan and plan.status == "infeasible":
-        reason = plain_note(plan.breaches[0]) if plan.breaches else "; ".join(plan.reasons[:1])
+        reason = plan.breaches[0].text if plan.breaches else "; ".join(plan.reasons[:1])
         action = "Return pumps to service or end overrides, and check that limit in the site file."
         # The call for local control gives the same reason, and says what comes first.
         causes = (*breaches, "fallback") if setpoints and setpoints.local_control else breaches

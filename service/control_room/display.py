@@ -21,6 +21,7 @@ from ...models.records.reading import Reading
 from ...models.records.setpoints import Setpoints
 from ...models.records.state import Override
 from ...models.site.control_room import Units
+from ...models.site.equipment import TankRules
 from ...models.units import TO_SI, US_GALLON_M3
 from ..daemon.companion import Snapshot
 from . import views
@@ -114,7 +115,7 @@ class Display:
                     empty_m=tank.empty_m,
                     full_m=tank.full_m,
                     limits_m=limits_m,
-                    max_age_s=None,
+                    max_age_s=self.site_model.site.tanks.get(tank.id, TankRules()).max_age_s,
                 )
                 for tank, *limits_m in zip(network.tanks, *(m.tolist() for m in bounds_m), strict=True)
             ],

@@ -9,12 +9,12 @@ from rich.table import Column, Table
 from ...models.network.network import Network
 from ...models.network.site_model import SiteModel
 from ...models.network.stations import Station
-from ...models.planning.explain import explain, plain_note, rulings_of
+from ...models.planning.explain import explain, rulings_of
 from ...models.records.plan import Plan, Step, StepLeakage, ValveValue
 from ...models.records.state import PlantState
 from ...models.site import Site
 from ...models.site.equipment import TankRules
-from ...models.units import GRAM_KG
+from ...models.units import GRAM_KG, HOUR_S
 from .console import plain_console
 from .orders import Order, orders
 from .strip_chart import strip_chart
@@ -96,7 +96,7 @@ def findings(plan: Plan) -> list[str]:
 def limit_notes(plan: Plan, site: Site) -> dict[str, list[str]]:
     """Sentences, under their titles."""
     notes = {"Limits that bind": plan.binding, 'Limits eased by "no worse"': plan.eased}
-    lines = {title: [plain_note(note) for note in each] for title, each in notes.items()}
+    lines = {title: [note.text for note in each] for title, each in notes.items()}
     ages_h = plan.outlook.ages_h if plan.outlook else {}
     lines["Water age"] = [
         _age(tank, hours, site.tanks.get(tank, TankRules())) for tank, hours in ages_h.items()
@@ -108,7 +108,7 @@ def _age(tank: str, ages_h: list[float], rules: TankRules) -> str:
     first, peak = (
         "stagnant" if hours > _STAGNANT_H else f"{hours:.0f} h" for hours in (ages_h[0], max(ages_h))
     )
-    limit = ""
+    limit = f", against at most {rules.max_age_s / HOUR_S:.0f} h" if rules.max_age_s else ""
     return f"tank {tank}: {first} at the start, and {peak} at its peak{limit}"
 
 

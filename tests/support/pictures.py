@@ -70,7 +70,7 @@ def bad_night(page: Page, folder: Path) -> None:
     override(page, "B2", "2d", "isolated")
     page.get_by_role("button", name="Apply and re-plan").click()
     expect(page.locator("#banner")).to_contain_text("use local control")
-    page.set_viewport_size({"width": 1120, "height": 400})
+    page.set_viewport_size({"width": 1280, "height": 350})
     page.evaluate("scrollTo(0, 0)")
     expect(page.locator('[data-alarm="fallback"]')).to_be_visible()
     expect(page.locator("#notice")).to_be_hidden()

@@ -15,7 +15,7 @@ from ...network.network import Network
 from ...network.site_checks import actuators
 from ...network.stations import Station
 from ...record import Record, UtcTime
-from ...records.plan import LimitNote, Plan, ValveValue
+from ...records.plan import Plan, ValveValue
 from ...records.state import Override, PlantState
 from ...site import Site
 from .storage import why_resting, why_supplying
@@ -60,11 +60,6 @@ def rulings_of(state: PlantState | None) -> tuple[Override, ...]:
     if state is None:
         return ()
     return (*state.overrides, *(run.model_copy(update={"cause": _MEASURING}) for run in state.standby_runs))
-
-
-def plain_note(note: LimitNote) -> str:
-    """The note's sentence, without the limit's key."""
-    return note.text.removeprefix(f"{note.limit}: ")
 
 
 def tanks_fed(network: Network, link: int) -> list[str]:
@@ -149,8 +144,9 @@ class _Reader:
         return why_supplying(self.timeline, tanks, first, after, self.overrides)
 
     def _resting(self, tanks: list[str], first: int, after: int) -> str:
-        others = (self.values[name][first:after] for name, fed in self.feeds.items() if fed == tanks)
-        helped = any(value not in (0, "closed") for values in others for value in values)
+        others = (self.values[name][first:after] for name, own in self.feeds.items() if own == tanks)
+        fed = [any(value not in (0, "closed") for value in step) for step in zip(*others, strict=True)]
+        helped = 2 * sum(fed) > len(fed)
         return why_resting(self.timeline, tanks, first, after, helped=helped)
 
     def _ruled(self, column: int, pump: str, step: int) -> str | None:

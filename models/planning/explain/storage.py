@@ -47,7 +47,7 @@ def why_supplying(
 
 
 def why_resting(timeline: Timeline, tanks: list[str], first: int, after: int, *, helped: bool) -> str:
-    """It is `helped` if another pump or gate feeds these tanks meanwhile."""
+    """It is `helped` if another pump or gate feeds these tanks for most of that time."""
     prices = timeline.outlook.price_per_kwh
     emptiest = min(tanks, key=lambda tank: timeline.least_fullness(tank, first + 1, after))
     if timeline.least_fullness(emptiest, first + 1, after) < -_ROUNDING:

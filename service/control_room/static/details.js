@@ -61,7 +61,7 @@ export function planTotals(plan, format) {
 
 export function bindingList(plan, format) {
   const notes = (list) => html("ul", { class: "rows" }, list.map((note) =>
-    html("li", null, format.sentence(capital(note.text.replace(`${note.limit}: `, ""))))));
+    html("li", null, format.sentence(capital(note.text)))));
   if (!plan) return quiet("No plan is in force.");
   return [
     plan.binding.length ? notes(plan.binding) : quiet("This plan lists none."),

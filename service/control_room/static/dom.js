@@ -26,7 +26,7 @@ export function table(headings, rows) {
   return html("table", null, html("thead", null, head), html("tbody", null, rows));
 }
 
-// Changes only what differs, so that focus, scrolling and a click in progress survive each update.
+// Changes only what differs, so that focus, scrolling, an open list and a click in progress survive each update.
 export function show(container, ...children) {
   const wanted = [...html("div", null, children).childNodes];
   wanted.forEach((node, index) => {
@@ -36,7 +36,7 @@ export function show(container, ...children) {
     // A button is never given to another subject under the operator's finger.
     else if (old.nodeName !== node.nodeName || !node.attributes || old.nodeName === "BUTTON") old.replaceWith(node);
     else {
-      for (const { name } of [...old.attributes]) if (!node.hasAttribute(name)) old.removeAttribute(name);
+      for (const { name } of [...old.attributes]) if (!node.hasAttribute(name) && name !== "open") old.removeAttribute(name);
       for (const { name, value } of node.attributes) old.setAttribute(name, value);
       show(old, ...node.childNodes);
     }

@@ -23,7 +23,10 @@ export function banner({ advice, setpoints }, format) {
     const ended = format.dayAndClock(setpoints.valid_until);
     return ["The plan has expired", `The last setpoints ran out at ${ended}. Put the plant under local control.`, ""];
   }
-  if (advice === "local_control") return ["No valid plan: use local control", format.sentence(setpoints.reasons.join("; ")), ""];
+  if (advice === "local_control") {
+    const why = setpoints.status === "infeasible" ? "no plan keeps the limits" : setpoints.reasons[0];
+    return ["No valid plan: use local control", `${format.sentence(capital(why))}.`, ""];
+  }
   return null;
 }
 
@@ -44,9 +47,18 @@ export function summary({ advice, setpoints, alarms, overrides, saving }, format
 
 const note = (label, words) => html("p", { class: "note" }, html("b", null, `${label}: `), quiet(words));
 
+const reasons = (label, { reasons: [first, ...others] }, format) => [
+  first && note(label, format.sentence(first)),
+  others.length > 0 && html("details", null, html("summary", null, `${others.length} more`),
+    html("ul", { class: "rows quiet" }, others.map((reason) => html("li", null, format.sentence(reason))))),
+];
+
 // Pump and gate orders come first and large. A PRV's trim never takes the headline from one.
 export function doNow({ advice, equipment, setpoints }, plan, format) {
-  if (advice !== "follow") return [headline("Use local control"), quiet("There is no recommendation in force.")];
+  if (advice !== "follow") {
+    const why = advice === "local_control" && reasons("Why", setpoints, format);
+    return [headline("Use local control"), quiet("There is no recommendation in force."), why];
+  }
   const due = equipment.filter((item) => item.differs && !(item.lost && item.recommended));
   const trims = due.filter((item) => isTrim(item.kind, item.recommended)), orders = due.filter((item) => !trims.includes(item));
   const unseen = equipment.filter((item) => item.actual === null), lost = equipment.filter((item) => item.lost);
@@ -66,7 +78,7 @@ export function doNow({ advice, equipment, setpoints }, plan, format) {
       listed.length < rest.length && quiet(`${rest.length - listed.length} others off`)),
     lost.length > 0 && note("Planned without", lost.map((item) => item.element).join(", ")),
     plan?.change && note("The advice has changed", format.sentence(plan.change.text)),
-    setpoints.reasons.length > 0 && note("About this plan", format.sentence(setpoints.reasons.join("; "))),
+    reasons("About this plan", setpoints, format),
   ];
 }
 

@@ -24,7 +24,7 @@ function figures(current, tried, format) {
     tried.predicted && rows.map(([name, of, written]) => {
       const difference = current && of(tried) - of(current);
       return row(name, current && written(of(current)), written(of(tried)),
-        current && `${difference < 0 ? "−" : "+"}${written(Math.abs(difference))}`);
+        current && (written(Math.abs(difference)) === written(0) ? "none" : `${difference < 0 ? "−" : "+"}${written(Math.abs(difference))}`));
     }),
   ]);
 }

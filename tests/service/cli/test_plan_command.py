@@ -111,7 +111,9 @@ def test_it_opens_with_each_change_and_its_reason_and_draws_a_report(tmp_path):
 
 
 def test_the_full_table_is_behind_a_flag(tmp_path):
-    assert "TANK m" in pumphouse("plan", write_village(tmp_path), "--work", 9, "--table").stdout
+    site = write_village(tmp_path, '[tanks.TANK]\nmax_age = "9d"')
+    printed = pumphouse("plan", site, "--work", 9, "--table").stdout
+    assert "TANK m" in printed and re.search(r"Water age:\n  tank TANK: \d+ h .* at most 216 h", printed)
 
 
 def test_the_chart_is_plain_where_the_output_has_no_blocks(tmp_path):

@@ -89,6 +89,7 @@ def test_the_proxy_names_who_reads_and_who_acts(room):
     assert act("zoë", headers=passed_on).json()["operator"] == "zoë"
 
 
+@pytest.mark.slow
 def test_a_reload_through_the_api_moves_the_proxy_or_says_why_not(room, site):
     before = site.read_text("utf-8")
     site.write_text(before.replace('addresses = ["127.0.0.1"]', 'addresses = ["proxy"]'), "utf-8")
