@@ -18,7 +18,7 @@ from ..limits.titles import title_of
 from ..numerics.arrays import Floats
 from ..records.plan import Change
 from ..units import HOUR_S
-from .excuses import at_fault, existing_shortfall, is_sound
+from .excuses import at_fault, is_sound
 from .problem import Evaluation, Problem
 
 # More changes the advice sooner, and further from a breach.
@@ -29,21 +29,29 @@ _RECOVERY_S = HOUR_S
 _CLEARANCE = 0.01
 
 
-def endangered(problem: Problem, announced: Evaluation) -> str | None:
-    """The limit that the held steps of this schedule break, or leave too little in hand for."""
-    held = problem.held_steps
-    for limit, aimed in zip(problem.limits, announced.slacks, strict=True):
-        if not (aimed[held] < 0).any():
+def endangered(problem: Problem, announced: Evaluation, unless: Evaluation | None = None) -> str | None:
+    """The limit that the held steps of this schedule break, or leave too little in hand for. One that the
+    schedule `unless` does no better on is passed over."""
+    for n, limit in enumerate(problem.limits):
+        if not (announced.slacks[n][problem.held_steps] < 0).any():
             continue
-        bare = limit.slack(announced.run, with_margin=False)[held]
-        share = 0.0 if limit.scope == "schedule" else _IN_HAND
-        in_hand = bare - share * np.maximum(np.nan_to_num(bare, posinf=0) - aimed[held], 0)
-        short = ~(in_hand >= -gauge_tolerance(limit))
+        in_hand = _in_hand(problem, n, announced)
+        short = in_hand < -gauge_tolerance(limit)
+        if unless is not None:
+            short &= in_hand < _in_hand(problem, n, unless) - gauge_tolerance(limit) / 2
         if short.any():
-            short &= ~(in_hand >= existing_shortfall(problem, limit).slack - gauge_tolerance(limit))
-        if short.any():
-            return _named(limit, int(short.any(axis=0).argmax()))
+            return _named(limit, int(short.argmax()))
     return None
+
+
+def _in_hand(problem: Problem, n: int, evaluation: Evaluation) -> Floats:
+    """Each element's least slack in the held steps, beyond the share of its margin that must be left."""
+    limit, aimed = problem.limits[n], evaluation.slacks[n][problem.held_steps]
+    margin = (
+        np.nan_to_num(limit.slack(evaluation.run, with_margin=False)[problem.held_steps], posinf=0) - aimed
+    )
+    share = 0.0 if limit.scope == "schedule" else _IN_HAND
+    return np.asarray((aimed + (1 - share) * np.maximum(margin, 0)).min(axis=0))
 
 
 def holding(problem: Problem) -> Problem:
@@ -106,7 +114,7 @@ def settled(
         problem.context.actuators[n].id for n in np.flatnonzero(problem.moved(best.values).any(0))
     )
     what = f"The advice for {', '.join(elements)} has changed"
-    limit = (None if problem.hold_is_safe else endangered(problem, steady)) or _broken(problem, steady)
+    limit = endangered(problem, steady, unless=best) or _broken(problem, steady)
     if limit:
         return best, Change(cause="limit", elements=elements, text=f"{what}, to keep {limit}.")
     if steady.objective <= best.objective:

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..limits.equipment import PUMP_HEAD
 from ..limits.limit import Limit
-from ..limits.pressure import MIN_PRESSURE
+from ..limits.pressure import MAX_VELOCITY, MIN_PRESSURE
 from ..network.hydraulics import CUT_OFF_M, Conditions, DemandFactors
 from ..network.site_checks import zone_index
 from ..numerics.arrays import Floats
@@ -17,6 +18,8 @@ _MOST_MARGIN_M = 10.0
 _NEAR_TERM_CAUTION = 1.5
 # No more is asked for than this share of what running flat out could give.
 _OF_THE_MOST = 0.7
+# The most kept in hand on a pump's head, in metres, or in tenths of a m/s on velocity. More is steadier.
+_MOST_LEEWAY = 0.5
 
 
 def with_pressure_margin(problem: Problem) -> Problem:
@@ -63,4 +66,19 @@ def _with_fixed_margin(problem: Problem, stressed: Conditions) -> Problem:
         spare_m = np.nan_to_num(most_m[:, nodes] - limit.bound - limit.margin).clip(min=0)
         return replace(limit, margin=limit.margin + np.minimum(lost_m[:, nodes], _OF_THE_MOST * spare_m))
 
+    usual_run, stressed_run = (
+        replace(problem, conditions=each).try_steps(np.arange(len(usual)), usual[:, :0], usual, instant=True)
+        for each in (problem.conditions, stressed)
+    )
+
+    def with_leeway(limit: Limit) -> Limit:
+        """Which pump or pipe comes nearest depends on the schedule, so all get the same."""
+        moved = np.abs(
+            np.nan_to_num(limit.measure(usual_run) - limit.measure(stressed_run), posinf=0, neginf=0)
+        )
+        leeway = np.minimum((moved / limit.scale).max(axis=1, keepdims=True), _MOST_LEEWAY)
+        return replace(limit, margin=limit.margin + np.broadcast_to(leeway * limit.scale, moved.shape))
+
+    for name in (PUMP_HEAD, MAX_VELOCITY):
+        problem = problem.with_limit(name, with_leeway)
     return problem.with_limit(MIN_PRESSURE, widened)
