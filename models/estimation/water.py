@@ -12,6 +12,9 @@ from ..network.water_transport import Water
 from ..records.state import SourceHistory
 from ..units import DAY_S, LITRE_M3
 
+# A plant that follows its plans may still drift through this many changes beyond its limit in a day.
+_UNFORESEEN_CHANGES = 1
+
 
 @dataclass(slots=True)
 class SourceLog:
@@ -86,3 +89,6 @@ class WaterTracker:
                 elif abs(flow_m3s - log.settled_m3s) > rules.change_lps * LITRE_M3:
                     log.settled_m3s = flow_m3s
                     log.changes_s = [*(s for s in log.changes_s if s > begin_s - DAY_S), begin_s + offset_s]
+                    # Local control has been at work. Its changes must not keep every plan from taking over.
+                    if len(log.changes_s) > rules.max_changes_per_day + _UNFORESEEN_CHANGES:
+                        log.changes_s = []

@@ -142,9 +142,10 @@ def _change_counts(context: Context, counted: dict[str, SourceRules]) -> Limit:
     if context.state:
         terms.steps["window"] = np.searchsorted(horizon.edges_s, day_before_s, side="right")
     for n, (name, rules) in enumerate(counted.items()):
-        if history := context.state and context.state.sources.get(name):
+        if context.state and (history := context.state.sources.get(name)):
+            made = history.changes_last_day if context.state.advice_followed else ()
             terms.records["before"][n] = history.settled_m3s / LITRE_M3
-            made_s = np.array([horizon.offset_s(time) for time in history.changes_last_day])
+            made_s = np.array([horizon.offset_s(time) for time in made])
             terms.steps["changes_before"][n] = (made_s > day_before_s[:, None]).sum(axis=1)
             low_lps, high_lps = rules.flow_lps or (0, np.inf)
             ordered[0, n] |= not low_lps <= history.flow_m3s / LITRE_M3 <= high_lps

@@ -6,9 +6,12 @@ from itertools import product
 import numpy as np
 import pytest
 
+from pumphouse.models.estimation.water import WaterLog, WaterTracker
+from pumphouse.models.network.hydraulics import Conditions
 from pumphouse.models.records.state import Override, PumpHistory, SourceHistory
+from pumphouse.service.cycle.planner import SitePlanner
 from tests.support.flatland import WITH_BOREHOLE, planned, write_flatland
-from tests.support.lift import KW, MONDAY, NIGHT_RATE, TWO_PUMPS, live, plan_lift, running
+from tests.support.lift import KW, MONDAY, NIGHT_RATE, TWO_PUMPS, live, plan_lift, running, write_lift
 
 PRICES = np.array([0.3, 0.1, 0.35, 0.12, 0.25, 0.2, 0.4, 0.16])
 BANDS = ", ".join(f'{{ from = "{3 * n:02}:00", price = {price} }}' for n, price in enumerate(PRICES))
@@ -63,6 +66,25 @@ def test_changes_already_made_count_until_they_are_a_day_old(tmp_path):
     plan = plan_lift(tmp_path, site, giving(0, changed_hours_ago=(21, 15)))
     assert plan.status == "ok"
     assert running(plan) == [0] * 3 + [1] * 6 + [0] * 15
+
+
+def test_changes_made_while_the_advice_is_ignored_are_not_held_against_it(tmp_path):
+    site = NIGHT_RATE + "[sources.WELL]\nmax_changes_per_day = 2\ndeadband_lps = 10"
+    plan = plan_lift(tmp_path, site, giving(0, changed_hours_ago=(2, 1), advice_followed=False))
+    assert (plan.status, running(plan)) == ("ok", [1] * 6 + [0] * 18)
+
+
+def test_the_count_starts_afresh_once_local_control_has_run_well_past_it(tmp_path):
+    site = write_lift(tmp_path, "[sources.WELL]\nmax_changes_per_day = 2\ndeadband_lps = 10")
+    with SitePlanner.open(site) as planner:
+        tracker, counts = WaterTracker(planner.site_model, WaterLog()), []
+        for hour in range(6):
+            trace = planner.site_model.hydraulics.run(
+                Conditions(), np.array([0, 3600]), np.array([[hour % 2.0]])
+            )
+            tracker.add(trace, 3600 * hour)
+            counts.append(len(tracker.sources(3600 * (hour + 1))["WELL"].changes_last_day))
+    assert counts == [0, 1, 2, 3, 0, 1]
 
 
 def test_an_outage_outranks_steadiness(tmp_path):
