@@ -4,7 +4,8 @@ A step is planned with its whole margin m. Once it has been announced, it stands
 
     slack ≥ _IN_HAND · m
 
-so the rest of the margin is what forecast error may use up before the advice has to change.
+so the rest of the margin is what forecast error may use up before the advice has to change. On limits other
+than pressure and reserve, all of it may be used up.
 """
 
 from dataclasses import replace
@@ -14,6 +15,8 @@ import numpy as np
 from ..limits.availability import availability
 from ..limits.limit import Limit
 from ..limits.no_worse import gauge_tolerance
+from ..limits.pressure import BALANCE, MIN_PRESSURE
+from ..limits.storage import RESERVE
 from ..limits.titles import title_of
 from ..numerics.arrays import Floats
 from ..records.plan import Change
@@ -23,6 +26,11 @@ from .problem import Evaluation, Problem
 
 # More changes the advice sooner, and further from a breach.
 _IN_HAND = 0.4
+# The limits that customers would feel. The margins on others are only there to be used up.
+_SUPPLY_LIMITS = MIN_PRESSURE, RESERVE
+# A held step that must change need win back only this share of its margin. More makes larger changes, and
+# a second one less likely.
+_AFTER_A_CHANGE = 0.7
 # A tank has this long after the hold to win back its margin. Less starts pumps to do so, whatever the price.
 _RECOVERY_S = HOUR_S
 # An aim is set this far below what the held steps reach, to clear the surrogate's rounding.
@@ -50,7 +58,7 @@ def _in_hand(problem: Problem, n: int, evaluation: Evaluation) -> Floats:
     margin = (
         np.nan_to_num(limit.slack(evaluation.run, with_margin=False)[problem.held_steps], posinf=0) - aimed
     )
-    share = 0.0 if limit.scope == "schedule" else _IN_HAND
+    share = _IN_HAND if limit.name in _SUPPLY_LIMITS else 0.0
     return np.asarray((aimed + (1 - share) * np.maximum(margin, 0)).min(axis=0))
 
 
@@ -59,7 +67,7 @@ def holding(problem: Problem) -> Problem:
     if problem.previous is None or not (held := problem.held_steps).any():
         return problem
     if endangered(problem, announced := problem.evaluate(problem.previous)):
-        return problem
+        return _with_smaller_margins(problem)
     after_s = problem.horizon.edges_s[1:] - problem.horizon.edges_s[held.sum()]
     recovering = np.clip(1 - after_s / _RECOVERY_S, 0, 1)[:, None] * ~held[:, None]
 
@@ -76,6 +84,19 @@ def holding(problem: Problem) -> Problem:
     drift = abs(_bill(problem, announced) - problem.previous_cost)
     return replace(
         problem, limits_at=limits_at, hold_is_safe=True, change_may_pay=drift >= problem.change_cost
+    )
+
+
+def _with_smaller_margins(problem: Problem) -> Problem:
+    def smaller(limit: Limit) -> Limit:
+        if limit.scope not in ("instant", "level") or not np.any(limit.margin):
+            return limit
+        margin = np.broadcast_to(limit.margin, (problem.horizon.step_count, len(limit.elements)))
+        shrinks = problem.held_steps[:, None] & (margin > 0)
+        return replace(limit, margin=np.where(shrinks, _AFTER_A_CHANGE * margin, margin))
+
+    return replace(
+        problem, limits_at={s: tuple(map(smaller, limits)) for s, limits in problem.limits_at.items()}
     )
 
 
@@ -146,4 +167,6 @@ def _broken(problem: Problem, steady: Evaluation) -> str | None:
 
 
 def _named(limit: Limit, element: int) -> str:
+    if limit.name == BALANCE:
+        return "to a state that EPANET can solve"
     return f"to the limit on {title_of(limit.name)} at {limit.elements[element]}"
