@@ -45,11 +45,16 @@ def corrected_file(model: ModelFile, network: Network, by: Corrections) -> Model
 class _Text:
     def __init__(self, model: ModelFile) -> None:
         self.model, self.lines = model, model.text.split("\n")
+        self._entries = list(model.entries("JUNC", "DEMA", "PIPE", "PUMP", "CURV", "OPTI"))
         self.length_m = 1.0 if model.is_metric else FOOT_M
 
     def rows(self, section: str) -> Iterator[tuple[int, list[str]]]:
-        for entry in self.model.entries(section):
-            yield entry.line - 1, [word[0].strip('"') for word in self._words(entry.line - 1)]
+        for entry in (entry for entry in self._entries if entry.section == section):
+            line = entry.line - 1
+            yield (
+                line,
+                [w[0].strip('"') for w in self._words(line)] if '"' in self.lines[line] else entry.words,
+            )
 
     def put(self, line: int, position: int, word: str) -> None:
         begin, end = self._words(line)[position].span()

@@ -9,7 +9,7 @@ from ..numerics.arrays import Bools, Floats
 from .problem import Evaluation, Problem
 from .verdict import verdict
 
-# A run may add this share to the plan's cost.
+# A run may add this share to the plan's bill.
 _MOST_EXTRA = 0.01
 _SLACK_NOISE = 1e-3
 
@@ -43,7 +43,8 @@ def _schedules(problem: Problem, values: Floats, pump: int, steps: Bools) -> Ite
 
 def _costs_no_limit(problem: Problem, best: Evaluation, found: Evaluation) -> bool:
     """Nor any margin. Targets for a day hence are left to the verdict, which allows a gauge's error."""
-    if found.objective > best.objective + _MOST_EXTRA * abs(best.objective) + problem.change_cost:
+    bill, new_bill = (e.step_costs.sum() + problem.costs.demand_charge(e.run.trace) for e in (best, found))
+    if new_bill > bill + _MOST_EXTRA * abs(bill):
         return False
     for limit, before, after in zip(problem.limits, best.slacks, found.slacks, strict=True):
         if limit.name not in (FINAL, TOTAL) and (after < np.minimum(before, 0) - _SLACK_NOISE).any():

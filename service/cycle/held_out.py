@@ -99,6 +99,10 @@ class HeldOut:
         for n, (times_s, settings) in switches.items():
             rows = np.searchsorted(times_s.round(), schedule.edges_s[:-1] + begin_s, side="right") - 1
             values[:, n] = settings[np.maximum(rows, 0)]
+        columns = {actuator.id: n for n, actuator in enumerate(actuators)}
+        for pump, rules in model.site.pumps.items():
+            if rules.bypass and columns[rules.bypass] not in switches:
+                values[:, columns[rules.bypass]] = values[:, columns[pump]] == 0
         return stretch.run(Schedule(schedule.edges_s, values))
 
     def _switches(self, link: str, is_prv: bool) -> tuple[Floats, Floats] | None:

@@ -7,7 +7,7 @@ import numpy as np
 from ...network.model_clock import model_time_s
 from ...network.steady import SteadyCases
 from ...numerics.arrays import Bools, Floats
-from ...simulation.operation import utc
+from ...simulation.operation import as_number, utc
 from .instruments import Instruments
 from .sampler import FULL_WITHIN_M
 from .samples import Sample
@@ -61,6 +61,15 @@ class Evidence:
         self.measured[rows, column] = self.read[rows, column] = np.nan
         if self.gauges[column].quantity == "level":
             self._find_levels()
+
+    def reverse(self, link: int, rows: Bools) -> None:
+        """Takes this one of the instruments' links to have been on where it was off, and off where on."""
+        name = self.instruments.links[link]
+        for row in np.flatnonzero(rows).tolist():
+            was_on = as_number(self.link_states[row][name]) > 0
+            self.link_states[row][name] = state = self.instruments.state_of(name, not was_on, None, None)[0]
+            if link < self.speeds.shape[1]:
+                self.speeds[row, link] = as_number(state)
 
     def cases(self, zone_factors: Floats) -> SteadyCases:
         middle_s = self.model_time_s + self.span_s // 2

@@ -13,6 +13,8 @@ from ..plausible import Plausibility
 
 # A fit's work grows with its gauges. Levels and pumps' own meters are taken first.
 _MOST_GAUGES = 200
+# The states of this many links with no tag are worked out from the gauges, at one more solve a sample each.
+MOST_GUESSED = 8
 # A pump that the model's own controls run this far off its full-speed curve has a varying speed.
 _OFF_THE_CURVE = 0.05
 
@@ -39,7 +41,12 @@ class Instruments:
         self.setting_tags = {tag.element: name for name, tag in tags.items() if tag.quantity == "setting"}
         self._gates = {a.id for a in site_model.hydraulics.actuators if a.kind == "gate"}
         planned = [actuator.id for actuator in site_model.hydraulics.actuators]
-        self.links = list(dict.fromkeys([*planned, *self.state_tags, *self.setting_tags]))
+        switched = [
+            network.link_ids[n] for n in sorted(network.controlled_links) if network.link_kinds[n] == "pipe"
+        ]
+        self.links = list(
+            dict.fromkeys([*planned, *self.state_tags, *self.setting_tags, *switched[:MOST_GUESSED]])
+        )
         self.link_numbers = np.array([network.link_index[name] for name in self.links], dtype=np.int64)
         flow_m3s = np.abs(np.nan_to_num(site_model.existing.flow_m3s))
         self._usually_on = (flow_m3s > 0).mean(axis=0) > 0.5

@@ -16,6 +16,7 @@ from .parameters import Parameters
 from .prediction import Prediction
 from .samples import Sample
 from .screening import screen, settle_run_states
+from .unseen_states import infer_unseen_states
 
 # These bound a review's work.
 _MOST_STEPS, _STEPS_AFTER_A_CHANGE, _MOST_CHANGES = 6, 2, 4
@@ -43,7 +44,12 @@ def review(instruments: Instruments, samples: Sequence[Sample], adopted: Correct
     evidence = Evidence(instruments, samples)
     settle_run_states(evidence)
     grouped = Parameters(evidence, adopted)
-    first_look = Fit(evidence, grouped, grouped.values_of(adopted)).prediction
+
+    def look() -> Prediction:
+        return Fit(evidence, grouped, grouped.values_of(adopted)).prediction
+
+    infer_unseen_states(evidence, lambda: look().readings(evidence.gauges))
+    first_look = look()
     screen(evidence, first_look.readings(evidence.gauges))
     parameters = Parameters(evidence, adopted, first_look.influence() if evidence.gauges else None)
     _choose_duties(parameters.duty_m3s, evidence, first_look)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...numerics.arrays import Bools, Floats
-from ...simulation.operation import as_number
 from .evidence import Evidence
 
 # Measured over modelled. Outside these, a wrong unit is likelier than a wrong model.
@@ -37,9 +36,7 @@ def settle_run_states(evidence: Evidence) -> None:
         against = np.isfinite(read) & (turning != stated[:, None])
         majority = 2 * against.sum(axis=1) - np.isfinite(read).sum(axis=1) - 1
         evidence.doubted[:, n] |= majority == 0
-        for row in np.flatnonzero(majority > 0).tolist():
-            speed = as_number(instruments.state_of(pump.id, not stated[row], None, None)[0])
-            evidence.link_states[row][pump.id] = evidence.speeds[row, n] = speed
+        evidence.reverse(n, majority > 0)
         if (majority > 0)[-_LATELY:].sum() >= _FEWEST:
             evidence.suspects[instruments.state_tags[pump.id][0]] = "its pump's meters contradict it"
         for k, outvoted in zip(meters, (against & (majority <= 0)[:, None]).T, strict=True):

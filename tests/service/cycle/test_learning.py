@@ -136,7 +136,7 @@ def test_no_run_is_asked_for_where_no_tag_would_show_it(opened, aged):
 )
 def test_a_standby_run_is_made_only_with_notice_and_within_the_limits(opened, begin, rules, runs):
     wanted = Override(pump="B", mode="forced on", begin=at(begin), end=at(begin + 1))
-    state, plan = PlantState(time=MONDAY, standby_runs=(wanted,)), by_hand(MONDAY, "1" * 15)
+    state, plan = PlantState(time=MONDAY, standby_runs=(wanted,)), by_hand(MONDAY, "1111100001111000111100")
     problem = Problem.pose(opened(rules).site_model, state, MONDAY, None, ())
     problem = replace(problem, previous=problem.values_of(plan))
     values = with_standby_runs(problem, problem.evaluate(problem.values_of(plan))).values

@@ -190,6 +190,13 @@ def test_roughness_is_learnt_under_each_friction_law(learn, tmp_path, open_villa
     assert lost_m(site_model) == pytest.approx(true_m, rel=0.12)
 
 
+def test_a_pump_with_no_tag_is_not_taken_for_wear_in_its_neighbour(learn, tmp_path):
+    site = "\n".join(line for line in GAUGED.split("\n") if not line.startswith("b_"))
+    _, findings = learn(record(tmp_path, (worn(BOTH_RUN), 3), site=site), site=site, model=BOTH_RUN)
+    assert findings.pumps["A"].head_ratio == pytest.approx(0.93, abs=0.015)
+    assert findings.pumps["B"].head_ratio is None
+
+
 def test_a_constant_power_pump_is_learnt(learn, tmp_path):
     model = MODEL.replace("HEAD CURVE", "POWER 18")
     site_model, _ = learn(record(tmp_path, (model.replace("POWER 18", "POWER 16.2"), 2)), model=model)
