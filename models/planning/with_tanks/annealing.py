@@ -16,17 +16,21 @@ with u uniform on [0, 1) and c the least among the rows touched. Faults (too man
 rest, a value above `highest`) are never traded for cost: a move to more of them is refused, and a move to
 fewer is accepted at any cost.
 
-A cost or a hard rule that depends on one row alone belongs in `_tally_rows`, and one that depends on the
-hydraulics of the whole horizon in `penalties.horizon_terms`.
+A cost that depends on one row alone belongs in `_tally_rows`, a hard rule in `_tally_faults`, and whatever
+depends on the hydraulics of the whole horizon in `penalties.horizon_terms`.
 """
+
+from typing import Any
 
 import numpy as np
 
 from ...limits.switching import REPEATS, RUNNING, switching_faults
 from ...numerics.arrays import Ints
-from ...numerics.compiled import compiled_bare, compiled_inline
+from ...numerics.compiled import compiled_bare, compiled_inline, compiled_part
 from ...units import HOUR_S
 from .layout import (
+    NO_ROW,
+    NOT_HELD,
     PUMP,
     SPEED,
     AnchoredModel,
@@ -51,94 +55,105 @@ _WEAR_PER_START_SQUARED = 4.0
 _INDIRECT_SAVING = 0.3
 
 
-@compiled_inline
+@compiled_part
 def _tally_rows(
-    schedules: Schedules, rows: Records, rules: Ints, edges_s: Ints
-) -> tuple[int, int, float, float, float]:
-    """Over the rows touched: the change in faults, in held steps changed, in the cost of starts and
-    changes, and in wear; and their least step cost."""
-    faults = held_changes = 0
+    trial: Rows, held: Rows, rows: Records, move: Any, rules: Ints, edges_s: Ints, with_wear: bool
+) -> tuple[int, float, float, float]:
+    """Over the rows touched: the change in held steps changed, in the cost of starts and changes, and in
+    wear; and their least step cost."""
+    held_changes, n, steps = 0, move.first_touched, trial.shape[1]
     cost, wear, step_cost = 0.0, 0.0, np.inf
-    for n in range(len(rows)):
-        row = rows[n]
-        if not row.touched:
-            continue
-        on, held, highest = schedules.trial[n], schedules.held[n], schedules.highest[n]
+    while n != NO_ROW:
+        row, on = rows[n], trial[n]
         before = on[-1] if rules[0, REPEATS] else rules[n, RUNNING] if rules[n, RUNNING] >= 0 else on[0]
-        starts, run_s = int(on[0] > before), on[0] * edges_s[1]
-        for step in range(1, len(on)):
+        starts, changes, run_s = int(on[0] > before), 0, 0
+        for step in range(1, steps):
             starts += on[step] > on[step - 1]
+        for step in range(steps):
+            if held[n, step] == NOT_HELD:
+                break
+            changes += on[step] != held[n, step]
+        for step in range(steps if with_wear else 0):
             run_s += on[step] * (edges_s[step + 1] - edges_s[step])
-        no_marks = rules[:0]
-        row.trial_faults = switching_faults(on, rules[n], edges_s, no_marks) if row.kind == PUMP else 0
-        changes = too_high = 0
-        for step in range(len(on)):
-            changes += (held[step] >= 0) & (on[step] != held[step])
-            too_high += on[step] > highest[step]
-        row.trial_faults += too_high
-        row.trial_starts = starts if row.kind != SPEED else 0
-        row.trial_held_changes = changes
-        row.trial_wear = (row.past_hours + run_s / HOUR_S) ** 2 + _WEAR_PER_START_SQUARED * starts * starts
-        faults += row.trial_faults - row.faults
+        row.trial_starts, row.trial_held_changes = starts if row.kind != SPEED else 0, changes
+        hours = row.past_hours + run_s / HOUR_S
+        row.trial_wear = hours * hours + _WEAR_PER_START_SQUARED * starts * starts
         held_changes += changes - row.held_changes
         cost += row.start_cost * (row.trial_starts - row.starts)
         cost += row.change_cost * (int(changes > 0) - int(row.held_changes > 0))
         wear += row.trial_wear - row.wear
-        step_cost = min(step_cost, row.step_cost)
-    return faults, held_changes, cost, wear, step_cost
+        step_cost, n = min(step_cost, row.step_cost), row.next_touched
+    return held_changes, cost, wear, step_cost
+
+
+@compiled_part
+def _tally_faults(trial: Rows, highest: Rows, rows: Records, move: Any, rules: Ints, edges_s: Ints) -> int:
+    """The change in faults, over the rows touched."""
+    faults, n, no_marks = 0, move.first_touched, rules[:0]
+    while n != NO_ROW:
+        row, too_high = rows[n], 0
+        for step in range(trial.shape[1]):
+            too_high += trial[n, step] > highest[n, step]
+        row.trial_faults = too_high
+        if row.kind == PUMP:
+            row.trial_faults += switching_faults(trial[n], rules[n], edges_s, no_marks)
+        faults, n = faults + row.trial_faults - row.faults, row.next_touched
+    return faults
 
 
 @compiled_inline
-def _choose_options(trial: Rows, rows: Records, groups: Groups, options: Options) -> tuple[int, int, float]:
+def _choose_options(
+    schedules: Schedules, rows: Records, move: Any, groups: Groups, options: Options, model: AnchoredModel
+) -> tuple[int, int, float, float]:
     """Lists the groups touched, and finds their options. Returns their count, or -1 for a mix that is no
-    option; the first step that changes; and how much further they are from the anchor, in step costs."""
-    steps = first = trial.shape[1]
-    touched, distance = 0, 0.0
-    for row in range(len(rows)):
-        number, done = rows[row].group, not rows[row].touched
-        for n in range(touched):
-            done |= options.touched_groups[n] == number
-        if done:
-            continue
-        options.touched_groups[touched] = number
-        touched += 1
-        # Each step's code is summed in the place that its option then takes.
-        group, chosen = groups.records[number], options.trial[number]
-        for step in range(steps):
-            chosen[step] = group.first_code
-        for n in range(group.size):
-            member = groups.members[group.first_member + n]
-            stride, on = rows[member].stride, trial[member]
-            for step in range(steps):
-                chosen[step] += stride * on[step]
-        for step in range(steps):
-            option = chosen[step] = groups.option_of_code[chosen[step]]
+    option; the first step that changes; how much further they are from the anchor, in step costs; and what
+    the options themselves add to the cost."""
+    first, trial, by_option = len(model.steps), schedules.trial, model.slopes.by_option
+    touched, distance, direct, n = 0, 0.0, 0.0, move.first_touched
+    while n != NO_ROW:
+        row, listed = rows[n], 0
+        group, options.touched_groups[touched] = groups.records[row.group], row.group
+        while options.touched_groups[listed] != row.group:
+            listed += 1
+        touched += listed == touched
+        for step in range(row.begin, row.end):
+            if trial[n, step] == schedules.current[n, step]:
+                continue
+            code = group.first_code
+            for place in range(group.first_member, group.first_member + group.size):
+                member = groups.members[place]
+                code += rows[member].stride * trial[member, step]
+            option, old = groups.option_of_code[code], options.trial[row.group, step]
             if option < 0:
-                return -1, steps, 0.0
-            old, anchor = options.current[number, step], options.anchor[number, step]
+                return -1, first, 0.0, 0.0
             if option != old:
-                first = min(first, step)
-                distance += rows[row].step_cost * (int(option != anchor) - int(old != anchor))
-    return touched, first, distance
+                anchor, period = options.anchor[row.group, step], model.steps[step].period
+                first, options.trial[row.group, step] = min(first, step), option
+                distance += row.step_cost * (int(option != anchor) - int(old != anchor))
+                direct += by_option[period, option, model.cost_output] - by_option[period, old, model.cost_output]
+        n = row.next_touched
+    return touched, first, distance, direct
 
 
 @compiled_inline
-def _end_move(current: Rows, trial: Rows, rows: Records, accepted: bool) -> None:
-    """Makes the two schedules agree again, on the trial if it was accepted."""
-    source, target = (trial, current) if accepted else (current, trial)
-    for n in range(len(rows)):
+def _end_move(schedules: Schedules, rows: Records, move: Any, options: Options, accepted: bool) -> None:
+    """Makes the current schedule and the trial agree again, on the trial if it was accepted."""
+    while move.first_touched != NO_ROW:
+        n = move.first_touched
         row = rows[n]
-        if row.touched:
-            row.touched = 0
-            if accepted:
-                row.faults, row.starts = row.trial_faults, row.trial_starts
-                row.held_changes, row.wear = row.trial_held_changes, row.trial_wear
-            for step in range(source.shape[1]):
-                target[n, step] = source[n, step]
+        if accepted:
+            row.faults, row.starts = row.trial_faults, row.trial_starts
+            row.held_changes, row.wear = row.trial_held_changes, row.trial_wear
+        for step in range(row.begin, row.end):
+            value = schedules.trial[n, step] if accepted else schedules.current[n, step]
+            option = options.trial[row.group, step] if accepted else options.current[row.group, step]
+            schedules.current[n, step] = schedules.trial[n, step] = value
+            options.current[row.group, step] = options.trial[row.group, step] = option
+        row.end, move.first_touched = 0, row.next_touched
 
 
 @compiled_bare
-def anneal(
+def anneal(  # noqa: C901 - the hot loop, in one piece
     search: SearchArrays,
     options: Options,
     model: AnchoredModel,
@@ -146,79 +161,79 @@ def anneal(
     weights: Weights,
     stage: Stage,
     costs: Records,
+    moves: Records,
 ) -> None:
     """Goes on from the current schedule, and may be called again to go on further.
 
-    Rows must come in touched, with no faults or held changes tallied.
+    Rows must come in touched from end to end, with no faults or held changes tallied.
     """
     schedules, rows, groups, rules, edges_s = search
-    steps, by_option, cost = model.steps, model.slopes.by_option, costs[0]
-    current, trial, count = schedules.current, schedules.trial, len(steps)
-    np.random.seed(stage.seed)
-    faults = held = 0
+    steps, cost, move = model.steps, costs[0], moves[0]
+    trial, count = schedules.trial, len(steps)
+    faults = held = until_reweighing = 0
     charge = penalty = horizon_penalty = temperature = 0.0
-    for move in range(stage.moves):
+    for number in range(stage.moves):
         # Before and after each change of weights the current schedule is priced afresh, as a move that
         # changes nothing and must be accepted.
-        recount = move % stage.reweigh_every < 2
+        until_reweighing = (until_reweighing or stage.reweigh_every) - 1
+        recount = until_reweighing >= stage.reweigh_every - 2
         if recount:
-            if move % stage.reweigh_every:
+            if until_reweighing == stage.reweigh_every - 2:
                 reweigh(model.current.outputs, model.bounds, weights)
-            cooled = (stage.last_temperature / stage.first_temperature) ** (move / stage.moves)
+            cooled = (stage.last_temperature / stage.first_temperature) ** (number / stage.moves)
             temperature = stage.first_temperature * cooled
         else:
-            propose(schedules, rows, groups, rules[0, REPEATS] > 0, stage.first_free_step)
+            propose(schedules, rows, groups, move, rules[0, REPEATS] > 0, stage.first_free_step)
+            if move.first_touched == NO_ROW:
+                continue
 
         # `rise` gathers ΔE but for the penalties, from the terms that are quickest to find.
-        more_faults, more_held, rise, more_wear, step_cost = _tally_rows(schedules, rows, rules, edges_s)
-        rise += stage.change_cost * (int(held + more_held > 0) - int(held > 0))
-        touched, first, distance = -1, count, 0.0
-        if more_faults <= 0 or recount:
-            touched, first, distance = _choose_options(trial, rows, groups, options)
-        rise += stage.distance_price * distance
-        forced = more_faults < 0 or recount
-        allowance = np.inf if forced else -temperature * step_cost * np.log(1 - uniform())
-        # This decides a move that gives the same mixes with other pumps. Where distance has a price, such a
-        # move must bring fewer starts or more even wear.
-        accepted = (
-            touched >= 0
-            and rise <= allowance
-            and (allowance == np.inf or not stage.distance_price or rise < 0 or (rise == 0 and more_wear < 0))
+        more_held, rise, more_wear, step_cost = _tally_rows(
+            trial, schedules.held, rows, move, rules, edges_s, stage.distance_price > 0
         )
+        touched, first, distance, direct = _choose_options(schedules, rows, move, groups, options, model)
+        rise += stage.change_cost * (int(held + more_held > 0) - int(held > 0))
+        rise += stage.distance_price * distance
+        # Faults are slow to count, so while there are none to mend they are counted last.
+        faults_first, more_faults = recount or faults > 0, 0
+        if faults_first:
+            more_faults = _tally_faults(trial, schedules.highest, rows, move, rules, edges_s)
+        forced = more_faults < 0 or recount
+        allowance = np.inf if forced else -temperature * step_cost * np.log(1 - uniform(move))
+        accepted = touched >= 0 and (more_faults <= 0 or recount)
         first = 0 if recount else first
-        if touched >= 0 and first < count:
-            direct = rise
-            for n in range(touched):
-                group = options.touched_groups[n]
-                for step in range(first, count):
-                    new, old = options.trial[group, step], options.current[group, step]
-                    if new != old:
-                        direct += by_option[steps[step].period, new, model.cost_output]
-                        direct -= by_option[steps[step].period, old, model.cost_output]
-            indirect = _INDIRECT_SAVING * (abs(direct) + step_cost)
-            most_penalty = allowance - direct + indirect + penalty + horizon_penalty + charge
-            more_cost, more_penalty = predict_trial(
-                model, weights.bounds, options, touched, first, most_penalty
-            )
-            accepted = False
-            if more_cost < np.inf:
+        new_charge, new_horizon_penalty = charge, horizon_penalty
+        if first == count:
+            # The same mixes with other pumps. Where distance has a price, that must bring fewer starts or
+            # more even wear.
+            gains = rise < 0 or (rise == 0 and more_wear < 0)
+            accepted &= rise <= allowance and (forced or gains or not stage.distance_price)
+        elif accepted:
+            indirect = _INDIRECT_SAVING * (abs(direct + rise) + step_cost)
+            most_penalty = allowance - direct - rise + indirect + penalty + horizon_penalty + charge
+            more_cost, more_penalty = np.inf, 0.0
+            if not most_penalty < 0:
+                more_cost, more_penalty = predict_trial(
+                    model, weights.bounds, options, touched, first, most_penalty
+                )
+            accepted = more_cost < np.inf
+            if accepted:
                 new_charge, new_horizon_penalty = horizon_terms(
                     model.current.outputs, model.trial.outputs, first, steps, terms, weights.horizon
                 )
                 rise += more_cost + new_charge - charge
                 accepted = rise + more_penalty + new_horizon_penalty - horizon_penalty <= allowance
-                if accepted:
-                    adopt_trial(model.current, model.trial, steps, options, touched, first)
-                    charge, horizon_penalty, penalty = new_charge, new_horizon_penalty, 0.0
-                    for step in range(count):
-                        penalty += steps[step].penalty
-        _end_move(current, trial, rows, accepted)
+        if accepted and not faults_first:
+            accepted = _tally_faults(trial, schedules.highest, rows, move, rules, edges_s) == 0
+        _end_move(schedules, rows, move, options, accepted)
         if not accepted:
             continue
+        penalty = adopt_trial(model.current, model.trial, steps, first)
+        charge, horizon_penalty = new_charge, new_horizon_penalty
         faults, held = faults + more_faults, held + more_held
         cost.current += 0.0 if recount else rise
         if faults == 0 and penalty + horizon_penalty == 0 and cost.current <= cost.best:
             cost.best = cost.current
             for row in range(len(rows)):
                 for step in range(count):
-                    schedules.best[row, step] = current[row, step]
+                    schedules.best[row, step] = trial[row, step]

@@ -21,6 +21,7 @@ from .layout import (
     DURING,
     GROUP,
     HORIZON_LIMIT,
+    MOVE,
     ROW,
     STEP,
     TANK,
@@ -168,7 +169,7 @@ class Descent:
         self.model, self._terms = self._surrogate.anchored(evaluation, caution)
         schedules.current[:] = schedules.trial[:] = self._switches.rows_of(evaluation.values)
         chosen = self._switches.options_of(schedules.current)
-        self._options = Options(chosen.copy(), chosen.copy(), chosen.copy(), np.zeros(len(chosen), np.int64))
+        self._options = Options(chosen.copy(), chosen.copy(), chosen.copy(), np.zeros(len(chosen) + 1, np.int64))
         self.costs = np.zeros(1, COSTS)
         self.costs["best"] = np.inf
         # A pump seen to deliver nothing in a step is kept out of that step, unless a full tank was why.
@@ -202,7 +203,7 @@ class Descent:
             stage = Stage(
                 moves=moves // units,
                 reweigh_every=max(moves // _REWEIGHINGS, _FEWEST_MOVES_PER_WEIGHING),
-                seed=int(self._random.integers(2**31)),
+                seed=int(self._random.integers(2**63)),
                 first_temperature=float(temperatures[unit]),
                 last_temperature=float(temperatures[unit + 1]),
                 distance_price=float(distance_price),
@@ -214,8 +215,10 @@ class Descent:
     def run(self, stage: Stage) -> None:
         """One call of the compiled annealer. Its first move adopts `arrays.schedules.trial` as it stands."""
         rows = self.arrays.rows
-        rows["touched"], rows["faults"], rows["held_changes"] = 1, 0, 0
-        anneal(self.arrays, self._options, self.model, self._terms, self._weights, stage, self.costs)
+        rows["begin"], rows["end"], rows["next_touched"] = 0, len(self.model.steps), np.arange(len(rows)) - 1
+        rows["faults"] = rows["held_changes"] = 0
+        move = np.array([(len(rows) - 1, stage.seed)], MOVE)
+        anneal(self.arrays, self._options, self.model, self._terms, self._weights, stage, self.costs, move)
 
     def _least_weights(self) -> Weights:
         cost_per_m, surrogate = self._cost_per_m, self._surrogate
@@ -242,9 +245,10 @@ def load_annealer() -> None:
     anneal(
         SearchArrays(Schedules(*[rows] * len(Schedules._fields)), np.zeros(1, ROW), groups, ints, ints[0]),
         Options(ints, ints, ints, ints[0]),
-        AnchoredModel(Slopes(slopes, slopes, slopes), bounds, prediction, prediction, steps, table[0], 0),
+        AnchoredModel(Slopes(slopes, slopes, slopes), bounds, prediction, prediction, steps, table[0], 0, 0),
         HorizonTerms(np.zeros(1, TANK), zero, 0, zero, no_spans()),
         Weights(table, table, np.zeros(1, HORIZON_LIMIT)),
         Stage(0, 1, 0, 1.0, 1.0, 0.0, 0.0),
         np.zeros(1, COSTS),
+        np.zeros(1, MOVE),
     )

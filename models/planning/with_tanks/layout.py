@@ -25,7 +25,7 @@ SPEED_CHOICES = 5
 PARTNERS = 32
 # Stands for no bound. It is finite, so that the difference of two is a number.
 UNBOUNDED = 1e9
-NOT_HELD = -1
+NOT_HELD = NO_ROW = -1
 
 PUMP, GATE, SPEED = range(3)
 ROW = np.dtype(
@@ -38,7 +38,10 @@ ROW = np.dtype(
         ("start_cost", "f8"),
         ("change_cost", "f8"),  # for any change to this row's held steps
         ("past_hours", "f8"),  # run more than the least used pump of its type
-        ("touched", "i8"),  # whether the move in hand may have changed it
+        # The move in hand changed no step outside this range, which is empty if the row is untouched.
+        ("begin", "i8"),
+        ("end", "i8"),
+        ("next_touched", "i8"),  # the touched rows are a chain, from `MOVE`'s to NO_ROW
         # Each tally is of the current schedule, and then of the trial.
         ("faults", "i8"),  # breaches of the rules that are never traded for cost
         ("trial_faults", "i8"),
@@ -50,6 +53,8 @@ ROW = np.dtype(
         ("trial_wear", "f8"),
     ]
 )
+# The move in hand: the first row that it touched, and the state of the generator that draws it.
+MOVE = np.dtype([("first_touched", "i8"), ("random_state", "u8")])
 GROUP = np.dtype(
     [
         ("size", "i8"),
@@ -114,7 +119,7 @@ class SearchArrays(NamedTuple):
 
 
 class Options(NamedTuple):
-    """The option chosen, by [group, step]. `trial` is filled only for the groups that a move touched."""
+    """The option chosen, by [group, step]. `trial` is as `current` but where a move changed it."""
 
     current: Ints
     trial: Ints
@@ -143,7 +148,7 @@ class Prediction(NamedTuple):
 class Bounds(NamedTuple):
     low: Singles  # [step, output]
     high: Singles  # [step, output]
-    overflow_m: Singles  # [step, tank]: the level above which it turns water away
+    overflow_m: Singles  # [step, output]: the level above which a tank turns water away, and else infinite
 
 
 class AnchoredModel(NamedTuple):
@@ -154,8 +159,9 @@ class AnchoredModel(NamedTuple):
     current: Prediction
     trial: Prediction
     steps: Records  # STEP
-    # Working space, by tank: the trial's level less the current one.
-    level_change_m: Singles
+    # Working space, by output: the trial's figure less the current one.
+    change: Singles
+    tank_count: int
     cost_output: int
 
 

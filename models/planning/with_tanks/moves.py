@@ -7,10 +7,12 @@ of the horizon. Every value written is clipped to the row's `lowest` and `highes
 The odds below trade small changes, which are often accepted, against large ones, which leave a local optimum.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...numerics.compiled import compiled_part
-from .layout import PARTNERS, SPEED, SPEED_CHOICES, Groups, Records, Schedules
+from .layout import PARTNERS, SPEED, SPEED_CHOICES, Groups, Records, Rows, Schedules
 
 # One draw picks the kind of move: the first whose figure is above it, or else four turns.
 _SWAP, _NEW_OPTION, _ONE_TURN, _TWO_TURNS, _THREE_TURNS = 0.1, 0.13, 0.3, 0.85, 0.93
@@ -25,94 +27,103 @@ _LONG_SPEED_CHANGE, _SPEED_CHANGES_PER_HORIZON = 0.5, 3
 # The odds that the next turn is of the same row; that a partner turns the other way; and of another time.
 _SAME_ROW, _PARTNER_OPPOSES, _OTHER_TIME = 0.5, 0.7, 0.6
 _EVEN_ODDS = 0.5
+# As a plain 1 it would have a version of its callee compiled for that value alone.
+_ONE_STEP = np.int64(1)
+# Knuth's linear congruential generator. Its top 53 bits make a draw, several times sooner than NumPy's does.
+_MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
+_LOW_BITS, _UNIT = np.uint64(11), 2.0**-53
 
 
 @compiled_part
-def uniform() -> float:
-    return np.random.random()
+def uniform(move: Any) -> float:
+    move.random_state = move.random_state * _MULTIPLIER + _INCREMENT
+    return float(np.int64(move.random_state >> _LOW_BITS)) * _UNIT
 
 
 @compiled_part
-def _set_stretch(schedules: Schedules, row: int, first: int, length: int, value: int, wraps: bool) -> None:
+def touch(move: Any, row: Any, number: int, begin: int, end: int) -> None:
+    """Notes that the move changed these steps of a row."""
+    if not row.end:
+        row.next_touched, move.first_touched, row.begin = move.first_touched, number, begin
+    row.begin, row.end = min(row.begin, begin), max(row.end, end)
+
+
+@compiled_part
+def _set_stretch(
+    schedules: Schedules, rows: Records, move: Any, row: int, first: int, length: int, value: int, wraps: bool
+) -> None:
     steps = schedules.trial.shape[1]
     for at in range(first, first + length):
         if wraps or 0 <= at < steps:
-            step = at % steps
-            schedules.trial[row, step] = min(
-                max(value, schedules.lowest[row, step]), schedules.highest[row, step]
-            )
+            step = at if 0 <= at < steps else at % steps
+            allowed = min(max(value, schedules.lowest[row, step]), schedules.highest[row, step])
+            if schedules.trial[row, step] != allowed:
+                schedules.trial[row, step] = allowed
+                touch(move, rows[row], row, step, step + 1)
 
 
 @compiled_part
-def _turn(
-    schedules: Schedules, row: int, is_speed: bool, value: int, length: int, near: int, wraps: bool
-) -> int:
-    """Turns a stretch of a row on or off, or its speed one choice up or down. Returns its length."""
-    trial = schedules.trial
-    steps, how = trial.shape[1], uniform()
-    way, at = 1 if uniform() < _EVEN_ODDS else -1, near
+def _turn(on: Rows, move: Any, is_speed: bool, value: int, length: int, near: int) -> tuple[int, int, int]:
+    """The first step, length and value of a stretch that turns a row on or off, or its speed up or down."""
+    steps, how = len(on), uniform(move)
+    way, at = 1 if uniform(move) < _EVEN_ODDS else -1, near
     if is_speed:
-        value = min(max(trial[row, near] + 2 * value - 1, 0), SPEED_CHOICES - 1)
-        length += int(uniform() * steps / _SPEED_CHANGES_PER_HORIZON) if how < _LONG_SPEED_CHANGE else 0
+        value = min(max(on[near] + 2 * value - 1, 0), SPEED_CHOICES - 1)
+        length += int(uniform(move) * steps / _SPEED_CHANGES_PER_HORIZON) if how < _LONG_SPEED_CHANGE else 0
     elif how < _SPELL_EDGE:
         for _ in range(steps):
             ahead = at + way
             outside = ahead < 0 or ahead >= steps
-            if trial[row, at] != value and (outside or trial[row, ahead] == value):
+            if on[at] != value and (outside or on[ahead] == value):
                 break
             at = ahead % steps if outside else ahead
         if how < _WHOLE_SPELL:
             length = 1
-            while length < steps and trial[row, (at - way * length) % steps] != value:
+            while length < steps and on[(at - way * length) % steps] != value:
                 length += 1
     else:
-        length += int(uniform() * _NEW_SPELL_STEPS)
-    _set_stretch(schedules, row, at if way < 0 else at - length + 1, length, value, wraps)
-    return length
+        length += int(uniform(move) * _NEW_SPELL_STEPS)
+    return at if way < 0 else at - length + 1, length, value
 
 
 @compiled_part
-def propose(schedules: Schedules, rows: Records, groups: Groups, wraps: bool, first_free: int) -> None:
+def propose(schedules: Schedules, rows: Records, groups: Groups, move: Any, wraps: bool, first_free: int) -> None:
     """Changes the trial, and marks the rows touched. Stretches go round the horizon's end if it `wraps`."""
     steps = schedules.trial.shape[1]
     row, near, kind = (
-        int(uniform() * len(rows)),
-        first_free + int(uniform() * (steps - first_free)),
-        uniform(),
+        int(uniform(move) * len(rows)),
+        first_free + int(uniform(move) * (steps - first_free)),
+        uniform(move),
     )
     stretch = (
-        -np.log(1 - uniform()) * steps / (_SHORT_PER_HORIZON if uniform() < _SHORT else _LONG_PER_HORIZON)
+        -np.log(1 - uniform(move)) * steps / (_SHORT_PER_HORIZON if uniform(move) < _SHORT else _LONG_PER_HORIZON)
     )
     length = min(1 + int(stretch), steps)
     group = groups.records[rows[row].group]
-    other = groups.members[group.first_member + int(uniform() * group.size)]
+    other = groups.members[group.first_member + int(uniform(move) * group.size)]
     if kind < _SWAP and row != other and rows[row].kind != SPEED and rows[other].kind != SPEED:
-        rows[row].touched = rows[other].touched = 1
-        for at in range(near, near + 1 + int(uniform() * steps)):
-            step = at % steps
-            for one, two in ((row, other), (other, row)):
-                schedules.trial[one, step] = min(
-                    max(schedules.current[two, step], schedules.lowest[one, step]),
-                    schedules.highest[one, step],
-                )
+        for at in range(near, near + 1 + int(uniform(move) * steps)):
+            step = at if at < steps else at - steps
+            if schedules.current[row, step] != schedules.current[other, step]:
+                for one, two in ((row, other), (other, row)):
+                    _set_stretch(schedules, rows, move, one, step, _ONE_STEP, np.int64(schedules.current[two, step]), wraps)
     elif kind < _NEW_OPTION:
-        first_state = group.first_state + group.size * int(uniform() * group.option_count)
+        first_state = group.first_state + group.size * int(uniform(move) * group.option_count)
         for n in range(group.size):
             member = groups.members[group.first_member + n]
-            rows[member].touched = 1
-            _set_stretch(schedules, member, near, length, groups.option_states[first_state + n], wraps)
+            _set_stretch(schedules, rows, move, member, near, length, groups.option_states[first_state + n], wraps)
     else:
         # Most moves take water from one time or pump and give it to another.
-        value = int(uniform() * 2)
+        value = int(uniform(move) * 2)
         for _ in range(
             1 if kind < _ONE_TURN else 2 if kind < _TWO_TURNS else 3 if kind < _THREE_TURNS else 4
         ):
-            rows[row].touched = 1
-            length = _turn(schedules, row, rows[row].kind == SPEED, value, length, near, wraps)
-            same_row = uniform() < _SAME_ROW
+            first, length, turned = _turn(schedules.trial[row], move, rows[row].kind == SPEED, value, length, near)
+            _set_stretch(schedules, rows, move, row, first, length, turned, wraps)
+            same_row = uniform(move) < _SAME_ROW
             if not same_row:
-                row = rows[row].partners[int(uniform() * PARTNERS)]
-            if same_row or uniform() < _PARTNER_OPPOSES:
+                row = rows[row].partners[int(uniform(move) * PARTNERS)]
+            if same_row or uniform(move) < _PARTNER_OPPOSES:
                 value = 1 - value
-            if uniform() < _OTHER_TIME:
-                near = first_free + int(uniform() * (steps - first_free))
+            if uniform(move) < _OTHER_TIME:
+                near = first_free + int(uniform(move) * (steps - first_free))

@@ -14,6 +14,7 @@ then cut off at the overflow. Steps before the first that changes need no work. 
 import numpy as np
 
 from ...numerics.compiled import compiled_part
+from ...numerics.vectors import WIDTH, any_above, filled, larger, load, smaller, store, total, where_above
 from .layout import AT_END, DURING, AnchoredModel, Options, Prediction, Records, Singles
 from .penalties import BREACH_OFFSET, NEGLIGIBLE
 
@@ -28,46 +29,40 @@ def predict_trial(  # noqa: C901 - the hot loop, in one piece
 
     Gives up, at an infinite cost, once the new penalties alone pass `most_penalty`.
     """
-    slopes, bounds, current, trial, steps, level_change_m, cost_output = model
+    slopes, bounds, current, trial, steps, change, tanks, cost_output = model
     count, width = current.outputs.shape
-    tanks = len(level_change_m)
-    for tank in range(tanks):
-        level_change_m[tank] = 0
     more_cost = total_penalty = more_penalty = 0.0
     for step in range(first, count):
-        period, before_spill, outputs = steps[step].period, trial.before_spill[step], trial.outputs[step]
-        for w in range(width):
-            before_spill[w] = current.before_spill[step, w]
-        for n in range(touched):
-            group = options.touched_groups[n]
-            new, old = options.trial[group, step], options.current[group, step]
-            if new != old:
-                gained, lost = slopes.by_option[period, new], slopes.by_option[period, old]
-                for w in range(width):
-                    before_spill[w] += gained[w] - lost[w]
-        for tank in range(tanks):
-            change_m = level_change_m[tank]
-            if abs(change_m) > NEGLIGIBLE:
-                for w in range(width):
-                    before_spill[w] += change_m * slopes.by_level[period, tank, w]
-        for w in range(width):
-            outputs[w] = before_spill[w]
-        for tank in range(tanks):
-            over_m = before_spill[tank] - bounds.overflow_m[step, tank]
-            if over_m > 0:
-                spill = slopes.by_spill[period, tank]
-                for w in range(width):
-                    outputs[w] += over_m * spill[w]
-        for tank in range(tanks):
-            outputs[tank] = min(outputs[tank], bounds.overflow_m[step, tank])
-            level_change_m[tank] = outputs[tank] - current.outputs[step, tank]
-        weight, penalty = weights[AT_END if step == count - 1 else DURING], _ZERO
-        for w in range(width):
-            breach = max(bounds.low[step, w] - outputs[w], outputs[w] - bounds.high[step, w])
-            penalty += weight[w] * (breach + BREACH_OFFSET if breach > NEGLIGIBLE else _ZERO)
-        steps[step].trial_penalty = penalty
-        more_cost += outputs[cost_output] - current.outputs[step, cost_output]
-        total_penalty += float(penalty)
+        period, spills = steps[step].period, False
+        for w in range(0, width, WIDTH):
+            before_spill = load(current.before_spill, (step, w))
+            for n in range(touched):
+                group = options.touched_groups[n]
+                new, old = options.trial[group, step], options.current[group, step]
+                if new != old:
+                    gained = load(slopes.by_option, (period, new, w))
+                    before_spill += gained - load(slopes.by_option, (period, old, w))
+            for tank in range(tanks if step > first else 0):
+                if abs(change[tank]) > NEGLIGIBLE:
+                    before_spill += filled(change[tank]) * load(slopes.by_level, (period, tank, w))
+            store(trial.before_spill, (step, w), before_spill)
+            spills |= any_above(before_spill, load(bounds.overflow_m, (step, w)))
+        when, penalties = AT_END if step == count - 1 else DURING, filled(_ZERO)
+        for w in range(0, width, WIDTH):
+            outputs = load(trial.before_spill, (step, w))
+            for tank in range(tanks if spills else 0):
+                over_m = max(trial.before_spill[step, tank] - bounds.overflow_m[step, tank], _ZERO)
+                if over_m:
+                    outputs += filled(over_m) * load(slopes.by_spill, (period, tank, w))
+            outputs = smaller(outputs, load(bounds.overflow_m, (step, w)))
+            store(trial.outputs, (step, w), outputs)
+            store(change, (w,), outputs - load(current.outputs, (step, w)))
+            breach = larger(load(bounds.low, (step, w)) - outputs, outputs - load(bounds.high, (step, w)))
+            charged = where_above(breach, filled(NEGLIGIBLE), breach + filled(BREACH_OFFSET))
+            penalties += load(weights, (when, w)) * charged
+        steps[step].trial_penalty = penalty = float(total(penalties))
+        more_cost += change[cost_output]
+        total_penalty += penalty
         more_penalty += penalty - steps[step].penalty
         if total_penalty > most_penalty:
             return np.inf, 0.0
@@ -75,15 +70,14 @@ def predict_trial(  # noqa: C901 - the hot loop, in one piece
 
 
 @compiled_part
-def adopt_trial(
-    current: Prediction, trial: Prediction, steps: Records, options: Options, touched: int, first: int
-) -> None:
-    for step in range(first, len(steps)):
-        steps[step].penalty = steps[step].trial_penalty
-        for n in range(touched):
-            group = options.touched_groups[n]
-            options.current[group, step] = options.trial[group, step]
-        for w in range(current.outputs.shape[1]):
-            current.outputs[step, w] = trial.outputs[step, w]
-        for w in range(current.outputs.shape[1]):
-            current.before_spill[step, w] = trial.before_spill[step, w]
+def adopt_trial(current: Prediction, trial: Prediction, steps: Records, first: int) -> float:
+    """Returns the penalty of all the steps."""
+    penalty = 0.0
+    for step in range(len(steps)):
+        if step >= first:
+            steps[step].penalty = steps[step].trial_penalty
+            for w in range(0, current.outputs.shape[1], WIDTH):
+                store(current.outputs, (step, w), load(trial.outputs, (step, w)))
+                store(current.before_spill, (step, w), load(trial.before_spill, (step, w)))
+        penalty += steps[step].penalty
+    return penalty

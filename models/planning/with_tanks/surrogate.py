@@ -16,6 +16,7 @@ import numpy as np
 from ...limits.equipment import DELIVERY
 from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
 from ...numerics.arrays import Bools, Floats
+from ...numerics.vectors import WIDTH, aligned
 from ..problem import WORST_SLACK, Evaluation
 from .layout import (
     STEP,
@@ -32,8 +33,6 @@ from .outputs import Outputs
 from .responses import Responses
 from .switches import Switches
 
-# Rows of outputs are padded to a whole number of the processor's vectors.
-_VECTOR = 8
 # The share of its range that a tank keeps below the top, where filling it would stall a pump. More
 # is safer against the surrogate's error, and wastes storage.
 _CLEAR_OF_FULL = 0.01
@@ -105,18 +104,20 @@ class Surrogate:
         before_spill = exact - np.einsum("tk,tkw->tw", spilt_m, self.slopes.by_spill[period])
         before_spill[:, :count] = np.where(reached_top, level_m + spilt_m, before_spill[:, :count])
         before_spill[misleading], low[misleading, watched] = unanchored[misleading], 0
-        overflow_m = np.where(spills, np.where(reached_top, level_m, self._full_m), UNBOUNDED)
+        overflow_m = np.full(exact.shape, np.inf)
+        overflow_m[:, :count] = np.where(spills, np.where(reached_top, level_m, self._full_m), np.inf)
 
         costs, steps = outputs.problem.costs, np.zeros(len(exact), STEP)
         steps["period"], steps["billing_period"] = period, costs.billing_period
         steps["paid_peak_kw"] = costs.paid_peak_kw[costs.billing_period]
         model = AnchoredModel(
             slopes=self.slopes,
-            bounds=Bounds(_single(low), _single(high), _single(overflow_m)),
-            current=Prediction(_single(exact), _single(before_spill)),
-            trial=Prediction(_single(exact), _single(before_spill)),
+            bounds=Bounds(aligned(low), aligned(high), aligned(overflow_m)),
+            current=Prediction(aligned(exact), aligned(before_spill)),
+            trial=Prediction(aligned(exact), aligned(before_spill)),
             steps=steps,
-            level_change_m=np.zeros(count, np.float32),
+            change=aligned(exact[0]),
+            tank_count=count,
             cost_output=outputs.cost,
         )
         return model, self._horizon_terms(evaluation, exact, caution)
@@ -187,17 +188,14 @@ class Surrogate:
             table[:, :, :count] = table[:, :, :count] @ self._settling
         by_level[:, :, :count] += np.eye(count)
         base[:, 0, :count] += responses.level_m
-        return base[:, 0], Slopes(_single(by_level), _single(by_spill), _single(by_option))
+        return base[:, 0], Slopes(aligned(by_level), aligned(by_spill), aligned(by_option))
 
     @staticmethod
     def _padded(table: Floats | Singles) -> Floats:
-        padded = np.zeros((*table.shape[:-1], -(-table.shape[-1] // _VECTOR) * _VECTOR))
+        """To a whole number of vectors."""
+        padded = np.zeros((*table.shape[:-1], -(-table.shape[-1] // WIDTH) * WIDTH))
         padded[..., : table.shape[-1]] = table
         return padded
-
-
-def _single(table: Floats) -> Singles:
-    return np.array(table, dtype=np.float32, order="C")
 
 
 def _cautious(slack: Floats, caution: float) -> Floats:
