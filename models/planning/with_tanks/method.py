@@ -11,6 +11,7 @@ from ..problem import Evaluation, Problem
 from ..search import Search
 from ..spare_starts import spending_spare_starts
 from ..starts import first_schedules
+from .first_step import with_first_step_fixed
 from .rounds import ADJUSTING, Rounds
 
 # A round that saves less than this share has not paid. A cold search stops after several such in a row.
@@ -41,6 +42,7 @@ def plan_with_storage(search: Search) -> Iterator[None]:
     last_due = _ROUNDS_WHEN_OLD - 1 if old else ADJUSTING
     change_untried = search.problem.change_may_pay
     rounds.repose(with_pins(search.problem, pinned=search.problem.hold_is_safe))
+    rounds.repose(with_first_step_fixed(search.problem, rounds.best))
     for number in count(ADJUSTING if warm else 0):
         before = rounds.best
         yield from rounds.run(number)
