@@ -130,7 +130,9 @@ def _choose_options(
                 anchor, period = options.anchor[row.group, step], model.steps[step].period
                 first, options.trial[row.group, step] = min(first, step), option
                 distance += row.step_cost * (int(option != anchor) - int(old != anchor))
-                direct += by_option[period, option, model.cost_output] - by_option[period, old, model.cost_output]
+                direct += (
+                    by_option[period, option, model.cost_output] - by_option[period, old, model.cost_output]
+                )
         n = row.next_touched
     return touched, first, distance, direct
 

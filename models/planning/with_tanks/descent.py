@@ -169,7 +169,9 @@ class Descent:
         self.model, self._terms = self._surrogate.anchored(evaluation, caution)
         schedules.current[:] = schedules.trial[:] = self._switches.rows_of(evaluation.values)
         chosen = self._switches.options_of(schedules.current)
-        self._options = Options(chosen.copy(), chosen.copy(), chosen.copy(), np.zeros(len(chosen) + 1, np.int64))
+        self._options = Options(
+            chosen.copy(), chosen.copy(), chosen.copy(), np.zeros(len(chosen) + 1, np.int64)
+        )
         self.costs = np.zeros(1, COSTS)
         self.costs["best"] = np.inf
         # A pump seen to deliver nothing in a step is kept out of that step, unless a full tank was why.

@@ -87,7 +87,9 @@ def _turn(on: Rows, move: Any, is_speed: bool, value: int, length: int, near: in
 
 
 @compiled_part
-def propose(schedules: Schedules, rows: Records, groups: Groups, move: Any, wraps: bool, first_free: int) -> None:
+def propose(
+    schedules: Schedules, rows: Records, groups: Groups, move: Any, wraps: bool, first_free: int
+) -> None:
     """Changes the trial, and marks the rows touched. Stretches go round the horizon's end if it `wraps`."""
     steps = schedules.trial.shape[1]
     row, near, kind = (
@@ -96,7 +98,9 @@ def propose(schedules: Schedules, rows: Records, groups: Groups, move: Any, wrap
         uniform(move),
     )
     stretch = (
-        -np.log(1 - uniform(move)) * steps / (_SHORT_PER_HORIZON if uniform(move) < _SHORT else _LONG_PER_HORIZON)
+        -np.log(1 - uniform(move))
+        * steps
+        / (_SHORT_PER_HORIZON if uniform(move) < _SHORT else _LONG_PER_HORIZON)
     )
     length = min(1 + int(stretch), steps)
     group = groups.records[rows[row].group]
@@ -106,19 +110,32 @@ def propose(schedules: Schedules, rows: Records, groups: Groups, move: Any, wrap
             step = at if at < steps else at - steps
             if schedules.current[row, step] != schedules.current[other, step]:
                 for one, two in ((row, other), (other, row)):
-                    _set_stretch(schedules, rows, move, one, step, _ONE_STEP, np.int64(schedules.current[two, step]), wraps)
+                    _set_stretch(
+                        schedules,
+                        rows,
+                        move,
+                        one,
+                        step,
+                        _ONE_STEP,
+                        np.int64(schedules.current[two, step]),
+                        wraps,
+                    )
     elif kind < _NEW_OPTION:
         first_state = group.first_state + group.size * int(uniform(move) * group.option_count)
         for n in range(group.size):
             member = groups.members[group.first_member + n]
-            _set_stretch(schedules, rows, move, member, near, length, groups.option_states[first_state + n], wraps)
+            _set_stretch(
+                schedules, rows, move, member, near, length, groups.option_states[first_state + n], wraps
+            )
     else:
         # Most moves take water from one time or pump and give it to another.
         value = int(uniform(move) * 2)
         for _ in range(
             1 if kind < _ONE_TURN else 2 if kind < _TWO_TURNS else 3 if kind < _THREE_TURNS else 4
         ):
-            first, length, turned = _turn(schedules.trial[row], move, rows[row].kind == SPEED, value, length, near)
+            first, length, turned = _turn(
+                schedules.trial[row], move, rows[row].kind == SPEED, value, length, near
+            )
             _set_stretch(schedules, rows, move, row, first, length, turned, wraps)
             same_row = uniform(move) < _SAME_ROW
             if not same_row:
