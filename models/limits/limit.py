@@ -68,15 +68,11 @@ class Run:
     values: Floats
     steps: Ints
 
-    @cached_property
-    def _first_rows(self) -> Ints:
-        return self.trace.first_rows
-
     def lowest(self, rows: Floats) -> Floats:
-        return rows if len(rows) == len(self.steps) else np.minimum.reduceat(rows, self._first_rows)
+        return rows if len(rows) == len(self.steps) else np.minimum.reduceat(rows, self.trace.first_rows)
 
     def highest(self, rows: Floats) -> Floats:
-        return rows if len(rows) == len(self.steps) else np.maximum.reduceat(rows, self._first_rows)
+        return rows if len(rows) == len(self.steps) else np.maximum.reduceat(rows, self.trace.first_rows)
 
     def running(self, pump_count: int) -> Bools:
         """Which pumps are told to run in each case."""

@@ -46,10 +46,11 @@ def is_sound_reference(network: Network, trace: Trace) -> bool:
 
 def flows_past(network: Network, trace: Trace, nodes: Ints) -> Bools:
     """For each row and each of these nodes. Where nothing flows, EPANET's pressure may mean nothing."""
-    touching = network.links_at[nodes]
-    links = np.unique(touching.indices)
-    moving = np.abs(trace.flow_m3s[:, links]) > STILL_M3S
-    return np.asarray(touching[:, links] @ moving.T.astype(np.float32)).T > 0
+    # Slicing the sparse table itself would take as long as a small network's whole run.
+    begins, counts = network.links_at.indptr[nodes], np.diff(network.links_at.indptr)[nodes]
+    firsts = np.cumsum(counts) - counts
+    links = network.links_at.indices[np.repeat(begins - firsts, counts) + np.arange(counts.sum())]
+    return np.asarray(np.logical_or.reduceat(np.abs(trace.flow_m3s[:, links]) > STILL_M3S, firsts, axis=1))
 
 
 def lowest_while_flowing_m(network: Network, trace: Trace) -> Floats:

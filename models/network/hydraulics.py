@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Literal, Protocol
 
 import numpy as np
@@ -91,16 +92,16 @@ class Trace:
         arrays = [column.name for column in fields(Trace) if column.name != "end_link_states"]
         return Trace(*(np.concatenate([getattr(part, name) for part in parts]) for name in arrays))  # type: ignore[arg-type]
 
-    @property
+    @cached_property
     def first_rows(self) -> Ints:
         """Each case's first row, fit for `reduceat`."""
         return np.searchsorted(self.case, np.arange(len(self.end_level_m)))
 
-    @property
+    @cached_property
     def level_after_m(self) -> Floats:
         """The levels at each row's end."""
-        after = np.roll(self.level_m, -1, axis=0)
-        after[np.roll(self.first_rows, -1) - 1] = self.end_level_m
+        after = np.concatenate([self.level_m[1:], self.level_m[:1]])
+        after[self.first_rows[1:] - 1], after[-1:] = self.end_level_m[:-1], self.end_level_m[-1:]
         return after
 
 

@@ -58,6 +58,8 @@ class Stress:
     conditions: Conditions
     # For each of those steps and each junction with a limit: the most loss of pressure to allow for.
     most_m: Floats
+    # The loss under each set of values that has been tried in those steps. A search returns to few.
+    lost_m: dict[bytes, Floats] = field(default_factory=dict)
 
     @property
     def step_count(self) -> int:
@@ -271,11 +273,14 @@ class Problem:
 
     def _lost_under_stress_m(self, stress: Stress, limit: Limit, run: Run) -> Floats:
         count = stress.step_count
-        trace = self.site_model.hydraulics.run(
-            stress.conditions, self.horizon.edges_s[: count + 1], run.values[:count]
-        )
-        lost_m = limit.measure(run)[:count] - limit.measure(Run(trace, run.values[:count], run.steps[:count]))
-        return np.clip(np.nan_to_num(lost_m), 0, stress.most_m)
+        values = run.values[:count]
+        if (key := values.tobytes()) not in stress.lost_m:
+            trace = self.site_model.hydraulics.run(
+                stress.conditions, self.horizon.edges_s[: count + 1], values
+            )
+            stressed_m = limit.measure(Run(trace, values, run.steps[:count]))
+            stress.lost_m[key] = np.nan_to_num(limit.measure(run)[:count] - stressed_m)
+        return np.clip(stress.lost_m[key], 0, stress.most_m)
 
     def _wear(self, values: Floats) -> float:
         """A sliver of the cost, so that ties go to hours shared among like pumps."""

@@ -155,7 +155,7 @@ def _end_move(schedules: Schedules, rows: Records, move: Any, options: Options, 
 
 
 @compiled_bare
-def anneal(  # noqa: C901 - the hot loop, in one piece
+def anneal(
     search: SearchArrays,
     options: Options,
     model: AnchoredModel,

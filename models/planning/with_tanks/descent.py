@@ -154,7 +154,7 @@ class Descent:
             if found.violation < _SETBACK_FACTOR * start.violation + _SETBACK:
                 start = found
             else:
-                self._surrogate.watch(found)
+                self._surrogate.watch(self._outputs.constraints_of(found))
         return start
 
     def _verified(self, anchor: Evaluation, *, last: bool) -> Evaluation:

@@ -22,7 +22,7 @@ _ZERO = np.float32(0)
 
 
 @compiled_part
-def predict_trial(  # noqa: C901 - the hot loop, in one piece
+def predict_trial(
     model: AnchoredModel, weights: Singles, options: Options, touched: int, first: int, most_penalty: float
 ) -> tuple[float, float]:
     """Fills `model.trial` from step `first`. Returns the change in cost and in the steps' penalties.

@@ -71,7 +71,7 @@ class Surrogate:
         """Bounds that the anchor breaks are moved in by `caution` times as much again."""
         outputs, count = self.outputs, self.outputs.tank_count
         constraints = outputs.constraints_of(evaluation)
-        self.watch(evaluation)
+        self.watch(constraints)
         exact = self._padded(
             np.hstack([outputs.of_steps(evaluation.run, evaluation.step_costs), constraints[:, self.watched]])
         )
@@ -160,9 +160,9 @@ class Surrogate:
         found = self.outputs.slack_of(evaluation, name)
         return np.full((len(evaluation.values), 1), UNBOUNDED) if found is None else _cautious(found, caution)
 
-    def watch(self, evaluation: Evaluation) -> None:
+    def watch(self, constraints: Floats) -> None:
         """Neighbouring junctions fail together, so only each step's worst new constraint is taken on."""
-        broken = np.minimum(self.outputs.constraints_of(evaluation), 0)
+        broken = np.minimum(constraints, 0)
         known = broken[:, self.watched].min(axis=1, initial=0.0)
         broken[:, self.watched] = 0
         steps = np.flatnonzero(broken.min(axis=1) < _NEW_CONSTRAINT_SHARE * known)
