@@ -31,6 +31,7 @@ def write_savings_report(found: MeteredSaving, zone: tzinfo, files: Sequence[Pat
         claimed=found.total is not None,
         months=text.month_table(found),
         sources=text.source_table(found),
+        carbon=text.carbon_table(found),
         adjustments=_adjustments(found),
         evidence=text.evidence(found, zone),
         notes=found.notes,

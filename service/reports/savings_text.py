@@ -29,6 +29,9 @@ def answer(found: MeteredSaving) -> list[str]:
         lines.append("That range includes zero, so the meters do not yet show a change.")
     elif high < 0:
         lines.append("The plant has cost more to run than it would have before.")
+    if total.baseline_carbon_kg is not None and total.actual_carbon_kg is not None:
+        emitted = f"{total.actual_carbon_kg:,.0f} kg CO₂"
+        lines.append(f"Carbon: {emitted}, against the baseline's {total.baseline_carbon_kg:,.0f} kg.")
     return lines
 
 
@@ -50,6 +53,15 @@ def month_table(found: MeteredSaving) -> tuple[list[str], list[list[str]]]:
 def source_table(found: MeteredSaving) -> tuple[list[str], list[list[str]]]:
     rows = source_rows(found.total.parts, found.total.baseline_cost) if found.total else []
     return ["Where it comes from", titled("Saving", found.currency), "Share"], rows
+
+
+def carbon_table(found: MeteredSaving) -> tuple[list[str], list[list[str]]]:
+    rows = [
+        [each.month or "Total", *(f"{kg:z,.0f}" for kg in (baseline, actual, baseline - actual))]
+        for each in statements(found)
+        if (baseline := each.baseline_carbon_kg) is not None and (actual := each.actual_carbon_kg) is not None
+    ]
+    return ["Month", "Baseline, kg CO₂", "Actual, kg CO₂", "Saving, kg CO₂"], rows
 
 
 def statements(found: MeteredSaving) -> list[Statement]:

@@ -124,10 +124,16 @@ class Comparison:
             actual_cost=actual.cost,
             baseline_kwh=baseline.energy_kwh,
             actual_kwh=actual.energy_kwh,
+            baseline_carbon_kg=self._carbon_kg(self._adjusted[0], days),
+            actual_carbon_kg=self._carbon_kg(self._actual[0], days),
             amount=amount,
             amount_interval=(amount - doubt, amount + doubt),
             parts=saving_parts(baseline, actual),
         )
+
+    def _carbon_kg(self, energy_kwh: Floats, days: Bools) -> float | None:
+        kg = float((energy_kwh.sum(axis=2) * self._ledger.carbon_kg_per_kwh[self._after])[days].sum())
+        return None if np.isnan(kg) else kg
 
     def _meter_variance(self, days: Bools) -> float:
         """A tank with no gauge may have begun and ended anywhere in its range."""

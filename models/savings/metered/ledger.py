@@ -1,7 +1,7 @@
 """Each day's measured figures, before and after the change. A day runs from the time of day of the change."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -27,6 +27,8 @@ from .water import Water, minor_links
 
 # A demand charge is billed on the mean power over this long.
 _PEAK_S = 900
+# Each slot's offset in its day, and its length.
+_SLOTS = SLOT_S * np.arange(SLOTS_A_DAY), np.full(SLOTS_A_DAY, SLOT_S)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,17 +85,21 @@ class Ledger:
     @cached_property
     def price_per_kwh(self) -> Floats:
         """As `energy_kwh`. The earlier days' are not needed, and are 0."""
-        found, offset_s = np.zeros_like(self.energy_kwh), SLOT_S * np.arange(SLOTS_A_DAY)
-        # Without its carbon, whose gaps say nothing of the prices.
-        site_model, site = self.site_model, self.site_model.site.model_copy(update={"carbon": Carbon()})
-        for day in range(self.timeline.days_before, len(found)):
-            horizon = Horizon(start := self.timeline.start(day), site.zone, np.array([0, DAY_S]), False)
-            conditions = site_model.conditions(horizon, PlantState(time=start))
-            series = prices_around(self._series, start, DAY_S)
-            prices = Prices(site, site_model.network, horizon, conditions, series)
-            by_pump = prices.mean(offset_s, np.full(SLOTS_A_DAY, SLOT_S))
+        found = np.zeros_like(self.energy_kwh)
+        for day, prices in self._later_prices(Carbon()):
+            by_pump = np.where(bool(prices.doubts), np.nan, prices.mean(*_SLOTS))
             for column, meter in enumerate(self.meters):
-                found[day, :, column] = by_pump[:, meter.pumps].mean(axis=1) if not prices.doubts else np.nan
+                found[day, :, column] = by_pump[:, meter.pumps].mean(axis=1)
+        return self._on_the_local_clock(found)
+
+    @cached_property
+    def carbon_kg_per_kwh(self) -> Floats:
+        """By day and slot, for the later days. `Prices` owns up to a guess only where carbon has a price."""
+        found, carbon = np.full(self.energy_kwh.shape[:2], np.nan), self.site_model.site.carbon
+        if carbon.is_counted:
+            for day, prices in self._later_prices(carbon.model_copy(update={"price_per_tonne": 1.0})):
+                if prices.knows_carbon and not prices.doubts:
+                    found[day] = prices.carbon_kg(*_SLOTS)
         return self._on_the_local_clock(found)
 
     @cached_property
@@ -121,6 +127,14 @@ class Ledger:
         """The earlier days on which all is known, and the later."""
         days = np.flatnonzero(~np.any([np.zeros(len(self.peak_kw)), *self.lacking.values()], axis=0))
         return days[days < self.timeline.days_before], days[days >= self.timeline.days_before]
+
+    def _later_prices(self, carbon: Carbon) -> Iterator[tuple[int, Prices]]:
+        site_model, site = self.site_model, self.site_model.site.model_copy(update={"carbon": carbon})
+        for day in range(self.timeline.days_before, len(self.peak_kw)):
+            horizon = Horizon(start := self.timeline.start(day), site.zone, np.array([0, DAY_S]), False)
+            conditions = site_model.conditions(horizon, PlantState(time=start))
+            series = prices_around(self._series, start, DAY_S)
+            yield day, Prices(site, site_model.network, horizon, conditions, series)
 
     def _on_the_local_clock(self, by_day_and_slot: Floats) -> Floats:
         """Turns each day so that a slot is the same local time of day in summer and winter."""

@@ -109,6 +109,8 @@ def _notes(ledger: Ledger, comparison: Comparison) -> Iterator[str]:
         yield f"Incomplete days are left out, and no saving is claimed for them. {_gaps(ledger)}"
     if site.tariff.price_topic and not site.tariff.price_file:
         yield "Prices sent over MQTT are not kept, so the bands stand in. Give them as tariff.price_file."
+    if site.carbon.is_counted and np.isnan(ledger.carbon_kg_per_kwh[ledger.usable[1]]).any():
+        yield "The carbon intensity is not known for every day, so the total has no carbon."
     if "flow and head" in routes:
         yield "Energy from flow and head takes the model's efficiency curves, and so cannot see them change."
     if "run hours" in routes:

@@ -30,6 +30,9 @@ class Statement(Record):
     actual_cost: float
     baseline_kwh: float
     actual_kwh: float
+    # None unless the intensity is known on every one of the days.
+    baseline_carbon_kg: float | None
+    actual_carbon_kg: float | None
     amount: float
     amount_interval: tuple[float, float]
     parts: SavingParts

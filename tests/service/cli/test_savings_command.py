@@ -101,6 +101,17 @@ def test_the_months_and_the_sources_add_up_to_the_total(history, tmp_path):
     assert total["actual_cost"] > energy_cost + 0.05 * 1800 * later.a_flow.sum()
 
 
+def test_carbon_is_the_energy_at_each_hours_intensity(history, tmp_path):
+    assert measured(tmp_path, history[0])["total"]["actual_carbon_kg"] is None
+    bands = '[carbon]\nbands = [{ from = "00:00", g_per_kwh = 100 }, { from = "07:00", g_per_kwh = 300 }]'
+    done = run(tmp_path, history[0], "--json", "--report", tmp_path / "report.html", extra=bands)
+    total = json.loads(done.stdout)["total"]
+    # The intensities in kg are the tariff's prices.
+    assert total["actual_carbon_kg"] == pytest.approx(total["actual_cost"])
+    assert total["baseline_carbon_kg"] == pytest.approx(total["baseline_cost"])
+    assert "Saving, kg CO₂" in (tmp_path / "report.html").read_text("utf-8")
+
+
 def test_a_flat_tariff_shows_no_saving_from_a_timetable(history, tmp_path):
     found = measured(tmp_path, history[0], site=METERED.replace("0.3", "0.1"))
     assert found["saving"] == pytest.approx(0, abs=0.02)
