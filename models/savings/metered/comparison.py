@@ -15,6 +15,9 @@ from .result import Day, Statement, TimeOfUse
 _CONFIDENCE = 0.9
 # One standard deviation of a meter's gain. It cancels, but for the work that moved from one meter to another.
 _GAIN_ERROR = {"power": 0.015, "flow and head": 0.05, "run hours": 0.1}
+# Run hours take the model's word for how a pump fares at other heads and beside others. This share of the
+# energy that moved from one part of the day to another may be wrong. Less is too sure of a worn plant.
+_DUTY_ERROR, _PARTS_OF_A_DAY = 0.2, 4
 _HOURS = DAY_S // HOUR_S
 
 
@@ -144,7 +147,11 @@ class Comparison:
         unseen = (
             ledger.water.ungauged * held_m3 * ledger.tank_kwh_per_m3 * self._pumping_cost / self._usual_kwh
         )
-        return float(np.square(gain_errors * moved).sum() + np.square(unseen).sum() / 6)
+        by_hours = [meter.route == "run hours" for meter in ledger.meters]
+        shifted_kwh = (self._adjusted[0] - self._actual[0])[days][:, :, by_hours].sum(axis=(0, 2))
+        shifted = np.abs(shifted_kwh.reshape(_PARTS_OF_A_DAY, -1).sum(axis=1)).sum() / 2
+        duty = _DUTY_ERROR * shifted * self._price.mean() if any(by_hours) else 0.0
+        return float(np.square(gain_errors * moved).sum() + duty**2 + np.square(unseen).sum() / 6)
 
     def _demand_charges(self, days: Bools) -> tuple[float, float, float]:
         """These days' share of one month's: the baseline's, the actual, and the baseline's variance. The

@@ -114,7 +114,7 @@ def _notes(ledger: Ledger, comparison: Comparison) -> Iterator[str]:
     if "flow and head" in routes:
         yield "Energy from flow and head takes the model's efficiency curves, and so cannot see them change."
     if "run hours" in routes:
-        yield "Energy from run hours takes the model's power, so the share is surer than the amount."
+        yield "Energy from run hours takes the model's power, and can be several points out. Add meters."
     if tanks := [
         tank.id for tank, unseen in zip(network.tanks, ledger.water.ungauged, strict=True) if unseen
     ]:
