@@ -6,7 +6,10 @@ import platform
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("planner", "genetic", "intervals", "studies", "forecast", "exports", "replay", "load")
+NAMES = (
+    "planner", "genetic", "intervals", "studies", "forecast", "exports", "replay", "calibration", "trial",
+    "savings", "load",
+)  # fmt: skip
 
 
 def main():
