@@ -20,6 +20,8 @@ _SAMPLES = 6
 _NEAR_M, _MOST_JUNCTIONS = 15.0, 250
 # A residual counts for no more than this many of its gauge's median, so that one fault sets no margin.
 _MOST_MEDIANS = 5.0
+# Stands in for the typical residual and offset, where there is no pressure gauge at all.
+_UNGAUGED_M = 0.25
 
 
 def model_errors(fit: Fit, adopted: Floats) -> tuple[dict[str, float], dict[str, float]]:
@@ -35,12 +37,16 @@ def model_errors(fit: Fit, adopted: Floats) -> tuple[dict[str, float], dict[str,
     busiest = sound[np.argsort(evidence.demand_m3s[sound].sum(axis=1))[-_SAMPLES:]]
     rows = np.union1d(busiest, sound[np.linspace(0, len(sound) - 1, _SAMPLES).astype(np.int64)])
     found = fit.prediction.derivatives(gauges, rows)
-    left_out = found.by_parameter @ ((fit.values - adopted) * kept)
-    variance = ((found.by_parameter @ fit.covariance) * found.by_parameter).sum(axis=2) + left_out**2
+    derivatives, of_junctions = found.by_parameter, slice(len(junctions))
+    # Demand is measured afresh in every cycle and has a margin of its own, so pressure is taken as given it.
+    derivatives[:, of_junctions] += found.by_demand[:, of_junctions] @ fit.demand_response(rows)
+    left_out = derivatives @ ((fit.values - adopted) * kept)
+    variance = ((derivatives @ fit.covariance) * derivatives).sum(axis=2) + left_out**2
     valid = np.isfinite(fit.prediction.readings(gauges)[rows])
     fitted, scatter = (np.quantile(part * valid, 0.75, axis=0) for part in (variance, found.scatter))
     offsets_m = fit.values[fit.seen & (fit.parameters.kinds == "offset")]
     typical = sum(float(np.median(np.square(e))) for e in (list(gauged_m.values()), offsets_m) if len(e))
+    typical = typical or _UNGAUGED_M**2
     # A PRV's offset is carried by its outlet's elevation, so the model misses it at that one junction.
     prvs = fit.parameters.columns["prv"]
     hidden_m = dict(zip(network.link_ends[network.links_of("PRV"), 1].tolist(), adopted[prvs], strict=True))

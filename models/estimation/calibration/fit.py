@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from ...numerics.arrays import Bools, Floats
+from ...numerics.arrays import Bools, Floats, Ints
 from .evidence import Evidence
 from .parameters import Parameters
 from .prediction import Derivatives, Prediction
@@ -96,6 +96,11 @@ class Fit:
     @property
     def covariance(self) -> Floats:
         return np.asarray(np.linalg.inv(self.tempering * self.normal + self.precision))
+
+    def demand_response(self, rows: Ints) -> Floats:
+        """For these samples, each zone and each parameter: how the sample's fitted demand moves with it."""
+        first, spread = len(self.evidence.gauges), self._demand_spread
+        return np.asarray(-spread[:, None] * self.rows.matrix[rows, first : first + len(spread)])
 
     def _predict(self) -> Prediction:
         shares = self.parameters.demand_shares(self.values) + self._passing

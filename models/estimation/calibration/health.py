@@ -36,6 +36,7 @@ def findings_of(review: Review, samples: Samples, prices: tuple[PricePoint, ...]
     adopted = parameters.values_of(review.corrections)
     known, covariance = fit.seen | (adopted != 0), fit.covariance
     doubt = np.sqrt(np.diag(covariance) / np.diag(parameters.prior(0 * adopted)))
+    doubt[parameters.columns["demand"]] = _doubt_of_demand(fit, covariance)
     phrases = [
         (phrase.format(name), known[column], doubt[column] if fit.seen[column] else 0.0)
         for kind, phrase in _PHRASES.items()
@@ -70,6 +71,17 @@ def findings_of(review: Review, samples: Samples, prices: tuple[PricePoint, ...]
         pressure_error_m=pressure_error_m,
         level_error_m_per_h=level_error_m_per_h,
     )
+
+
+def _doubt_of_demand(fit: Fit, covariance: Floats) -> Floats:
+    """Of each zone's total, with its single junctions, as a share of the prior's."""
+    parameters, columns = fit.parameters, fit.parameters.columns
+    drawn_m3s = fit.evidence.demand_m3s.sum(axis=0)[:, None] * parameters.in_zone
+    totals = np.zeros((len(parameters), len(parameters.zones)))
+    totals[columns["demand"]] = np.eye(len(parameters.zones))
+    totals[columns["junction"]] = drawn_m3s[parameters.junctions] / drawn_m3s.sum(axis=0)
+    after, before = (np.diag(totals.T @ c @ totals) for c in (covariance, parameters.prior(fit.values)))
+    return np.asarray(np.sqrt(after / before))
 
 
 def _doubt_of_head(fit: Fit, covariance: Floats, pump: int) -> float:
