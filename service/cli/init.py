@@ -41,11 +41,11 @@ def init(
         raise InputError(f'--output: "{output}" exists already. Remove it, or name another file.')
     site = output or _redirected_to()
     # What is printed may be saved anywhere, and a full path works from anywhere.
-    keeps_full_path = model.is_absolute() and not output
+    folder = None if site is None or (model.is_absolute() and not output) else site.parent
     draft = draft_site(
         read_model(model),
         exports,
-        model_path=None if keeps_full_path else path_in_site(model, site.parent if site else Path()),
+        model_path=None if folder is None else path_in_site(model, folder),
         trial_s=None if budget is None else duration_option("--budget", budget),
         trial_work=work,
         progress=lambda news: typer.echo(news, err=True),
@@ -53,8 +53,6 @@ def init(
     _write(draft.site_file.text, output)
     for note in draft.notes:
         typer.echo(note, err=True)
-    if not site and not keeps_full_path:
-        typer.echo("The site names the model from this folder. Save it here, or mend `network`.", err=True)
 
 
 def _redirected_to() -> Path | None:
