@@ -69,7 +69,7 @@ def test_a_limit_that_cannot_be_meant_is_refused(tmp_path, site, message):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("day", "record"), enumerate([114.70, 114.24, 127.49, 139.08, 101.92], 1))
+@pytest.mark.parametrize(("day", "record"), [*enumerate([114.70, 114.24, 127.49, 139.08, 101.92], 1)])
 def test_poormond_keeps_its_flow_bounds_and_pump_order_near_the_record(day, record):
     """The records are those of Tasseff and others."""
     site = shared(f"poormond/day-{day}.toml")
