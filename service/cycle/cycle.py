@@ -4,7 +4,6 @@ observe → prepare → (the caller plans) → conclude → (the caller audits) 
 """
 
 import uuid
-from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -97,8 +96,7 @@ class Cycle:
 
     def take_adoptions(self) -> list[Adoption]:
         """The changes of corrections since the last call, for the audit log."""
-        waiting = self.learning.adoptions if self.learning else deque()
-        return [waiting.popleft() for _ in range(len(waiting))]
+        return self.learning.take_adoptions() if self.learning else []
 
     def listen(self, now: datetime) -> None:
         """A cycle that gives no advice, and withdraws any that stands."""

@@ -1,6 +1,5 @@
 """The cycle's part in learning: it feeds the learner, and opens the model under new corrections."""
 
-from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -8,7 +7,6 @@ import numpy as np
 import structlog
 from threadpoolctl import threadpool_limits
 
-from ...models.errors import InputError
 from ...models.estimation.calibration.learner import Adoption, Learner, Learnt
 from ...models.estimation.calibration.margins import with_model_margins
 from ...models.estimation.calibration.standby import standby_runs
@@ -21,7 +19,7 @@ from ...models.records.state import PlantState, PricePoint
 from .saved_state import SavedDocument
 
 _LEARNT = SavedDocument("learning", Learnt)
-_MOST_UNTAKEN = 100
+_MOST_UNAUDITED = 20
 log = structlog.get_logger()
 
 
@@ -29,9 +27,7 @@ class Learning:
     def __init__(self, site_model: SiteModel) -> None:
         self.learner = Learner(site_model.uncorrected)
         self.learner.learnt.corrections = site_model.corrections
-        # The model in force, and the changes of it that have yet to be audited.
         self.site_model = site_model
-        self.adoptions: deque[Adoption] = deque(maxlen=_MOST_UNTAKEN)
         self.prices: Sequence[PricePoint] = ()
         # A recording has been learnt from up to here, and a cycle that goes over it again adds nothing.
         self.studied_until_s = -np.inf
@@ -57,10 +53,16 @@ class Learning:
                 adoption = self.learner.review(self.prices)
             if adoption:
                 self.site_model = self.site_model.corrected(adoption.corrections)
-                self.adoptions.append(adoption)
-        except (ArithmeticError, ValueError, RuntimeError, InputError):
+                learnt.unaudited = [*learnt.unaudited[-_MOST_UNAUDITED:], adoption]
+        except Exception:
             log.exception("nothing was learnt from this review")
             learnt.corrections, learnt.findings = before
+
+    def take_adoptions(self) -> list[Adoption]:
+        learnt = self.learner.learnt
+        taken, learnt.unaudited = learnt.unaudited, []
+        self.learner.revision += bool(taken)
+        return taken
 
     def added_to(self, state: PlantState, standing: Plan | None) -> PlantState:
         """With margins for the model's error, and the runs wanted of standby pumps."""

@@ -70,6 +70,12 @@ class Fit:
         self._passing = np.zeros((len(evidence.begin_s), len(parameters.zones)))
         # Measured less modelled, once each sample's own demand is allowed for.
         self.residual = np.full(evidence.measured.shape, np.nan)
+        # Until it is run, it has only the prior.
+        count, size = len(evidence.begin_s), len(parameters)
+        height = len(evidence.gauges) + len(parameters.zones)
+        self.rows = Rows(np.broadcast_to(0.0, (count, height, size)), np.zeros((count, height)))
+        self.normal, self.right = np.zeros((size, size)), np.zeros(size)
+        self.precision = _inverse(parameters.prior(start))
         self.prediction = self._predict()
 
     def run(self, most_steps: int) -> None:

@@ -48,6 +48,8 @@ class Learnt:
     samples: Samples = field(default_factory=Samples)
     corrections: Corrections = field(default_factory=Corrections)
     findings: Findings | None = None
+    # Adoptions that have yet to be written to the audit log.
+    unaudited: list[Adoption] = field(default_factory=list)
     # Of the model that the corrections are relative to.
     model_digest: str = ""
     # At the last review: its time, and for each pump how many of `_NEWLY_SEEN` it had reached.

@@ -54,6 +54,8 @@ def review(instruments: Instruments, samples: Sequence[Sample], adopted: Correct
     parameters = Parameters(evidence, adopted, first_look.influence() if evidence.gauges else None)
     _choose_duties(parameters.duty_m3s, evidence, first_look)
     fit = Fit(evidence, parameters, parameters.values_of(adopted))
+    if not evidence.gauges:
+        return Review(fit, [], adopted, 0.0, 0.0)
     fit.run(_MOST_STEPS)
     changes: list[Change] = []
     while len(changes) < _MOST_CHANGES and (change := find_change(fit, changes)):

@@ -12,9 +12,11 @@ from pumphouse.models.planning.problem import Problem
 from pumphouse.models.planning.standby_runs import with_standby_runs
 from pumphouse.models.records.reading import Reading
 from pumphouse.models.records.state import Override, PlanRequest, PlantState
+from pumphouse.models.simulation.plant import Plant
 from pumphouse.service.cycle.cycle import Cycle
 from pumphouse.service.cycle.outcome import Planned
 from pumphouse.service.cycle.recording import learn_history
+from pumphouse.service.cycle.stepper import SteppedCycle
 from tests.support.audit import write_days
 from tests.support.command import pumphouse
 from tests.support.loop import MONDAY, at, by_hand
@@ -96,6 +98,7 @@ def test_the_samples_kept_are_bounded_and_keep_the_rare_pump(opened):
     assert samples.times_seen(2)[1] == 1
 
 
+@pytest.mark.slow
 def test_a_plan_is_made_on_the_learnt_plant_and_is_reproduced(opened, aged, tmp_path):
     planner = opened("[learning]\nstandby_runs = false")
     cycle, now = taught(planner, aged)
@@ -111,6 +114,29 @@ def test_a_plan_is_made_on_the_learnt_plant_and_is_reproduced(opened, aged, tmp_
             audit.append("plan", each.plan.id, each.body(), each.parts())
     assert pumphouse("audit", "reproduce", tmp_path / "site.toml", plan.id).returncode == 0
     assert pumphouse("audit", "reproduce", tmp_path / "site.toml", "without").returncode == 3
+
+
+def test_run_states_alone_teach_nothing_but_still_give_margins(opened, aged):
+    site = RUN_STATES.replace('level = { level = "TANK", unit = "m" }\n', "")
+    cycle, now = taught(opened(site=site), aged)
+    state, gauged = cycle.prepare(now).state, taught(opened(), aged)[0].prepare(now).state
+    assert state.corrections is None and "head of pump A" in cycle.findings.unknown
+    assert state.pressure_margin_m["LOW"] > 2 * gauged.pressure_margin_m["LOW"]
+
+
+@pytest.mark.slow
+def test_a_standby_pump_is_run_once_and_is_then_known(opened):
+    """A has been found better than the model, so no plan would choose B."""
+    true = opened(model=worn(head=1.03, efficiency=1.08).replace("CURVE 35 55", "CURVE 35 53")).site_model
+    stepped, plant = SteppedCycle(opened(), PlanRequest(work=6)), Plant(true, MONDAY)
+    ran = 0
+    for tick in range(4 * 40):
+        values = {r.tag: r.value * (1000 if "flow" in r.tag else 1) for r in plant.readings()}
+        setpoints, _ = stepped.step(plant.time, values, advise=tick >= 4 * 18)
+        ran += values["b_on"]
+        plant.advance(plant.time + timedelta(minutes=15), setpoints)
+    assert 4 <= ran <= 8
+    assert stepped.cycle.findings.pumps["B"].head_ratio == pytest.approx(53 / 55, abs=0.015)
 
 
 def asked_of(cycle, now):
