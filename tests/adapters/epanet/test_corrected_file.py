@@ -74,6 +74,7 @@ def test_however_the_file_is_laid_out(text):
 
 
 @pytest.mark.parametrize("name", OUTSIDE)
+@pytest.mark.slow
 def test_in_published_models(name):
     assert_corrects(read_model(shared(f"networks/{name}")))
 

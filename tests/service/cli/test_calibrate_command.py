@@ -15,6 +15,7 @@ def aged(tmp_path_factory):
     return record(tmp_path_factory.mktemp("aged"), (worn(), 3))
 
 
+@pytest.mark.slow
 def test_it_writes_the_corrected_model_a_report_and_json(tmp_path, aged):
     site = write_village(tmp_path, site=GAUGED, model=MODEL.replace("[PIPES]", "[PIPES]\n; As surveyed"))
     inp, report = tmp_path / "learnt.inp", tmp_path / "report.html"

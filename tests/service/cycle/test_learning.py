@@ -85,6 +85,7 @@ def test_an_edited_model_is_not_corrected_twice(opened, aged):
     assert after.findings.pumps["A"].efficiency_ratio == pytest.approx(1, abs=0.015)
 
 
+@pytest.mark.slow
 def test_the_samples_kept_are_bounded_and_keep_the_rare_pump(opened):
     learner = Cycle(opened().site_model).learning.learner
     for hour in range(24 * 30):

@@ -70,6 +70,7 @@ def test_a_plant_that_matches_its_model_is_left_alone(learn, sound):
     assert not findings.suspect_tags
 
 
+@pytest.mark.slow
 def test_noise_does_not_part_true_twins(learn, tmp_path):
     plant = worn(BOTH_RUN).replace("B WELL OUT HEAD CURVE", "B WELL OUT HEAD WORN")
     readings = record(tmp_path, (plant.replace("[ENERGY]", "[ENERGY]\nPump B Efficiency LOSSY"), 4))
@@ -86,6 +87,7 @@ def test_levels_and_run_states_show_a_pumps_flow_but_not_its_efficiency(learn, a
     assert findings.pumps["A"].efficiency_ratio is None
 
 
+@pytest.mark.slow
 def test_a_stations_one_meter_tells_its_pumps_apart(learn, tmp_path):
     site = RUN_STATES + 'main = { flow = "MAIN", unit = "L/s" }\nbill = { power = "works", unit = "kW" }\n'
     site += '[stations.works]\npumps = ["A", "B"]\n'
@@ -160,6 +162,7 @@ def test_a_gauges_offset_is_told_from_the_pumps_head(learn, sound):
     assert_no_wear(site_model)
 
 
+@pytest.mark.slow
 def test_a_prvs_offset_is_learnt(learn, tmp_path):
     model = MODEL.replace("LOW 10 8 DAY", "LOW 10 8 DAY\nCUT 12 0\nFAR 5 3 DAY").replace(
         "P2 HIGH LOW 500 200 120",
@@ -176,6 +179,7 @@ def test_a_prvs_offset_is_learnt(learn, tmp_path):
 @pytest.mark.parametrize(
     ("law", "new", "old"), [("H-W", "120", "95"), ("D-W", "0.1", "1.5"), ("C-M", "0.011", "0.014")]
 )
+@pytest.mark.slow
 def test_roughness_is_learnt_under_each_friction_law(learn, tmp_path, open_village, law, new, old):
     model = MODEL.replace("Units LPS", f"Units LPS\nHeadloss {law}").replace("500 200", "2000 150")
     plant, model = (model.replace(" 120\n", f" {roughness}\n") for roughness in (old, new))
@@ -190,6 +194,7 @@ def test_roughness_is_learnt_under_each_friction_law(learn, tmp_path, open_villa
     assert lost_m(site_model) == pytest.approx(true_m, rel=0.12)
 
 
+@pytest.mark.slow
 def test_a_pump_with_no_tag_is_not_taken_for_wear_in_its_neighbour(learn, tmp_path):
     site = "\n".join(line for line in GAUGED.split("\n") if not line.startswith("b_"))
     _, findings = learn(record(tmp_path, (worn(BOTH_RUN), 3), site=site), site=site, model=BOTH_RUN)
@@ -203,6 +208,7 @@ def test_a_constant_power_pump_is_learnt(learn, tmp_path):
     assert site_model.network.pumps[0].performance.water_power_kw == pytest.approx(16.2, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_pump_run_below_full_speed_is_not_taken_for_worn(learn, tmp_path):
     model = MODEL.replace("LINK A OPEN IF", "LINK A 0.95 IF").replace("B Closed", "B Closed\nA Closed")
     readings = record(tmp_path, (model, 3))
