@@ -24,6 +24,7 @@ from ..numerics.arrays import Bools, Floats, Ints
 from ..records.plan import Plan
 from ..records.state import PlantState, PricePoint
 from ..units import DAY_S, HOUR_S
+from . import pump_duty
 from .own_controls import run_own_controls
 
 # A failed solve shows absurd figures; no single shortfall counts for more than this.
@@ -32,21 +33,13 @@ WORST_SLACK = -20.0
 _TIE_BREAK = 1e-6
 # Smaller moves of a speed or of a PRV than this share of its range are not a change of setpoint.
 _SAME_SETTING = 0.002
+# A metre of missed margin weighs this share of a metre's breach. More holds margins at a breach's expense.
 _AIM_WEIGHT = 0.05
 # Each actuator that departs from the held steps adds this share of the cost of a change. Less lets more of
 # them change once one must.
 EACH_CHANGE_SHARE = 0.25
-# Unless the site prices it, a start in a live plan costs this share of a station's mean daily energy bill.
-# More gives fewer starts, and a smaller saving.
-_START_SHARE = 0.0075
-# On a repeatable day with tanks, a start costs just enough to outweigh sharing hours among like pumps.
-_START_TIE_BREAK = 3e-6
 # Advice that nobody follows saves nothing by changing, so it takes this many times the saving to change it.
 _WHILE_IGNORED = 20
-# A run that failed can cost anything; no cost is taken as more than this.
-_DEAREST = 1e9
-# Run hours further apart than this count as no further, so that old history cannot outweigh a day's.
-_WEAR_SPREAD_H, _WEAR_WORTH = 48.0, 1e-4
 # How far a run may go beyond the usual count of solutions. A small network can afford more.
 _SPARE_NODE_SOLUTIONS, _FEWEST_SPARE_SOLVES = 2_000_000, 1_000
 
@@ -133,7 +126,9 @@ class Problem:
         costs = Costs(site, network, horizon, prices, state.billing_peak_kw if state else 0.0)
         if not network.tanks or context.is_prv.any():
             usual_cost = float(
-                np.clip(np.nan_to_num(abs(costs.totals(site_model.existing).energy_cost)), 1.0, _DEAREST)
+                np.clip(
+                    np.nan_to_num(abs(costs.totals(site_model.existing).energy_cost)), 1.0, pump_duty.DEAREST
+                )
             )
             costs = replace(costs, pressure_price=_TIE_BREAK * usual_cost * HOUR_S / horizon.length_s)
         limits_at = {
@@ -194,42 +189,19 @@ class Problem:
 
     @cached_property
     def start_costs(self) -> Floats:
-        """What the search, but no bill, charges for a start of each pump."""
-        site_model = self.site_model
-        usual = site_model.site.planning.start_cost
-        if usual is None:
-            daily_cost = self.costs.totals(site_model.existing).energy_cost * DAY_S / self.horizon.length_s
-            tie_break = _START_TIE_BREAK if site_model.network.tanks else 0.0
-            share = tie_break if self.horizon.repeats else _START_SHARE / max(len(site_model.stations), 1)
-            usual = share * min(abs(daily_cost), _DEAREST)
-        rules = (site_model.site.pumps.get(pump.id) for pump in site_model.network.pumps)
-        own = (rule.start_cost if rule else None for rule in rules)
-        return np.array([usual if cost is None else cost for cost in own], dtype=np.float64)
+        return pump_duty.start_costs(self.context, self.costs)
 
     def starts(self, values: Floats) -> Ints:
-        """Each pump's starts: round the day's end, or on from what it is known to be doing."""
-        on = values[:, : len(self.start_costs)] > 0
-        before = np.roll(on, 1, axis=0)
-        if state := self.context.state:
-            known = (state.pumps.get(pump.id) for pump in self.site_model.network.pumps)
-            before[0] = [pump.running if pump else first for pump, first in zip(known, on[0], strict=True)]
-        return np.asarray((on & ~before).sum(axis=0))
+        return pump_duty.count_starts(self.context, values[:, : len(self.start_costs)] > 0)
 
     @cached_property
     def extra_run_hours(self) -> Floats:
-        """How much more each pump has run than the least used of its type."""
-        known = self.context.state.pumps if self.context.state else {}
-        hours = np.array(
-            [known[p.id].run_hours if p.id in known else 0.0 for p in self.site_model.network.pumps]
-        )
-        for alike in (list(kind.members) for station in self.site_model.stations for kind in station.types):
-            hours[alike] -= hours[alike].min()
-        return hours
+        return pump_duty.extra_run_hours(self.context)
 
     @cached_property
     def hours_ahead(self) -> Floats:
         """As much of `extra_run_hours` as is weighed against cost."""
-        return np.minimum(self.extra_run_hours, _WEAR_SPREAD_H)
+        return np.minimum(self.extra_run_hours, pump_duty.WEAR_SPREAD_H)
 
     def demand_m3s(self, offset_s: Ints) -> Floats:
         """What the whole network is expected to draw at each offset."""
@@ -268,7 +240,8 @@ class Problem:
         values, trace = runs[0].values, runs[0].trace
         step_costs = np.nan_to_num(self.costs.by_case(trace))
         objective = step_costs.sum() + self.costs.demand_charge(trace) + self.change_charge(values)
-        objective += abs(objective) * self._wear(values) + self.start_costs @ self.starts(values)
+        wear = pump_duty.wear_share(self.context, self.hours_ahead, runs[0].running(len(self.hours_ahead)))
+        objective += abs(objective) * wear + self.start_costs @ self.starts(values)
         return Evaluation(values, runs, tuple(slacks), step_costs, float(objective), violation)
 
     def _lost_under_stress_m(self, stress: Stress, limit: Limit, run: Run) -> Floats:
@@ -281,13 +254,6 @@ class Problem:
             stressed_m = limit.measure(Run(trace, values, run.steps[:count]))
             stress.lost_m[key] = np.nan_to_num(limit.measure(run)[:count] - stressed_m)
         return np.clip(stress.lost_m[key], 0, stress.most_m)
-
-    def _wear(self, values: Floats) -> float:
-        """A sliver of the cost, so that ties go to hours shared among like pumps."""
-        on = values[:, : len(self.hours_ahead)] > 0
-        days = (self.hours_ahead + self.horizon.durations_s @ on / HOUR_S) / 24
-        wear = (days**2).sum()
-        return float((_TIE_BREAK if self.horizon.repeats else _WEAR_WORTH) * wear / max(len(days), 1))
 
     def _violation(self, limit: Limit, slack: Floats) -> float:
         """Missing a margin, or a live plan's target for a day hence, matters far less than a breach."""
