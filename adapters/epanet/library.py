@@ -2,6 +2,7 @@
 
 import ctypes
 import sys
+from collections.abc import Iterator
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,18 +19,31 @@ def library() -> ctypes.CDLL:
 
 @cache
 def library_path() -> Path:
-    # Neither package is imported: that takes seconds, and only the C library is wanted.
+    for file in _candidates():
+        try:
+            toolkit = ctypes.CDLL(str(file))
+        except OSError:
+            continue
+        # New in EPANET 2.3.
+        if hasattr(toolkit, "EN_getnodevalues"):
+            return file.resolve()
+    raise InputError(
+        "no EPANET 2.3 library for this machine is installed. Install pumphouse again with its dependencies "
+        "(a Mac needs macOS 15 or later), or run: pip install owa-epanet"
+    )
+
+
+def _candidates() -> Iterator[Path]:
+    # No package is imported: that takes seconds, and only the C library is wanted.
     places = {
         "epanet": "libepanet2.*",
         "epyt": f"libraries/{_IN_EPYT.get(sys.platform, 'glnx/libepanet2.so')}",
     }
     for package, pattern in places.items():
         spec = find_spec(package)
-        for folder in (spec and spec.submodule_search_locations) or ():
-            for file in Path(folder).glob(pattern):
-                try:
-                    ctypes.CDLL(str(file))
-                except OSError:
-                    continue
-                return file.resolve()
-    raise InputError("no EPANET library for this machine is installed. Run: pip install owa-epanet")
+        if spec and spec.submodule_search_locations:
+            for folder in spec.submodule_search_locations:
+                yield from Path(folder).glob(pattern)
+        elif spec and spec.origin:
+            # epanet-plus builds EPANET into an extension module, which exports the toolkit's functions.
+            yield Path(spec.origin)

@@ -3,12 +3,10 @@
 import ctypes
 import locale
 import os
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import byref, c_double, c_int, c_long, c_void_p
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +17,7 @@ from . import codes as en
 from .library import library
 from .model_faults import require_sound
 from .model_file import ModelFile
+from .scratch import scratch_file
 
 # Many times the size of EPANET 2.3's project structure.
 _PROJECT_BYTES = 2**18
@@ -64,10 +63,9 @@ class Project:
             raise
 
     def _parse(self) -> None:
-        with plain_decimals(), tempfile.TemporaryDirectory(prefix="pumphouse-") as folder:
-            source = Path(folder, "model.inp")
+        with plain_decimals(), scratch_file("model.inp") as (source, name):
             source.write_bytes(self.model.content)
-            self.call("open", os.fsencode(source), os.fsencode(os.devnull), b"")
+            self.call("open", name, os.fsencode(os.devnull), b"")
             self.call("openH")
             self.call("closeH")
 

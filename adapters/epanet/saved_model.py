@@ -4,10 +4,7 @@ EPANET 2.3 saves words that the others refuse, even for a model that uses nothin
 can solve, such as pipe leakage, stays.
 """
 
-import os
 import re
-import tempfile
-from pathlib import Path
 
 import numpy as np
 
@@ -17,6 +14,7 @@ from ...models.numerics.arrays import Floats
 from ...models.units import DAY_S, HORSEPOWER_KW, HOUR_S, LITRE_M3
 from . import codes as en
 from .project import Project, plain_decimals
+from .scratch import scratch_file
 
 # The lines under each heading.
 Sections = dict[str, list[str]]
@@ -79,8 +77,8 @@ def _power_curve(project: Project, pump: Pump, heads_m: Floats) -> str:
 
 def _sections(project: Project, network: Network, drives: dict[str, str]) -> Sections:
     """`drives` is what stands for each constant-power pump's POWER."""
-    with plain_decimals(), tempfile.TemporaryDirectory(prefix="pumphouse-") as folder:
-        project.call("saveinpfile", os.fsencode(saved := Path(folder, "plan.inp")))
+    with plain_decimals(), scratch_file("plan.inp") as (saved, name):
+        project.call("saveinpfile", name)
         text = saved.read_bytes().decode(project.model.encoding, errors="replace")
     sections: Sections = {}
     lines: list[str] = []

@@ -1,4 +1,4 @@
-"""SIGTERM and SIGINT stop the daemon, and SIGHUP reloads it."""
+"""SIGTERM, SIGINT and SIGBREAK stop the daemon, and SIGHUP reloads it."""
 
 import asyncio
 import faulthandler
@@ -15,7 +15,9 @@ class Signals:
         self._stop_within_s = stop_within_s
         self.stop, self.reload = asyncio.Event(), asyncio.Event()
         self._loop: asyncio.AbstractEventLoop | None = None
-        for name, event in {"SIGTERM": self.stop, "SIGINT": self.stop, "SIGHUP": self.reload}.items():
+        # Windows has no SIGHUP, and its service wrappers stop a program with Ctrl-C or Ctrl-Break.
+        events = {"SIGTERM": self.stop, "SIGINT": self.stop, "SIGBREAK": self.stop, "SIGHUP": self.reload}
+        for name, event in events.items():
             if hasattr(signal, name):
                 signal.signal(getattr(signal, name), self._handler(event))
 
