@@ -3,7 +3,7 @@ SHARED ?= ../shared
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: setup demo test test-slow lint types bench pins
+.PHONY: setup demo test test-slow lint types bench pins wheels
 
 setup: $(READY)
 
@@ -35,7 +35,9 @@ types: $(READY)
 bench: $(READY)
 	$(BIN)/python -m tests.benchmarks $(SHARED) $(ARGS)
 
-# Needs uv.
-pins:
-	uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate \
+wheels: $(READY)
+	UV=$(BIN)/uv bash .ci/wheels
+
+pins: $(READY)
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate \
 		--output-file deploy/constraints.txt pyproject.toml
