@@ -56,7 +56,10 @@ class TomlFile:
         try:
             yield
         except SiteKeyError as error:
-            raise InputError(error.message, self.path, self._line_of(error.key)) from None
+            raise self.located(error) from None
+
+    def located(self, fault: SiteKeyError) -> InputError:
+        return InputError(fault.message, self.path, self._line_of(fault.key))
 
     def _line_of(self, key: tuple[str | int, ...]) -> int | None:
         """Where the deepest part of the key stands, after the parts before it."""

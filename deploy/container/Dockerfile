@@ -13,6 +13,7 @@ RUN useradd --uid 10001 --no-create-home --shell /usr/sbin/nologin pumphouse \
     && install --directory --owner pumphouse /data /cache
 COPY --from=build /opt/pumphouse /opt/pumphouse
 ENV PATH=/opt/pumphouse/bin:$PATH NUMBA_CACHE_DIR=/cache XDG_CACHE_HOME=/cache
+ENV PUMPHOUSE_DATA_DIR=/data PUMPHOUSE_HTTP=0.0.0.0:8080
 USER 10001
 VOLUME /data /cache
 EXPOSE 8080

@@ -13,6 +13,11 @@ services:
     security_opt: ["no-new-privileges:true"]
     mem_limit: 4g
     environment:
+      PUMPHOUSE_NETWORK: ${PUMPHOUSE_NETWORK:-}
+      PUMPHOUSE_MQTT_URL: mqtt://mosquitto:1883
+      PUMPHOUSE_MQTT_USERNAME: pumphouse
+      PUMPHOUSE_MQTT_PASSWORD: ${MQTT_PUMPHOUSE_PASSWORD:?set it in .env}
+      # For a site file that names this variable itself.
       MQTT_PUMPHOUSE_PASSWORD: ${MQTT_PUMPHOUSE_PASSWORD:?set it in .env}
     tmpfs: [/tmp]
     volumes:

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from ...adapters.config.deployment import from_environment, from_flags
 from ...models.errors import InputError, suggestion
 from ..options import time_option
-from .common import LIMITS_NOT_KEPT, JsonOption, SiteArgument
+from .common import LIMITS_NOT_KEPT, DataDirOption, JsonOption, SiteArgument
 
 if TYPE_CHECKING:
     from ...adapters.audit.log import AuditLog
@@ -36,12 +37,13 @@ def list_records(
     end: ToOption = None,
     last: Annotated[int | None, typer.Option(min=1, max=10**9, help="Only the newest so many.")] = None,
     log: LogOption = None,
+    data_dir: DataDirOption = None,
 ) -> None:
     """List the plans, oldest first."""
     from ...adapters.audit.export import summary
     from ..reports.audit_text import entry_line
 
-    parsed, opened = _open(site, log)
+    parsed, opened = _open(site, log, data_dir)
     entries = opened.entries(_kinds(kind), *_period(parsed, begin, end), last)
     if as_json:
         print(json.dumps({"records": [summary(entry) for entry in entries]}))
@@ -59,15 +61,17 @@ def show(
         Literal["site", "model"] | None, typer.Option(help="Print only this stored file.")
     ] = None,
     log: LogOption = None,
+    data_dir: DataDirOption = None,
 ) -> None:
     """Show one plan, with its inputs and the setpoints that came of it."""
     from ...adapters.audit.export import in_full
     from ..reports.audit_text import plan_lines
 
-    parsed, opened = _open(site, log)
+    parsed, opened = _open(site, log, data_dir)
     entry = opened.plan_entry(plan_id)
     setpoints = list(opened.entries(["setpoints"], subject=entry.subject))
     if part:
+        _print_as_stored()
         sys.stdout.write(opened.parts(entry, [part])[part])
     elif as_json:
         files = opened.parts(entry, ["site", "model"])
@@ -85,6 +89,7 @@ def verify(
         typer.Option(metavar="NUMBER:HASH", help="A head from an earlier check, which must be there."),
     ] = None,
     log: LogOption = None,
+    data_dir: DataDirOption = None,
 ) -> None:
     """Check that no record was edited, removed or reordered."""
     from ...adapters.audit.chain import Head
@@ -93,7 +98,7 @@ def verify(
     anchor = None if head is None else Head.parse(head)
     if head is not None and anchor is None:
         raise InputError(f'--head: "{head}" is not a head. Give the NUMBER:HASH that `audit verify` printed.')
-    found = check(_open(site, log)[1], anchor)
+    found = check(_open(site, log, data_dir)[1], anchor)
     if as_json:
         print(json.dumps({"ok": not found.problems} | vars(found) | {"head": str(found.head)}))
     else:
@@ -104,12 +109,16 @@ def verify(
 
 @audit.command()
 def reproduce(
-    site: SiteArgument, plan_id: IdArgument, as_json: JsonOption = False, log: LogOption = None
+    site: SiteArgument,
+    plan_id: IdArgument,
+    as_json: JsonOption = False,
+    log: LogOption = None,
+    data_dir: DataDirOption = None,
 ) -> None:
     """Make a plan again from its stored inputs, and compare."""
     from ..cycle.reproduce import reproduce as make_again
 
-    made = make_again(_open(site, log)[1], plan_id, site)
+    made = make_again(_open(site, log, data_dir)[1], plan_id, site)
     print(made.model_dump_json() if as_json else made.text)
     if not made.same:
         raise typer.Exit(LIMITS_NOT_KEPT)
@@ -125,15 +134,15 @@ def export(
     begin: FromOption = None,
     end: ToOption = None,
     log: LogOption = None,
+    data_dir: DataDirOption = None,
 ) -> None:
     """Print the records as CSV or JSON Lines."""
     from ...adapters.audit.export import write_csv, write_json_lines
 
-    parsed, opened = _open(site, log)
+    parsed, opened = _open(site, log, data_dir)
     opened.check_readable()
     entries = opened.entries(_kinds(kind), *_period(parsed, begin, end))
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+    _print_as_stored()
     if form == "csv":
         write_csv(entries, sys.stdout)
     else:
@@ -142,20 +151,29 @@ def export(
 
 @audit.command()
 def backup(
-    site: SiteArgument, target: Annotated[Path, typer.Argument(metavar="FILE", help="A new file.")]
+    site: SiteArgument,
+    target: Annotated[Path, typer.Argument(metavar="FILE", help="A new file.")],
+    data_dir: DataDirOption = None,
 ) -> None:
     """Copy the log to one file. The daemon may be running."""
-    _open(site, None)[1].backup(target)
+    _open(site, None, data_dir)[1].backup(target)
     print(f"Copied to {target}.")
 
 
-def _open(site: Path, log: Path | None) -> tuple["Site", "AuditLog"]:
+def _open(site: Path, log: Path | None, data_dir: str | None) -> tuple["Site", "AuditLog"]:
     from ...adapters.audit.database import FILE_NAME
     from ...adapters.audit.log import AuditLog
     from ...adapters.config.site_file import read_site_file
 
-    parsed = read_site_file(site).parse()
+    moved = from_flags(data_dir=data_dir) or from_environment("data_dir")
+    parsed = read_site_file(site, tuple(moved)).parse()
     return parsed, AuditLog(log or parsed.service.data_dir / FILE_NAME)
+
+
+def _print_as_stored() -> None:
+    """Windows would otherwise write its code page, and change the line endings."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
 
 
 def _kinds(kind: str) -> list[str]:

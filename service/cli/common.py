@@ -6,11 +6,26 @@ from typing import Annotated
 
 import typer
 
+from ...adapters.config.deployment import from_environment, replacing
 from ...models.errors import InputError
 
 BAD_INPUT, LIMITS_NOT_KEPT = 2, 3
+# EX_TEMPFAIL of sysexits.h: nothing is wrong with the input, and a supervisor should start it again.
+TRY_AGAIN = 75
 
-SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+
+def _with_moved_model(context: typer.Context, site: Path) -> Path:
+    context.with_resource(replacing(*from_environment("network")))
+    return site
+
+
+SiteArgument = Annotated[
+    Path, typer.Argument(metavar="SITE", help="The site file.", callback=_with_moved_model)
+]
+DataDirOption = Annotated[
+    str | None,
+    typer.Option(metavar="FOLDER", help="In place of service.data_dir. Or set PUMPHOUSE_DATA_DIR."),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 BudgetOption = Annotated[str | None, typer.Option(metavar="DURATION", help="Time for a plan, such as 10s.")]
 WorkOption = Annotated[int | None, typer.Option(min=1, help="Units of work for a plan, in place of time.")]

@@ -22,7 +22,7 @@ _FIXED_AT_START = ("name", "mqtt", "service.data_dir", "service.http")
 
 async def reload_site(path: Path, cycles: Cycles, inputs: Inputs, metrics: Metrics, clock: Clock) -> None:
     """Raises `InputError` or `WorkerError` having changed nothing. Cycles go on meanwhile."""
-    site_file = await asyncio.to_thread(read_site_file, path)
+    site_file = await asyncio.to_thread(read_site_file, path, cycles.loaded.planner.site_file.replacements)
     site = await asyncio.to_thread(site_file.parse)
     with site_file.locating_faults():
         _refuse_what_needs_a_restart(cycles.loaded.site, site)

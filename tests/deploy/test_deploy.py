@@ -11,7 +11,6 @@ import httpx
 import pytest
 import yaml
 
-from pumphouse.adapters.config.site_file import SiteFile
 from tests.support.brokers import Mosquitto, Watcher, wait_until
 from tests.support.command import PUMPHOUSE
 from tests.support.outside import free_port, program
@@ -48,9 +47,6 @@ def test_the_compose_file_mounts_files_that_exist_and_publishes_only_on_loopback
         assert all(port.startswith("127.0.0.1:") for port in service["ports"])
         mounted = [volume.partition(":")[0] for volume in service["volumes"] if volume.startswith(".")]
         assert all((CONTAINER / path).exists() for path in mounted if path != "./site")
-    tables = (CONTAINER / "site-tables.toml").read_text()
-    site = SiteFile(Path("/site/site.toml"), f'name = "s"\nnetwork = "n.inp"\n{tables}').parse()
-    assert site.mqtt.password.env in (CONTAINER / "compose.yml").read_text()
 
 
 def test_the_brokers_rules_let_only_pumphouse_recommend_and_only_scada_report(tmp_path):

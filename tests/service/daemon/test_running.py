@@ -150,7 +150,7 @@ def test_a_port_in_use_is_named_with_its_line(tmp_path):
             site.read_text().replace('http = "127.0.0.1:0', f'http = "127.0.0.1:{taken.getsockname()[1]}')
         )
         result = refused_run(site)
-    assert result.returncode == 2
+    assert result.returncode == 75
     assert "line" in result.stderr and "service.http: cannot listen" in result.stderr
 
 
