@@ -43,6 +43,7 @@ class _Process:
             env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
             # Signals from the terminal are for the daemon alone.
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._line = ThreadPoolExecutor(1, thread_name_prefix="worker")
 
