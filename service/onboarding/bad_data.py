@@ -37,8 +37,9 @@ def leakage_doubt(leakage: Leakage, leaked_m3: float, survey: Survey) -> Iterato
     if survey.demand_m3 and (share := leaked_m3 / survey.demand_m3) > (_USUAL_LEAKAGE if default else 1):
         yield (
             f"With {'the default' if default else 'this'} leakage.coefficient, leakage is {share:.0%} of "
-            f"supply ({leaked_m3:,.0f} of {survey.demand_m3:,.0f} m³). Fit it to your night flow before you "
-            "trust a leakage figure or give it a price."
+            f"supply ({leaked_m3:,.0f} of {survey.demand_m3:,.0f} m³). Fit it to your measured losses before "
+            "you trust a leakage figure or give it a price: each 10% of supply is a coefficient of "
+            f"{0.1 * leakage.coefficient / share:.2g}."
         )
 
 

@@ -60,6 +60,7 @@ def draft_site(
     budget_s = 120 if len(network.pumps) * len(network.node_ids) > _LARGE_NETWORK else 30
     intents = pump_intents(model, network)
     request = PlanRequest(budget_s=trial_s or budget_s / 3, work=trial_work)
+    usual = usual_limits(survey, step_s)
 
     def written(limits: DraftLimits, unkept: Sequence[str] = ()) -> SiteFile:
         text = _template().render(
@@ -76,12 +77,12 @@ def draft_site(
             verify_step=format_duration(VERIFY_STEP_S),
             budget_s=budget_s,
             telemetry=telemetry,
+            eased=_eased_notes(usual, limits),
             unkept=unkept,
         )
         return SiteFile(_PLACE, text)
 
     trials = Trials(model, survey, written, request, progress)
-    usual = usual_limits(survey, step_s)
     trial = trials.settle(usual, finer_step_s)
     unkept = [*_trial_notes(trial), *trial.reasons[1:_MOST_REASONS]]
     notes = [*bad_data(survey), *_intent_notes(intents), *_tag_notes(telemetry)]
@@ -115,17 +116,28 @@ def _tag_notes(telemetry: DraftTags) -> Iterator[str]:
 
 
 def _eased_notes(usual: DraftLimits, limits: DraftLimits) -> Iterator[str]:
-    keys = (
-        "min_pressure_m",
-        "node_pressure_m",
-        "tank_reserve",
-        "tanks_may_fill",
-        "final_level",
-        "final_slack",
-        "max_starts_per_day",
-    )
-    if eased := [key for key in keys if getattr(limits, key) != getattr(usual, key)]:
-        yield f"No trial plan kept the usual limits, so these are eased: {listed(eased)}. Check them."
+    before, after = _as_written(usual), _as_written(limits)
+    eased = [f"{key} from {before[key]} to {after[key]}" for key in before if before[key] != after[key]]
+    if limits.node_pressure_m:
+        eased.append(f"node_pressure_m at {listed(limits.node_pressure_m)}")
+    if eased:
+        yield (
+            f"No trial plan kept the usual limits, so this site eases them: {'; '.join(eased)}. "
+            "Check that the plant allows this."
+        )
+
+
+def _as_written(limits: DraftLimits) -> dict[str, object]:
+    return {
+        "step": format_duration(limits.step_s),
+        "min_pressure_m": limits.min_pressure_m,
+        "max_starts_per_day": limits.max_starts_per_day,
+        "min_run and min_rest": format_duration(limits.shortest_spell_s),
+        "tank_reserve": limits.tank_reserve,
+        "tanks_may_fill": str(limits.tanks_may_fill).lower(),
+        "final_level": limits.final_level,
+        "final_slack": limits.final_slack,
+    }
 
 
 def _trial_notes(trial: Trial) -> Iterator[str]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...adapters.epanet.model_file import ModelFile
 from ...adapters.text.text_file import is_unicode, read_bytes
+from ...models.errors import dotted
 from ...models.limits.reference import is_sound_reference
 from ...models.limits.storage import level_bounds_m
 from ...models.network.hydraulics import CUT_OFF_M
@@ -171,7 +172,7 @@ def _existing(site: Site, survey: Survey) -> Iterator[str]:
     if drained and site.limits.final_level == "existing" and not survey.failed:
         yield (
             f'final_level = "existing" sets a low target for {listed(drained)}, which the model\'s own '
-            "controls draw down. Set tanks.ID.final_level_m before going live."
+            f"controls draw down. Set {_tank_key(drained, 'final_level_m')} before going live."
         )
     usual_m = survey.levels_m[0] if survey.failed else survey.levels_m[[0, -1]].min(axis=0)
     if lowered := [
@@ -191,14 +192,19 @@ def _existing(site: Site, survey: Survey) -> Iterator[str]:
 def _ages(site: Site, survey: Survey) -> Iterator[str]:
     caps_s = {name: site.tanks.get(name, TankRules()).max_age_s for name in survey.ages_h}
     old = {name: age_h for name, age_h in survey.ages_h.items() if age_h * HOUR_S > (caps_s[name] or WEEK_S)}
-    for capped, advice in (
-        (True, "That is over max_age, so plans must turn it over more."),
-        (False, "Set tanks.ID.max_age, or plans may let it go staler."),
-    ):
-        if named := [
-            f"{name} ({aged(age_h)})" for name, age_h in old.items() if bool(caps_s[name]) == capped
-        ]:
-            yield f"The model's own controls leave old water in {listed(named)}. {advice}"
+    for capped in (True, False):
+        if names := [name for name in old if bool(caps_s[name]) == capped]:
+            advice = (
+                "That is over max_age, so plans must turn it over more."
+                if capped
+                else f"Set {_tank_key(names, 'max_age')}, or plans may let it go staler."
+            )
+            ages = listed(f"{name} ({aged(old[name])})" for name in names)
+            yield f"The model's own controls leave old water in {ages}. {advice}"
+
+
+def _tank_key(tanks: list[str], key: str) -> str:
+    return dotted(("tanks", tanks[0], key)) + (" and the same for the rest" if tanks[1:] else "")
 
 
 def _demand(site: Site, network: Network, model: ModelFile) -> Iterator[str]:

@@ -36,7 +36,7 @@ def shown_steadiness(live: Problem) -> list[str]:
     site, lines = live.site_model.site, []
     if len(costs := live.start_costs):
         span = " to ".join(dict.fromkeys(f"{cost:,.2f}" for cost in (costs.min(), costs.max())))
-        lines.append(f"in live plans a start counts as {span} {site.tariff.currency}".strip())
+        lines.append(f"live plans count each pump start as a cost of {span} {site.tariff.currency}".strip())
     if any(rules.setting_m for rules in site.valves.values()):
         lines.append(f"a live PRV setting moves by at least {site.planning.deadband_m:g} m, or not at all")
     return lines

@@ -123,4 +123,7 @@ def _existing(planner: SitePlanner, survey: Survey) -> str:
     cost = f"{totals.cost:,.2f} {planner.site.tariff.currency}".strip()
     lowest = next((f"; lowest pressure {m:.1f} m, at {n}" for n, m in survey.lowest_pressure_m.items()), "")
     carbon = "" if totals.carbon_kg is None else f"; {totals.carbon_kg:,.0f} kg of CO₂"
-    return f"cost {cost}; {totals.energy_kwh:,.0f} kWh{carbon}; leakage {totals.leakage_m3:,.0f} m³{lowest}"
+    return (
+        f"in {format_duration(planner.site.planning.horizon_s)}: cost {cost}; "
+        f"{totals.energy_kwh:,.0f} kWh{carbon}; leakage {totals.leakage_m3:,.0f} m³{lowest}"
+    )

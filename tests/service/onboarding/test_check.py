@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -30,7 +31,7 @@ def test_it_says_what_it_understood(tmp_path):
         (BARE, MODEL, "No tariff for A, B"),
         (SITE + "[tanks.TANK]\nfinal_level_m = 1", MODEL, "lets plans draw TANK down"),
         (SITE + '[tanks.TANK]\nmax_age = "2h"', MODEL, "h old). That is over max_age"),
-        (SITE, MODEL.replace("0 6 15 0", "0 6 150 0"), "Set tanks.ID.max_age"),
+        (SITE, MODEL.replace("0 6 15 0", "0 6 150 0"), "Set tanks.TANK.max_age"),
         (BARE, MODEL, "no pressure limit"),
         (SITE, MODEL.replace("HIGH 20", "HIGH 40"), "already short at 1 junction: HIGH"),
         (
@@ -56,6 +57,17 @@ def understood(folder, **parts):
     done = pumphouse("check", write_village(folder, **parts), "--json")
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)["understood"]
+
+
+def test_the_leakage_coefficient_that_it_offers_gives_a_tenth_of_supply(tmp_path):
+    def checked(coefficient):
+        site = write_village(tmp_path, extra=f"[leakage]\ncoefficient = {coefficient}")
+        return json.loads(pumphouse("check", site, "--json").stdout)
+
+    said = " ".join(checked(0.01)["warnings"])
+    supply, offered = re.search(r"of ([\d,]+) m³.* a coefficient of (\S+)\.", said).groups()
+    leaked = re.match(r"in 24h: .*leakage ([\d,]+) m³", checked(offered)["understood"]["own controls"][0])[1]
+    assert int(leaked.replace(",", "")) == pytest.approx(0.1 * int(supply.replace(",", "")), rel=0.05)
 
 
 def test_it_says_which_meter_would_show_a_zones_demand(tmp_path):

@@ -63,6 +63,14 @@ def test_a_pressure_that_no_plan_can_give_is_eased_at_that_junction_alone(tmp_pa
     assert table["limits"]["min_pressure_m"] == 20
     assert list(table["limits"]["node_pressure_m"]) == ["HIGH"]
     assert 6 <= table["limits"]["node_pressure_m"]["HIGH"] <= 11
+    heading = site.read_text("utf-8").partition("\nname =")[0].replace("\n# ", " ")
+    starts = table["limits"]["max_starts_per_day"]
+    for change in (
+        f"max_starts_per_day from 4 to {starts}",
+        "step from 30min to 15min",
+        "node_pressure_m at HIGH",
+    ):
+        assert change in heading
     assert planned(site)["status"] == "ok"
 
 
