@@ -112,6 +112,9 @@ class Parameters:
         self.columns = {kind: np.flatnonzero(self.kinds == kind) for kind in self.names}
         self.kept = ~np.isin(self.kinds, ("shape", "burst"))
         self.spread, self.lowest, self.highest = np.array([_PRIORS[kind] for kind in self.kinds]).T
+        self._heavy_tailed = np.isin(self.kinds, _HEAVY_TAILED)
+        # Nothing tells a power meter's gain from efficiency, so a heavy tail lets both drift together.
+        self._heavy_tailed[[self.of_gauge(g.tag) or 0 for g in gauges if g.quantity == "power"]] = False
         # Links (rows) in each group of pipes, and nodes (rows) in each zone.
         self.friction_columns = np.concatenate([self.columns[kind] for kind in pipe_groups])
         self.in_pipe_group = np.zeros((len(network.link_ids), len(self.friction_columns)))
@@ -136,7 +139,7 @@ class Parameters:
 
     def prior(self, values: Floats) -> Floats:
         """The covariance. A heavy tail is Student's, with two degrees of freedom, reweighted at `values`."""
-        wider = np.where(np.isin(self.kinds, _HEAVY_TAILED), (2 + (values / self.spread) ** 2) / 3, 1.0)
+        wider = np.where(self._heavy_tailed, (2 + (values / self.spread) ** 2) / 3, 1.0)
         covariance = np.diag(self.spread**2 * np.maximum(wider, 1.0))
         heads, flows, diameters = (self.columns[kind] for kind in ("head", "flow", "diameter"))
         covariance[heads, flows] = covariance[flows, heads] = (
