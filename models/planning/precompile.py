@@ -6,6 +6,7 @@ from ..limits.switching import STARTED_S, switching_faults
 from ..network.site_model import SiteModel
 from ..network.water_age import Transport
 from ..units import HOUR_S
+from .with_tanks.beam import load_beam
 from .with_tanks.descent import load_annealer
 from .without_tanks.precompile import load_annealers
 
@@ -16,6 +17,7 @@ def warm_up(site_model: SiteModel) -> None:
     )
     if site_model.network.tanks:
         load_annealer()
+        load_beam()
         Transport(site_model.network, site_model.existing, HOUR_S).repeated(
             np.zeros(len(site_model.network.tanks))
         )

@@ -96,6 +96,12 @@ def mark_allowed(rows: Rows, step: int, rules: Ints, edges_s: Ints, scratch: Row
                     )
 
 
+def load_beam() -> None:
+    """Calls its compiled part for no states, on arrays of the right types."""
+    rows, rules = np.zeros((0, 1, 1), np.int8), np.zeros((1, 1), np.int64)
+    mark_allowed(rows, 0, rules, rules[0], np.zeros(1, np.int8), np.zeros((0, 1, 2), bool))
+
+
 def beam_suits(problem: Problem, switches: Switches) -> bool:
     """It needs few mixes, few tanks, a small network, and no limit or charge on the day as a whole."""
     mixes = prod(len(group.options) for group in switches.groups)

@@ -61,6 +61,8 @@ _LASTING_BREACH = 6
 
 # More repairs mend more schedules, at a run of the full model each.
 _REPAIRS = 10
+# So many repairs in a row that leave the violation within this share of its least show that it will stay.
+_FRUITLESS_REPAIRS, _SAME_VIOLATION = 4, 0.01
 # A repair makes this many times fewer sweeps than the descent, and at least so many. More find cheaper mends.
 _REPAIR_SHORTENING, _LEAST_REPAIR_SWEEPS = 20, 5
 # A repair starts at this multiple of the last temperature. Hotter undoes more of the descent.
@@ -143,14 +145,17 @@ class Descent:
 
     def _repair(self, start: Evaluation, sweeps: float, cold: float) -> Units:
         """Ever smaller and more careful changes, until the full model agrees that the limits hold."""
+        least, fruitless = start.violation, 0
         for attempt in range(_REPAIRS):
-            if not start.violation:
+            if not start.violation or fruitless == _FRUITLESS_REPAIRS:
                 break
             self.anchor_at(start, caution=min(_CAUTION_PER_REPAIR * attempt, _MOST_CAUTION))
             distance_price = _FIRST_DISTANCE_PRICE * _DISTANCE_PRICE_GROWTH**attempt
             yield from self.cool(sweeps, _REHEAT * cold, cold, distance_price)
             found = self._verified(start, last=True)
             yield found
+            fruitless = fruitless + 1 if abs(found.violation - least) < _SAME_VIOLATION * least else 0
+            least = min(least, found.violation)
             if found.violation < _SETBACK_FACTOR * start.violation + _SETBACK:
                 start = found
             else:

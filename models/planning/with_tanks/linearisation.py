@@ -13,11 +13,15 @@ The program is
     subject to  slack + slope · x + s ≥ 0  for each limit,   s ≥ 0,   |x| ≤ radius_t · range
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...limits.equipment import settings_before
+from ...limits.limit import Run
 from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
-from ...numerics.arrays import Bools, Floats
+from ...network.hydraulics import Trace
+from ...numerics.arrays import Bools, Floats, Ints
 from ...numerics.elastic import ElasticProgram
 from ..problem import Evaluation
 from ..spanning import linear_rows
@@ -27,6 +31,8 @@ from .surrogate import AT_TOP_M
 
 # The finite difference, as a share of a range. Less follows curvature better, and the solver's noise too.
 _NUDGE = 0.015
+# From this many hydraulic solutions in a step, one stands for them all. Fewer is quicker, and less true.
+_MANY_SOLUTIONS = 6
 # The most times that a program takes in further constraints. Fewer are quicker, and may leave one broken.
 _CUT_ROUNDS = 12
 # A constraint is taken in once broken by this much. Less makes larger programs.
@@ -67,6 +73,21 @@ class _MoveProgram:
         return np.zeros(len(self._moves)) if solution is None else solution[self._moves]
 
 
+def _tried(outputs: Outputs, trace: Trace, steps: Ints, values: Floats) -> Floats:
+    """The outputs of these steps of a run under other values, for their differences alone. A step of many
+    solutions is tried only at its moment of least pressure."""
+    problem = outputs.problem
+    if len(trace.case) < _MANY_SOLUTIONS * problem.horizon.step_count:
+        run = problem.try_steps(steps, trace.level_m[trace.first_rows[steps]], values)
+        return np.hstack([outputs.of_steps(run), outputs.constraints(run)])
+    rows = np.lexsort((trace.pressure_m.sum(axis=1), trace.case))[trace.first_rows[steps]]
+    instants = problem.site_model.hydraulics.batch(
+        problem.conditions, trace.offset_s[rows], np.zeros_like(steps), trace.level_m[rows], values
+    )
+    run = Run(replace(instants, offset_s=problem.horizon.edges_s[steps]), values, steps)
+    return np.hstack([outputs.of_instants(run), outputs.constraints(run)])
+
+
 class Linearisation:
     """The outputs' slopes around one schedule. The unknowns are the moves of its free settings."""
 
@@ -88,8 +109,7 @@ class Linearisation:
         values = around.values[steps]
         values[np.arange(len(nudge)), self._column] += nudge
         order = np.argsort(steps, kind="stable")
-        run = problem.try_steps(steps[order], trace.level_m[trace.first_rows][steps[order]], values[order])
-        found = np.hstack([outputs.of_steps(run), outputs.constraints(run)])[np.argsort(order)]
+        found = _tried(outputs, trace, steps[order], values[order])[np.argsort(order)]
         base = found[len(nudge) :][np.unique(self._step, return_inverse=True)[1]]
         # Each unknown's effect on the outputs of its own step, and on the levels at each step's edge.
         self._direct = (found[: len(nudge)] - base) / nudge[:, None]

@@ -1,10 +1,15 @@
 """When the search for a network with tanks goes on, and when it has converged."""
 
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 from itertools import count
 
+import numpy as np
+
+from ...limits.limit import Limit
 from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
 from ...limits.water_quality import MAX_AGE
+from ...numerics.arrays import Floats
 from ..excuses import excusing, is_sound
 from ..hold import put_back, with_pins
 from ..problem import Evaluation, Problem
@@ -16,8 +21,11 @@ from .rounds import ADJUSTING, Rounds
 
 # A round that saves less than this share has not paid. A cold search stops after several such in a row.
 _PAYS, _PATIENCE = 5e-5, 7
-# A search from the last plan stops at the first round that saves less than this share.
-_PAYS_WHEN_WARM = 2e-3
+# One whose last saving came late waits this many times as long for the next.
+_PATIENCE_PER_ROUND = 3
+# A search from the last plan stops when rounds save less than this share: at the first, or if they only
+# anneal, after this many in a row for a recent plan and for an old one.
+_PAYS_WHEN_WARM, _QUIET_WHEN_RECENT, _QUIET_WHEN_OLD = 1e-3, 3, 5
 # A plan this old has drifted too far for adjusting alone, and gets this many full rounds at least.
 _OLD_S, _ROUNDS_WHEN_OLD = 45 * 60, 2
 # A recent plan may get no full round, and the first way found to mend it is seldom the cheapest.
@@ -28,6 +36,8 @@ _PATIENCE_WHEN_WARM = 3
 _PAYS_WHEN_MENDED = 0.02
 # A round that brings the violation below this share of what it was is not idle. More persists for longer.
 _MENDS = 0.9
+# An aim is set this far below what a schedule reaches, so that rounding does not miss it.
+_CLEARANCE = 1e-4
 # Only keeps a divisor above zero.
 _TINY = 1e-9
 _TANK_LIMITS, _TARGETS = (RESERVE, TOP), (FINAL, TOTAL, REQUIRED, MAX_AGE)
@@ -40,6 +50,7 @@ def plan_with_storage(search: Search) -> Iterator[None]:
     warm, old = search.problem.previous is not None, search.problem.previous_age_s >= _OLD_S
     rounds, idle = Rounds(search, starts, mending_tries=1 if old else _MENDING_TRIES), 0
     last_due = _ROUNDS_WHEN_OLD - 1 if old else ADJUSTING
+    quiet, enough_quiet = 0, (_QUIET_WHEN_OLD if old else _QUIET_WHEN_RECENT) if rounds.anneals_only else 1
     change_untried = search.problem.change_may_pay
     rounds.repose(with_pins(search.problem, pinned=search.problem.hold_is_safe))
     rounds.repose(with_first_step_fixed(search.problem, rounds.best))
@@ -50,17 +61,21 @@ def plan_with_storage(search: Search) -> Iterator[None]:
         saved = (before.objective - after.objective) / max(abs(after.objective), _TINY)
         idle = 0 if saved > _PAYS or after.violation < _MENDS * before.violation else idle + 1
         worth_another = _PAYS_WHEN_MENDED if before.violation and number == ADJUSTING else _PAYS_WHEN_WARM
+        quiet = quiet + 1 if abs(saved) < worth_another and not after.violation else 0
         if after.violation:
-            rounds.repose(_eased(search.problem, after, number))
+            eased, stuck = _eased(search.problem, after, number), after.violation >= _MENDS * before.violation
+            rounds.repose(_content_with(eased, after) if stuck and eased is search.problem else eased)
         _pin_if_sound(search, rounds)
         if change_untried and search.problem.pinned and not rounds.best.violation:
             # Only now can a change be credited with what it saves, and not with the rest of the mending.
             change_untried = False
             yield from _try_a_change(search, rounds)
             _pin_if_sound(search, rounds)
-        if warm and not after.violation and number >= last_due and abs(saved) < worth_another:
-            return
-        if idle >= (_PATIENCE_WHEN_WARM if warm else _PATIENCE):
+        if warm:
+            given_up = idle >= _PATIENCE_WHEN_WARM and rounds.best.violation
+            if given_up or (quiet >= enough_quiet and number >= last_due):
+                return
+        elif idle >= max(_PATIENCE, _PATIENCE_PER_ROUND * (number - idle)):
             return
 
 
@@ -111,3 +126,20 @@ def _eased(problem: Problem, best: Evaluation, number: int) -> Problem:
     kinds += [_TARGETS] if number > 0 else []
     excused = (excusing(problem, best, names) for names in kinds)
     return spending_spare_starts(next((each for each in excused if each is not problem), problem), best)
+
+
+def _content_with(problem: Problem, best: Evaluation) -> Problem:
+    """If this schedule is sound, the problem with its aims lowered to the pressures and flows that it has.
+
+    An aim that nothing reaches would have every descent end in repairs, and its last digits outrank any cost.
+    """
+
+    def lowered(limit: Limit, slack: Floats) -> Limit:
+        if limit.scope != "instant" or not (slack < 0).any():
+            return limit
+        return replace(limit, margin=limit.margin + np.where(slack < 0, slack - _CLEARANCE, 0) * limit.scale)
+
+    limits_at = {s: tuple(map(lowered, limits, best.slacks)) for s, limits in problem.limits_at.items()}
+    if limits_at == problem.limits_at or not is_sound(problem, best):
+        return problem
+    return replace(problem, limits_at=limits_at)

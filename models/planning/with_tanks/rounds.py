@@ -1,9 +1,11 @@
 """One round of search: measure, anneal, sweep where that suits, and tune the settings."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 
+from ...network.hydraulics import LANES
 from ...numerics.arrays import Floats
 from ..problem import Evaluation, Problem
 from ..search import Search
@@ -24,19 +26,29 @@ _FIRST_SWEEPS, _MOST_SWEEPS = 25, 400
 # Past the point where doubling changes anything, so that the figure stays small.
 _MOST_DOUBLINGS = 10
 # The first temperatures of the two threads, as shares of a step's cost. Hotter forgets more of the start.
-_HOT, _HOT_WHEN_POLISHING = (0.4, 0.12), (0.1, 0.05)
+_HOT = 0.4, 0.12
 # The last temperature. Colder spends more of the moves on small savings.
 _COLD = 0.01
 # The anchors in a descent. More keep the surrogate truer, at a run of the full model each.
-_STAGES, _POLISH_STAGES = 5, 3
+_STAGES = 5
 # In adjusting, one thread stays very near the last plan, and the other may stray a little.
 _ADJUST_NEAR = Cooling(2 * _COLD, _COLD, _FIRST_SWEEPS, stages=1, distance_price=0.05)
 _ADJUST_FURTHER = Cooling(8 * _COLD, _COLD, _FIRST_SWEEPS, stages=2)
-# At full effort only every few rounds start hot. The rest make short, cool descents from the best, which the
-# full model sees more often.
-_FRESH_EVERY, _POLISH_SWEEPS, _POLISH_TRIES = 4, 100, 3
+# Once a schedule is sound, one thread starts hot while the other polishes it with these in turn. A price on
+# distance brings back whatever part of the schedule gained nothing by moving, so it allows more heat.
+_POLISH_SWEEPS = 100
+_POLISHING = (
+    Cooling(0.1, _COLD, _POLISH_SWEEPS, stages=3),
+    Cooling(0.25, _COLD / 2, _POLISH_SWEEPS, stages=2, distance_price=0.015),
+    Cooling(0.06, _COLD, _POLISH_SWEEPS, stages=3),
+)
+# Where a run of the full model takes as long as this many polishes, a round makes only one.
+_DEAR_RUN = 10
+# Responses are measured again once the levels have moved by this share of their ranges, on average. Less
+# keeps the surrogate truer, and leaves less time to search it.
+_DRIFT = 0.08
 # A small schedule anneals so fast that a round can afford several tries.
-_MOVES_PER_ROUND = 90_000
+_MOVES_PER_ROUND = 110_000
 # Beside the beam, annealing gets its full effort only while it comes this close to the best.
 _COMPETITIVE = 0.005
 
@@ -63,7 +75,13 @@ class Rounds:
         self._measured: tuple[Evaluation, Responses] | None = None
         self._value: WaterValue | None = None
         self._swept = bool(self._switches.groups) and beam_suits(search.problem, self._switches)
+        self._tuned = bool(tunable(search.problem).any())
         self._annealing_competes = True
+
+    @property
+    def anneals_only(self) -> bool:
+        """Such rounds are quick, and one that finds nothing says little about the next."""
+        return not (self._swept or self._tuned)
 
     @property
     def best(self) -> Evaluation:
@@ -75,23 +93,18 @@ class Rounds:
         search = self._search
         if problem is search.problem:
             return
-        measured = self._measured
-        if measured and measured[0] is not self.best and problem.pinned == search.problem.pinned:
-            measured = None
         search.repose(problem)
         if problem.pinned and problem.previous is not None:
             values = np.where(problem.held_steps[:, None], problem.previous, self.best.values)
             if not np.array_equal(values, self.best.values):
                 search.best = problem.evaluate(values)
-        self._outputs, self._measured = Outputs(problem), measured and (self.best, measured[1])
+        self._outputs = Outputs(problem)
 
     def run(self, number: int) -> Iterator[None]:
         problem, start = self._search.problem, self.best
-        if self._measured is None or self._measured[0] is not start:
-            self._measured = start, (yield from measure(self._outputs, self._switches, start))
-        responses, tuned = self._measured[1], tunable(problem).any()
+        responses = yield from self._responses_about(start)
         if self._switches.groups:
-            if tuned and number > 0 and number % 2:
+            if self._tuned and number > 0 and number % 2:
                 # Tuned PRVs leave no pressure to spare, which would hold the pumps where they are.
                 [start] = self._search.offer(loosened(problem, start.values))
                 yield
@@ -105,38 +118,56 @@ class Rounds:
             if any(len(set(group.strides)) < len(group.strides) for group in self._switches.groups):
                 sharing = Descent(self._outputs, self._switches, responses, self._random()).share_duty(start)
                 start = _best([start, *(yield from self._side_by_side([sharing]))])
-        if tuned:
+        if self._tuned:
             radius, held = _RADIUS_WHEN_ADJUSTING if number == ADJUSTING else _RADIUS, problem.held_steps
             free = [np.ones_like(held), ~held] if held.any() and not problem.pinned else [~held]
             yield from self._side_by_side(
                 [tune(self._outputs, responses, start, radius, steps) for steps in free]
             )
 
+    def _responses_about(self, start: Evaluation) -> Generator[None, None, Responses]:
+        """The last ones serve while a sound schedule stays near the levels that they were measured at."""
+        if self._measured:
+            around, responses = self._measured
+            moved_m = np.abs(start.run.trace.end_level_m - around.run.trace.end_level_m).mean(axis=0)
+            near = moved_m.sum() < _DRIFT * sum(tank.range_m for tank in self._outputs.network.tanks)
+            if around.values is start.values or (near and not (start.violation or self._tuned)):
+                return responses
+        self._measured = start, (yield from measure(self._outputs, self._switches, start))
+        return self._measured[1]
+
     def _anneal(self, responses: Responses, start: Evaluation, number: int) -> Results:
-        doublings = min(max(number, 0), _MOST_DOUBLINGS) if self._annealing_competes else 0
-        sweeps = min(_FIRST_SWEEPS * 2**doublings, _MOST_SWEEPS)
-        cells = self._switches.row_count * len(start.values)
-        tries = min(max(_MOVES_PER_ROUND // (cells * _MOST_SWEEPS), 1), 2**doublings)
-        if tries > 1:
-            sweeps = _MOST_SWEEPS
-        coolings = [Cooling(hot, _COLD, sweeps, _STAGES) for hot in _HOT]
-        if number == ADJUSTING:
-            tries = self._mending_tries if start.violation else 1
-            coolings = [_ADJUST_NEAR, _ADJUST_FURTHER]
-        polishing = number > _FRESH_EVERY and number % _FRESH_EVERY and not (self._swept or start.violation)
-        if polishing:
-            coolings = [Cooling(hot, _COLD, _POLISH_SWEEPS, _POLISH_STAGES) for hot in _HOT_WHEN_POLISHING]
-            tries = _POLISH_TRIES
         ends: list[Evaluation] = []
-        for _ in range(tries):
-            start = _best([start, *ends]) if polishing or number == ADJUSTING else start
-            ends += yield from self._side_by_side(
-                [
-                    Descent(self._outputs, self._switches, responses, self._random()).descend(start, c)
-                    for c in coolings
-                ]
-            )
-        return ends
+
+        def descents() -> Iterator[Units]:
+            for cooling in self._coolings(start, number):
+                origin = start if cooling.hot in _HOT else _best([start, *ends])
+                yield Descent(self._outputs, self._switches, responses, self._random()).descend(
+                    origin, cooling
+                )
+
+        return (yield from self._side_by_side(descents(), ends))
+
+    def _coolings(self, start: Evaluation, number: int) -> list[Cooling]:
+        """A round's descents. All but the hot ones go on from the best that has ended before them."""
+        if number == ADJUSTING:
+            return [_ADJUST_NEAR, _ADJUST_FURTHER] * (self._mending_tries if start.violation else 1)
+        doublings = min(number, _MOST_DOUBLINGS) if self._annealing_competes else 0
+        # A run of the full model takes about as long for each node solved as a move does.
+        moves = self._switches.row_count * len(start.values) * _MOST_SWEEPS + start.run.trace.pressure_m.size
+        tries = min(max(_MOVES_PER_ROUND // moves, 1), 2**doublings)
+        cold_start = number == 0 and self._search.problem.previous is None
+        if self._swept or start.violation or cold_start:
+            sweeps = _MOST_SWEEPS if tries > 1 else min(_FIRST_SWEEPS * 2**doublings, _MOST_SWEEPS)
+            return [Cooling(hot, _COLD, sweeps, _STAGES) for hot in _HOT] * tries
+        polishes = min(2 ** max(doublings - 1, 0), _MOST_SWEEPS // _POLISH_SWEEPS)
+        if (
+            start.run.trace.pressure_m.size
+            > _POLISH_SWEEPS * self._switches.row_count * len(start.values) * _DEAR_RUN
+        ):
+            polishes = 1
+        hot = Cooling(_HOT[0], _COLD, _POLISH_SWEEPS * polishes, _STAGES)
+        return [hot] * tries + [_POLISHING[(number + n) % len(_POLISHING)] for n in range(polishes)]
 
     def _sweep(self, responses: Responses, annealed: Evaluation, number: int) -> Results:
         """One sweep ranges widely, and the other searches close to the best so far."""
@@ -161,8 +192,9 @@ class Rounds:
     def _random(self) -> np.random.Generator:
         return self._search.random.spawn(1)[0]
 
-    def _side_by_side(self, searches: Sequence[Units]) -> Results:
-        """Runs them a unit at a time, keeping what they find in a fixed order. Returns where each ended."""
+    def _side_by_side(self, searches: Iterable[Units], ends: list[Evaluation] | None = None) -> Results:
+        """Runs them a unit at a time, keeping what they find in a fixed order. As one ends it is added to
+        `ends`, and the next takes its thread."""
 
         def advance(units: Units) -> tuple[Evaluation | None, bool]:
             try:
@@ -170,8 +202,8 @@ class Rounds:
             except StopIteration as stop:
                 return stop.value, True
 
-        going, ends = list(searches), []
-        while going:
+        waiting, going, ends = iter(searches), list[Units](), [] if ends is None else ends
+        while going := [*going, *islice(waiting, LANES - len(going))]:
             for units, (found, ended) in zip(
                 list(going), self._search.in_parallel(advance, going), strict=True
             ):
