@@ -25,17 +25,22 @@ from pumphouse.models.network.pump import KW_PER_M_M3S
 from pumphouse.models.planning.problem import Problem
 from pumphouse.models.records.state import PlanRequest
 from pumphouse.service.cycle.planner import SitePlanner
-from tests.benchmarks.planner import timed_plan
+from tests.benchmarks.planner import timed_plan, unguarded
 
 CASE = "cases/van-zyl.toml"
 
 
 def run(shared, quick):
-    seconds = 5 if quick else 300
+    print("With the guards off, as in the published results:\n")
+    with unguarded(shared / CASE) as site:
+        _compare(site, seconds=5 if quick else 300)
+
+
+def _compare(site, seconds):
     with ProcessPoolExecutor(2, get_context("spawn")) as processes:
-        runs = {name: processes.submit(_evolve, shared / CASE, name, seconds) for name in ("WNTR", "toolkit")}
+        runs = {name: processes.submit(_evolve, site, name, seconds) for name in ("WNTR", "toolkit")}
         results = {name: future.result() for name, future in runs.items()}
-    with SitePlanner.open(shared / CASE) as planner:
+    with SitePlanner.open(site) as planner:
         plan, progress = timed_plan(planner, PlanRequest(budget_s=10))
     print(
         "| method | seconds | schedules tried | cost | the planner matches it after | times sooner |\n"

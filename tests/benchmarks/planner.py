@@ -2,12 +2,17 @@
 
 import resource
 from concurrent.futures import ProcessPoolExecutor
-from datetime import timedelta
+from contextlib import contextmanager
+from math import inf
 from multiprocessing import get_context
+from pathlib import Path
 from statistics import median
+from tempfile import TemporaryDirectory
 from time import monotonic
 
-from pumphouse.models.records.state import PlanRequest, PlantState, PumpHistory
+import tomlkit
+
+from pumphouse.models.records.state import PlanRequest
 from pumphouse.service.cycle.planner import SitePlanner
 from tests.support.referee import refereed
 
@@ -15,25 +20,50 @@ BUDGETS_S = {
     "anytown-1": 10, "anytown-2": 10, "anytown-3": 10, "van-zyl": 10,
     "richmond": 30, "c-town": 30, "l-town": 30, "net6": 120,
 }  # fmt: skip
-REPLANNED = ("van-zyl", "c-town")
+POORMOND_DAYS, POORMOND_BUDGET_S = range(1, 6), 30
 
 
 def run(shared, quick):
-    print(
-        "| case | budget | cost, median | worst | seconds, median | worst | first sound plan, worst "
-        "| peak MB | breaches | prediction off by |"
-    )
-    print("|---" * 10 + "|")
-    for case, budget_s in list(BUDGETS_S.items())[: 1 if quick else None]:
-        with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            print(process.submit(_row, shared, case, budget_s, 1 if quick else 5).result(), flush=True)
-    print(
-        "\n| re-plan after 15 min | cold cost | cold seconds | warm cost | warm seconds |\n"
-        + "|---" * 5
-        + "|"
-    )
-    for case in REPLANNED[: 1 if quick else None]:
-        print(_replan_row(shared, case), flush=True)
+    few = slice(1 if quick else None)
+    cases = [(shared / f"cases/{case}.toml", budget_s) for case, budget_s in BUDGETS_S.items()][few]
+    days = [(shared / f"poormond/day-{day}.toml", POORMOND_BUDGET_S) for day in POORMOND_DAYS][few]
+    faults = []
+    for title, sites, guarded, seeds in (
+        ("With the guards off, as in the published results", cases, False, 1 if quick else 5),
+        ("With the guards on", cases, True, 1),
+        ("Poormond, with the guards off", days, False, 1),
+    ):
+        print(f"{title}, over {seeds} seed{'s' * (seeds > 1)}:\n")
+        print_heading(
+            *("case", "budget", "cost, median", "worst", "seconds, median", "worst"),
+            *("first sound plan, worst", "peak MB", "breaches and harms", "prediction off by"),
+        )
+        for site, budget_s in sites:
+            with ProcessPoolExecutor(1, get_context("spawn")) as process:
+                faults += process.submit(_row, shared, site, budget_s, seeds, guarded).result()
+        print()
+    if faults:
+        raise SystemExit("\n".join(["The referee found:", *faults]))
+
+
+def print_row(*cells):
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def print_heading(*cells):
+    print_row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+@contextmanager
+def unguarded(site):
+    """A copy of a site with `limits.do_no_harm` off."""
+    document = tomlkit.parse(site.read_text("utf-8"))
+    document["network"] = str(site.parent / document["network"])
+    document.setdefault("limits", {})["do_no_harm"] = False
+    with TemporaryDirectory() as folder:
+        (copy := Path(folder, site.name)).write_text(tomlkit.dumps(document), "utf-8")
+        yield copy
 
 
 def timed_plan(planner, request):
@@ -48,47 +78,23 @@ def timed_plan(planner, request):
     return planner.plan(request, watch), progress
 
 
-def _row(shared, case, budget_s, seeds):
-    site = shared / f"cases/{case}.toml"
-    with SitePlanner.open(site) as planner:
+def _row(shared, given, budget_s, seeds, guarded):
+    """Prints it, and returns what the referee found wrong."""
+    with unguarded(given) as copy, SitePlanner.open(site := given if guarded else copy) as planner:
         plans, progress = zip(
             *(timed_plan(planner, PlanRequest(budget_s=budget_s, seed=n)) for n in range(seeds)), strict=True
         )
-    verdicts = [refereed(shared, site, plan) for plan in plans]
-    costs = [verdict.get("plan", {}).get("cost", float("inf")) for verdict in verdicts]
-    seconds = [plan.effort.seconds for plan in plans]
-    cells = [
-        case,
+        verdicts = [refereed(shared, site, plan) for plan in plans]
+    costs = [verdict.get("plan", {}).get("cost", inf) for verdict in verdicts]
+    faults = [f"{given.stem}: {fault}" for each in verdicts for fault in each["breaches"] + each["harms"]]
+    seconds, sound_s = [plan.effort.seconds for plan in plans], max(p[0][0] if p else inf for p in progress)
+    print_row(
+        given.stem,
         f"{budget_s} s",
         *(f"{cost:,.2f}" for cost in (median(costs), max(costs))),
-        *(
-            f"{time_s:.1f}"
-            for time_s in (
-                median(seconds),
-                max(seconds),
-                max(p[0][0] if p else float("inf") for p in progress),
-            )
-        ),
+        *(f"{time_s:.1f}" for time_s in (median(seconds), max(seconds), sound_s)),
         f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f}",
-        str(sum(len(verdict["breaches"]) for verdict in verdicts)),
+        str(len(faults)),
         f"{max(abs(plan.predicted.cost / cost - 1) for plan, cost in zip(plans, costs, strict=True)):.3%}",
-    ]
-    return f"| {' | '.join(cells)} |"
-
-
-def _replan_row(shared, case):
-    """The plant follows a live plan for one step; the next plan is made afresh, and again from that one."""
-    with SitePlanner.open(shared / f"cases/{case}.toml") as planner:
-        start = planner.plan(PlanRequest(work=1)).start
-        first = planner.plan(PlanRequest(state=PlantState(time=start), budget_s=BUDGETS_S[case]))
-        state = PlantState(
-            time=start + timedelta(seconds=first.steps[0].duration_s),
-            levels_m={tank: levels_m[1] for tank, levels_m in first.outlook.levels_m.items()},
-            pumps={pump: PumpHistory(running=speed > 0) for pump, speed in first.steps[0].pumps.items()},
-        )
-        plans = [
-            planner.plan(PlanRequest(state=state, previous=last, budget_s=BUDGETS_S[case]))
-            for last in (None, first)
-        ]
-    cells = (f"{plan.predicted.cost:,.2f} ({plan.status}) | {plan.effort.seconds:.1f}" for plan in plans)
-    return f"| {case} | {' | '.join(cells)} |"
+    )
+    return faults
