@@ -59,6 +59,9 @@ _LEAST_WEIGHT = 8
 # A level out of bounds all through the horizon weighs this many times the same breach at its end.
 _LASTING_BREACH = 6
 
+# After a run fails, distance costs this many times the temperature. More undoes more of the needless
+# switching that EPANET may have failed on, and more of the savings.
+_DRAW_BACK = 1.5
 # More repairs mend more schedules, at a run of the full model each.
 _REPAIRS = 10
 # So many repairs in a row that leave the violation within this share of its least show that it will stay.
@@ -105,18 +108,23 @@ class Descent:
     def descend(self, start: Evaluation, cooling: Cooling) -> Units:
         temperatures = np.geomspace(cooling.hot, cooling.cold, cooling.stages + 1)
         self.anchor_at(start)
+        distance_price = cooling.distance_price
         for stage in range(cooling.stages):
             yield from self.cool(
                 cooling.sweeps / cooling.stages,
                 temperatures[stage],
                 temperatures[stage + 1],
-                cooling.distance_price,
+                distance_price,
             )
             found = self._verified(start, last=stage == cooling.stages - 1)
             yield found
-            # The figures of a run that failed mean nothing, so the old anchor serves another stage.
             if found.rank <= start.rank or not run_failed(self._outputs.network, found.run.trace):
                 self.anchor_at(start := found)
+                distance_price = min(distance_price, max(temperatures[stage + 1], cooling.distance_price))
+            else:
+                # Its figures mean nothing, so the old anchor serves again, and draws the schedule back.
+                distance_price = max(_DRAW_BACK * temperatures[stage + 1], cooling.distance_price)
+                self.costs["best"] = np.inf
         return (
             yield from self._repair(
                 start, max(cooling.sweeps / _REPAIR_SHORTENING, _LEAST_REPAIR_SWEEPS), cooling.cold

@@ -34,6 +34,10 @@ _STAGES = 5
 # In adjusting, one thread stays very near the last plan, and the other may stray a little.
 _ADJUST_NEAR = Cooling(2 * _COLD, _COLD, _FIRST_SWEEPS, stages=1, distance_price=0.05)
 _ADJUST_FURTHER = Cooling(8 * _COLD, _COLD, _FIRST_SWEEPS, stages=2)
+# Above this many node solutions in a run, a descent takes seconds and EPANET fails on many a random schedule.
+# So the first rounds only mend the starting one, for as long as it breaks a limit.
+_LARGE, _MENDING_ROUNDS = 100_000, 2
+_MENDING = tuple(Cooling(2 * _COLD, _COLD, 10, stages=1, distance_price=price) for price in (0.05, 0.15))
 # Once a schedule is sound, one thread starts hot while the other polishes it with these in turn. A price on
 # distance brings back whatever part of the schedule gained nothing by moving, so it allows more heat.
 _POLISH_SWEEPS = 100
@@ -152,6 +156,9 @@ class Rounds:
         """A round's descents. All but the hot ones go on from the best that has ended before them."""
         if number == ADJUSTING:
             return [_ADJUST_NEAR, _ADJUST_FURTHER] * (self._mending_tries if start.violation else 1)
+        large = start.run.trace.pressure_m.size > _LARGE
+        if large and start.violation and number < _MENDING_ROUNDS:
+            return list(_MENDING)
         doublings = min(number, _MOST_DOUBLINGS) if self._annealing_competes else 0
         # A run of the full model takes about as long for each node solved as a move does.
         moves = self._switches.row_count * len(start.values) * _MOST_SWEEPS + start.run.trace.pressure_m.size
