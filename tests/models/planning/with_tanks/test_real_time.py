@@ -24,8 +24,9 @@ def test_the_plan_is_the_best_of_every_schedule_on_a_small_day(tmp_path):
             for counts in product(range(3), repeat=8)
             if 3 <= sum(counts) <= 5
         )
-        best = min(problem.evaluate(values.astype(float)).rank for values in every)
-        assert (0, pytest.approx(planner.plan(PlanRequest(work=60)).predicted.cost)) == best
+        best = min((problem.evaluate(values.astype(float)) for values in every), key=lambda each: each.rank)
+        found = planner.plan(PlanRequest(work=60)).predicted.cost
+    assert (best.violation, found) == (0, pytest.approx(best.step_costs.sum()))
 
 
 def test_the_same_seed_and_work_give_the_same_plan(tmp_path):
