@@ -7,7 +7,8 @@ from importlib import import_module
 from pathlib import Path
 
 NAMES = (
-    "planner", "speed", "genetic", "intervals", "studies", "forecast", "exports", "replay", "calibration", "trial",
+    "planner", "speed", "genetic", "intervals", "studies", "forecast", "exports",
+    "replay", "calibration", "trial",
     "savings", "load",
 )  # fmt: skip
 

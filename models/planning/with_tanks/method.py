@@ -17,12 +17,10 @@ from ..search import Search
 from ..spare_starts import spending_spare_starts
 from ..starts import first_schedules
 from .first_step import with_first_step_fixed
-from .rounds import ADJUSTING, Rounds
+from .rounds import ADJUSTING, PAYS, Rounds, saving
 
-# A round that saves less than this share has not paid. A cold search stops after several such in a row.
-_PAYS, _PATIENCE = 5e-5, 7
-# One whose last saving came late waits this many times as long for the next.
-_PATIENCE_PER_ROUND = 3
+# A cold search stops after so many idle rounds in a row: the more, while its descents end at unlike costs.
+_PATIENCE, _PATIENCE_WHEN_UNCONFIRMED = 7, 150
 # A search from the last plan stops when rounds save less than this share: at the first, or if they only
 # anneal, after this many in a row for a recent plan and for an old one.
 _PAYS_WHEN_WARM, _QUIET_WHEN_RECENT, _QUIET_WHEN_OLD = 1e-3, 3, 5
@@ -38,8 +36,6 @@ _PAYS_WHEN_MENDED = 0.02
 _MENDS = 0.9
 # An aim is set this far below what a schedule reaches, so that rounding does not miss it.
 _CLEARANCE = 1e-4
-# Only keeps a divisor above zero.
-_TINY = 1e-9
 _TANK_LIMITS, _TARGETS = (RESERVE, TOP), (FINAL, TOTAL, REQUIRED, MAX_AGE)
 
 
@@ -58,8 +54,8 @@ def plan_with_storage(search: Search) -> Iterator[None]:
         before = rounds.best
         yield from rounds.run(number)
         after = rounds.best
-        saved = (before.objective - after.objective) / max(abs(after.objective), _TINY)
-        idle = 0 if saved > _PAYS or after.violation < _MENDS * before.violation else idle + 1
+        saved = saving(before, after)
+        idle = 0 if saved > PAYS or after.violation < _MENDS * before.violation else idle + 1
         worth_another = _PAYS_WHEN_MENDED if before.violation and number == ADJUSTING else _PAYS_WHEN_WARM
         quiet = quiet + 1 if abs(saved) < worth_another and not after.violation else 0
         if after.violation:
@@ -75,7 +71,7 @@ def plan_with_storage(search: Search) -> Iterator[None]:
             given_up = idle >= _PATIENCE_WHEN_WARM and rounds.best.violation
             if given_up or (quiet >= enough_quiet and number >= last_due):
                 return
-        elif idle >= max(_PATIENCE, _PATIENCE_PER_ROUND * (number - idle)):
+        elif idle >= (_PATIENCE_WHEN_UNCONFIRMED if rounds.unconfirmed else _PATIENCE):
             return
 
 

@@ -21,6 +21,8 @@ from .water_value import WaterValue, water_value
 
 # This round only adjusts the last plan. From 0 on, rounds also search afresh, each twice as hard.
 ADJUSTING = -1
+# A round that saves less than this share has not paid.
+PAYS = 5e-5
 # The annealer's moves for each row and step, in the first round and at most. More find more, in more time.
 _FIRST_SWEEPS, _MOST_SWEEPS = 25, 400
 # Past the point where doubling changes anything, so that the figure stays small.
@@ -46,6 +48,8 @@ _POLISHING = (
     Cooling(0.25, _COLD / 2, _POLISH_SWEEPS, stages=2, distance_price=0.015),
     Cooling(0.06, _COLD, _POLISH_SWEEPS, stages=3),
 )
+# Polishing turns to another schedule after this many rounds that did not pay. More goes deeper into fewer.
+_STALE = 2
 # Where a run of the full model takes as long as this many polishes, a round makes only one.
 _DEAR_RUN = 10
 # Responses are measured again once the levels have moved by this share of their ranges, on average. Less
@@ -66,6 +70,8 @@ _WIDE_SCORE_WEIGHT = 3_000
 _CLOSE_CORRIDORS, _CLOSE_SCORE_WEIGHTS = (0.3, 0.12), (1_000, 100)
 # The tuner's first trust radius, as a share of each range. More goes further, and overshoots more often.
 _RADIUS, _RADIUS_WHEN_ADJUSTING = 0.2, 0.03
+# Only keeps a divisor above zero.
+_TINY = 1e-9
 
 Results = Generator[None, None, list[Evaluation]]
 
@@ -81,11 +87,21 @@ class Rounds:
         self._swept = bool(self._switches.groups) and beam_suits(search.problem, self._switches)
         self._tuned = bool(tunable(search.problem).any())
         self._annealing_competes = True
+        # The schedule being polished, and for how many rounds that has not paid.
+        self._challenger: Evaluation | None = None
+        self._stale = 0
+        # The hot descents that ended short of the best, less those that did not.
+        self._misses = 0
 
     @property
     def anneals_only(self) -> bool:
         """Such rounds are quick, and one that finds nothing says little about the next."""
         return not (self._swept or self._tuned)
+
+    @property
+    def unconfirmed(self) -> bool:
+        """Whether hot descents mostly end short of the best, so that there may be better optima still."""
+        return self._misses > 0
 
     @property
     def best(self) -> Evaluation:
@@ -102,7 +118,7 @@ class Rounds:
             values = np.where(problem.held_steps[:, None], problem.previous, self.best.values)
             if not np.array_equal(values, self.best.values):
                 search.best = problem.evaluate(values)
-        self._outputs = Outputs(problem)
+        self._outputs, self._challenger = Outputs(problem), None
 
     def run(self, number: int) -> Iterator[None]:
         problem, start = self._search.problem, self.best
@@ -141,16 +157,34 @@ class Rounds:
         return self._measured[1]
 
     def _anneal(self, responses: Responses, start: Evaluation, number: int) -> Results:
-        ends: list[Evaluation] = []
+        """Hot descents set out from `start`, and each of the others from the best of those before it."""
+        coolings, ends = self._coolings(start, number), dict[int, Evaluation]()
+        first = self._challenger or start
+
+        def ended(*, hot: bool) -> list[Evaluation]:
+            return [end for n, end in ends.items() if (coolings[n].hot in _HOT) == hot]
 
         def descents() -> Iterator[Units]:
-            for cooling in self._coolings(start, number):
-                origin = start if cooling.hot in _HOT else _best([start, *ends])
-                yield Descent(self._outputs, self._switches, responses, self._random()).descend(
-                    origin, cooling
-                )
+            for cooling in coolings:
+                descent = Descent(self._outputs, self._switches, responses, self._random())
+                origin = start if cooling.hot in _HOT else _best([first, *ended(hot=False)])
+                yield descent.descend(origin, cooling)
 
-        return (yield from self._side_by_side(descents(), ends))
+        found = yield from self._side_by_side(descents(), ends)
+        fresh, polished = ended(hot=True), ended(hot=False)
+        if self.anneals_only and fresh and polished and self._search.problem.previous is None:
+            self._choose_challenger(first, _best([first, *polished]), _best(fresh))
+        return found
+
+    def _choose_challenger(self, first: Evaluation, polished: Evaluation, fresh: Evaluation) -> None:
+        """A hot descent seldom beats a polished schedule, though it might once polished itself. So when
+        polishing one has stopped paying, it turns to the latest."""
+        self._stale = 0 if saving(first, polished) > PAYS else self._stale + 1
+        self._misses += 1 if fresh.violation or saving(fresh, self.best) > PAYS else -1
+        if self.best is fresh or (self._stale >= _STALE and not fresh.violation):
+            self._challenger, self._stale = fresh, 0
+        else:
+            self._challenger = polished
 
     def _coolings(self, start: Evaluation, number: int) -> list[Cooling]:
         """A round's descents. All but the hot ones go on from the best that has ended before them."""
@@ -199,9 +233,9 @@ class Rounds:
     def _random(self) -> np.random.Generator:
         return self._search.random.spawn(1)[0]
 
-    def _side_by_side(self, searches: Iterable[Units], ends: list[Evaluation] | None = None) -> Results:
-        """Runs them a unit at a time, keeping what they find in a fixed order. As one ends it is added to
-        `ends`, and the next takes its thread."""
+    def _side_by_side(self, searches: Iterable[Units], ends: dict[int, Evaluation] | None = None) -> Results:
+        """Runs them a unit at a time, keeping what they find in a fixed order. As one ends it is put in
+        `ends` under its number, and the next takes its thread."""
 
         def advance(units: Units) -> tuple[Evaluation | None, bool]:
             try:
@@ -209,18 +243,22 @@ class Rounds:
             except StopIteration as stop:
                 return stop.value, True
 
-        waiting, going, ends = iter(searches), list[Units](), [] if ends is None else ends
-        while going := [*going, *islice(waiting, LANES - len(going))]:
-            for units, (found, ended) in zip(
-                list(going), self._search.in_parallel(advance, going), strict=True
-            ):
+        waiting, going, ends = enumerate(searches), dict[int, Units](), {} if ends is None else ends
+        while going := going | dict(islice(waiting, LANES - len(going))):
+            advanced = self._search.in_parallel(advance, going.values())
+            for number, (found, ended) in zip(list(going), advanced, strict=True):
                 if found:
                     self._search.keep(found)
                 if found and ended:
-                    going.remove(units)
-                    ends.append(found)
+                    del going[number]
+                    ends[number] = found
             yield
-        return ends
+        return list(ends.values())
+
+
+def saving(before: Evaluation, after: Evaluation) -> float:
+    """As a share of the cost."""
+    return (before.objective - after.objective) / max(abs(after.objective), _TINY)
 
 
 def _best(evaluations: list[Evaluation]) -> Evaluation:
