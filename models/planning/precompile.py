@@ -12,14 +12,20 @@ from .without_tanks.precompile import load_annealers
 
 
 def warm_up(site_model: SiteModel) -> None:
+    warm_up_all_but_annealers(site_model)
+    if site_model.network.tanks:
+        load_annealer()
+    else:
+        load_annealers()
+
+
+def warm_up_all_but_annealers(site_model: SiteModel) -> None:
+    """These take less time than an annealer, so one core can build them all while another builds that."""
     switching_faults(
         np.zeros(1, np.int8), np.zeros(STARTED_S, np.int64), np.arange(2), np.zeros((0, 0), np.int64)
     )
     if site_model.network.tanks:
-        load_annealer()
         load_beam()
         Transport(site_model.network, site_model.existing, HOUR_S).repeated(
             np.zeros(len(site_model.network.tanks))
         )
-    else:
-        load_annealers()

@@ -15,6 +15,7 @@ import aiomqtt
 from ...adapters.monitoring.logs import configure_logging
 from ...adapters.mqtt.topics import Topics
 from ...models.alarms.alarm import ANNUNCIATED
+from ...models.planning.precompile import warm_up_all_but_annealers
 from ...models.records.plan import Plan
 from ...models.site.addresses import endpoint
 from ...models.site.mqtt import PORTS
@@ -78,6 +79,7 @@ def run_demo(
             SitePlanner.open(site_path) as planner,
             asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
         ):
+            warm_up_all_but_annealers(planner.site_model)
             while compiling() and not signals.stop.is_set():
                 time.sleep(0.05)
             runner.run(_run(planner, signals, token, duration_s, speed, fault))

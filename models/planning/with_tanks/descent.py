@@ -90,6 +90,8 @@ class Cooling:
     stages: int
     # As in `Stage`.
     distance_price: float = 0.0
+    # Whether it is meant to forget its start, and find another optimum.
+    afresh: bool = False
 
 
 class Descent:

@@ -14,6 +14,8 @@ import numpy as np
 from ...numerics.compiled import compiled_part
 from .layout import PARTNERS, SPEED, SPEED_CHOICES, Groups, Records, Rows, Schedules
 
+Whole = int | np.int64
+
 # One draw picks the kind of move: the first whose figure is above it, or else four turns.
 _SWAP, _NEW_OPTION, _ONE_TURN, _TWO_TURNS, _THREE_TURNS = 0.1, 0.13, 0.3, 0.85, 0.93
 # The odds of a short stretch, and how many short or long ones fill the horizon.
@@ -50,7 +52,14 @@ def touch(move: Any, row: Any, number: int, begin: int, end: int) -> None:
 
 @compiled_part
 def _set_stretch(
-    schedules: Schedules, rows: Records, move: Any, row: int, first: int, length: int, value: int, wraps: bool
+    schedules: Schedules,
+    rows: Records,
+    move: Any,
+    row: int,
+    first: int,
+    length: Whole,
+    value: Whole,
+    wraps: bool,
 ) -> None:
     steps = schedules.trial.shape[1]
     for at in range(first, first + length):

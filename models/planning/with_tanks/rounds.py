@@ -19,7 +19,7 @@ from .settings import tunable, tune
 from .switches import Switches
 from .water_value import WaterValue, water_value
 
-# This round only adjusts the last plan. From 0 on, rounds also search afresh, each twice as hard.
+# This round only adjusts the last plan. From 0 on, rounds also search afresh, harder and harder.
 ADJUSTING = -1
 # A round that saves less than this share has not paid.
 PAYS = 5e-5
@@ -29,6 +29,8 @@ _FIRST_SWEEPS, _MOST_SWEEPS = 25, 400
 _MOST_DOUBLINGS = 10
 # The first temperatures of the two threads, as shares of a step's cost. Hotter forgets more of the start.
 _HOT = 0.4, 0.12
+# Once polishing has stopped paying, the start is to be forgotten altogether.
+_HOT_WHEN_STALE = 3.0
 # The last temperature. Colder spends more of the moves on small savings.
 _COLD = 0.01
 # The anchors in a descent. More keep the surrogate truer, at a run of the full model each.
@@ -50,6 +52,8 @@ _POLISHING = (
 )
 # Polishing turns to another schedule after this many rounds that did not pay. More goes deeper into fewer.
 _STALE = 2
+# The best is confirmed if this many hot descents reach it for each that does not. More searches for longer.
+_MISS = 4
 # Where a run of the full model takes as long as this many polishes, a round makes only one.
 _DEAR_RUN = 10
 # Responses are measured again once the levels have moved by this share of their ranges, on average. Less
@@ -90,7 +94,7 @@ class Rounds:
         # The schedule being polished, and for how many rounds that has not paid.
         self._challenger: Evaluation | None = None
         self._stale = 0
-        # The hot descents that ended short of the best, less those that did not.
+        # The hot descents that ended short of the best, each as `_MISS`, less those that did not.
         self._misses = 0
 
     @property
@@ -100,7 +104,7 @@ class Rounds:
 
     @property
     def unconfirmed(self) -> bool:
-        """Whether hot descents mostly end short of the best, so that there may be better optima still."""
+        """Whether hot descents often end short of the best, so that there may be better optima still."""
         return self._misses > 0
 
     @property
@@ -162,12 +166,12 @@ class Rounds:
         first = self._challenger or start
 
         def ended(*, hot: bool) -> list[Evaluation]:
-            return [end for n, end in ends.items() if (coolings[n].hot in _HOT) == hot]
+            return [end for n, end in ends.items() if coolings[n].afresh == hot]
 
         def descents() -> Iterator[Units]:
             for cooling in coolings:
                 descent = Descent(self._outputs, self._switches, responses, self._random())
-                origin = start if cooling.hot in _HOT else _best([first, *ended(hot=False)])
+                origin = start if cooling.afresh else _best([first, *ended(hot=False)])
                 yield descent.descend(origin, cooling)
 
         found = yield from self._side_by_side(descents(), ends)
@@ -180,7 +184,7 @@ class Rounds:
         """A hot descent seldom beats a polished schedule, though it might once polished itself. So when
         polishing one has stopped paying, it turns to the latest."""
         self._stale = 0 if saving(first, polished) > PAYS else self._stale + 1
-        self._misses += 1 if fresh.violation or saving(fresh, self.best) > PAYS else -1
+        self._misses += _MISS if fresh.violation or saving(fresh, self.best) > PAYS else -1
         if self.best is fresh or (self._stale >= _STALE and not fresh.violation):
             self._challenger, self._stale = fresh, 0
         else:
@@ -200,14 +204,15 @@ class Rounds:
         cold_start = number == 0 and self._search.problem.previous is None
         if self._swept or start.violation or cold_start:
             sweeps = _MOST_SWEEPS if tries > 1 else min(_FIRST_SWEEPS * 2**doublings, _MOST_SWEEPS)
-            return [Cooling(hot, _COLD, sweeps, _STAGES) for hot in _HOT] * tries
+            return [Cooling(hot, _COLD, sweeps, _STAGES, afresh=True) for hot in _HOT] * tries
         polishes = min(2 ** max(doublings - 1, 0), _MOST_SWEEPS // _POLISH_SWEEPS)
         if (
             start.run.trace.pressure_m.size
             > _POLISH_SWEEPS * self._switches.row_count * len(start.values) * _DEAR_RUN
         ):
             polishes = 1
-        hot = Cooling(_HOT[0], _COLD, _POLISH_SWEEPS * polishes, _STAGES)
+        heat = _HOT_WHEN_STALE if self._stale else _HOT[0]
+        hot = Cooling(heat, _COLD, _POLISH_SWEEPS * polishes, _STAGES, afresh=True)
         return [hot] * tries + [_POLISHING[(number + n) % len(_POLISHING)] for n in range(polishes)]
 
     def _sweep(self, responses: Responses, annealed: Evaluation, number: int) -> Results:

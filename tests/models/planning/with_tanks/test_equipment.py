@@ -155,6 +155,7 @@ def test_a_bypass_is_open_just_when_its_pump_is_stopped(tmp_path):
         "RESERVOIRS": "WELL 50.2",
         "PIPES": "MAIN OUT TANK 300 250 130\nFEED TANK TOWN 1 1000 130\nROUND WELL OUT 500 150 130",
         "CURVES": "CURVE 60 5",
+        "STATUS": "ROUND Closed",
     }
     plan = plan_lift(tmp_path, NIGHT_RATE + '[pumps.A]\nbypass = "ROUND"', **model)
     assert plan.status == "ok"
