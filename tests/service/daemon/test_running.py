@@ -121,8 +121,10 @@ def test_all_that_was_published_is_in_the_log_with_its_inputs(day):
     assert audit(day, "show", plan["id"], "--part", "model").stdout.startswith("[JUNCTIONS]")
 
 
-def test_a_plan_is_reproduced_from_the_log_alone(day):
+def test_a_plan_is_reproduced_from_the_log_alone(day, monkeypatch):
     daemon, client, _ = day
+    for variable in ("NETWORK", "HTTP", "MQTT_URL"):
+        monkeypatch.setenv(f"PUMPHOUSE_{variable}", "nonsense")
     (daemon.site.parent / "village.inp").unlink()
     plan = client.json(VILLAGE.plan)[-1]
     again = audit(day, "reproduce", plan["id"], "--json")
