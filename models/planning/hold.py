@@ -142,6 +142,8 @@ def settled(
         return steady, _ruled_change(problem)
     saving = _bill(problem, steady) - _bill(problem, best)
     amount = f"{saving:,.2f} {problem.site_model.site.tariff.currency}".strip()
+    if problem.site_model.site.carbon.price_per_tonne:
+        amount += ", counting the price on carbon"
     text = f"{what}, to save {amount if saving >= problem.change_cost else 'pump starts'}."
     return best, Change(cause="saving", elements=elements, text=text, saving=saving)
 

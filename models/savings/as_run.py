@@ -20,9 +20,11 @@ _LATITUDE = 0.5
 
 def why_unknown(site_model: SiteModel, before: Assessment, after: Assessment) -> str | None:
     """Why the measurements do not show what the plant did, if they do not."""
+    if after.reasons:
+        return "The saving is not known while the readings are too old."
+    if before.reasons:
+        return "The saving is not known until two cycles in a row have been watched."
     for seen in (after, before):
-        if seen.reasons:
-            return "The saving is not known while the readings are too old."
         measured = {*seen.pumps_running, *seen.valves}
         if unseen := [a.id for a in site_model.hydraulics.actuators if a.id not in measured]:
             return f"The saving is not known, because no reading shows what {unseen[0]} is doing."
