@@ -40,7 +40,7 @@ from .layout import (
 from .outputs import Outputs
 from .responses import Responses
 from .search_arrays import lay_out, pumping_cost_per_m
-from .surrogate import AT_TOP_M, Surrogate
+from .surrogate import AT_EDGE_M, AT_TOP_M, Surrogate
 from .switches import Switches
 
 # Each unit of work yields the schedule that it verified, if any.
@@ -120,7 +120,7 @@ class Descent:
             )
             found = self._verified(start, last=stage == cooling.stages - 1)
             yield found
-            if found.rank <= start.rank or not run_failed(self._outputs.network, found.run.trace):
+            if found.rank <= start.rank or self._can_anchor(found):
                 self.anchor_at(start := found)
                 distance_price = min(distance_price, max(temperatures[stage + 1], cooling.distance_price))
             else:
@@ -132,6 +132,12 @@ class Descent:
                 start, max(cooling.sweeps / _REPAIR_SHORTENING, _LEAST_REPAIR_SWEEPS), cooling.cold
             )
         )
+
+    def _can_anchor(self, evaluation: Evaluation) -> bool:
+        """Customers cut off by an empty tank do not spoil a run, since the surrogate allows for that."""
+        network, trace = self._outputs.network, evaluation.run.trace
+        ran_dry = (trace.level_after_m <= [tank.empty_m + AT_EDGE_M for tank in network.tanks]).any()
+        return bool(ran_dry and trace.balanced.all()) or not run_failed(network, trace)
 
     def share_duty(self, start: Evaluation) -> Units:
         """The same mixes, given to like pumps so that they start less and wear evenly."""

@@ -45,7 +45,7 @@ _IMPLICITNESS = 0.55
 # A level this near the top has reached it. EPANET holds a full tank there to within rounding.
 AT_TOP_M = 1e-6
 # A level this near a tank's edge, with a limit broken, was held there. More distrusts more of the anchor.
-_AT_EDGE_M = 1e-3
+AT_EDGE_M = 1e-3
 # Caution moves a broken bound in by its breach and this much more, and any other by its slack up to that
 # much. More of either mends in fewer tries, at a higher cost.
 _CAUTION_BEYOND_BREACH, _CAUTION_MOST_SLACK = 0.01, 0.2
@@ -134,8 +134,8 @@ class Surrogate:
     def _misleading(self, evaluation: Evaluation, constraints: Floats) -> Bools:
         """The steps in which the solver failed, or a tank that may not was held at its edge."""
         level_m = evaluation.run.trace.end_level_m
-        emptied = evaluation.run.lowest(evaluation.run.trace.level_after_m) <= self._empty_m + _AT_EDGE_M
-        filled = (level_m >= self._full_m - _AT_EDGE_M) & (self._slack(evaluation, TOP, 0.0) < 0)
+        emptied = evaluation.run.lowest(evaluation.run.trace.level_after_m) <= self._empty_m + AT_EDGE_M
+        filled = (level_m >= self._full_m - AT_EDGE_M) & (self._slack(evaluation, TOP, 0.0) < 0)
         emptied &= self._slack(evaluation, RESERVE, 0.0) < 0
         return np.asarray(
             (emptied | filled).any(axis=1)
