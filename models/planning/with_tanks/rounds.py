@@ -202,6 +202,10 @@ class Rounds:
         moves = self._switches.row_count * len(start.values) * _MOST_SWEEPS + start.run.trace.pressure_m.size
         tries = min(max(_MOVES_PER_ROUND // moves, 1), 2**doublings)
         cold_start = number == 0 and self._search.problem.previous is None
+        if self._swept and cold_start:
+            # Beside a sweep these take no time, and a sweep can come to nothing.
+            hot_ones = [Cooling(hot, _COLD, _POLISH_SWEEPS, _STAGES, afresh=True) for hot in _HOT]
+            return [*hot_ones, *_POLISHING[:LANES]]
         if self._swept or start.violation or cold_start:
             sweeps = _MOST_SWEEPS if tries > 1 else min(_FIRST_SWEEPS * 2**doublings, _MOST_SWEEPS)
             return [Cooling(hot, _COLD, sweeps, _STAGES, afresh=True) for hot in _HOT] * tries
