@@ -200,7 +200,7 @@ class Rounds:
         doublings = min(number, _MOST_DOUBLINGS) if self._annealing_competes else 0
         # A run of the full model takes about as long for each node solved as a move does.
         moves = self._switches.row_count * len(start.values) * _MOST_SWEEPS + start.run.trace.pressure_m.size
-        tries = min(max(_MOVES_PER_ROUND // moves, 1), 2**doublings)
+        tries: int = min(max(_MOVES_PER_ROUND // moves, 1), 2**doublings)
         cold_start = number == 0 and self._search.problem.previous is None
         if self._swept and cold_start:
             # Beside a sweep these take no time, and a sweep can come to nothing.
@@ -209,7 +209,7 @@ class Rounds:
         if self._swept or start.violation or cold_start:
             sweeps = _MOST_SWEEPS if tries > 1 else min(_FIRST_SWEEPS * 2**doublings, _MOST_SWEEPS)
             return [Cooling(hot, _COLD, sweeps, _STAGES, afresh=True) for hot in _HOT] * tries
-        polishes = min(2 ** max(doublings - 1, 0), _MOST_SWEEPS // _POLISH_SWEEPS)
+        polishes: int = min(2 ** max(doublings - 1, 0), _MOST_SWEEPS // _POLISH_SWEEPS)
         if (
             start.run.trace.pressure_m.size
             > _POLISH_SWEEPS * self._switches.row_count * len(start.values) * _DEAR_RUN
