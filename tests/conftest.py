@@ -1,5 +1,6 @@
 import os
 
+import structlog
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -12,3 +13,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# A daemon that a fixture runs in this process must not log into the output of a command under test.
+structlog.configure(logger_factory=structlog.stdlib.LoggerFactory())

@@ -1,19 +1,24 @@
 """What the twin shows of the water: each tank's age, and how steadily each source has been drawn on."""
 
+from base64 import b64decode, b64encode
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..network.hydraulics import Trace
 from ..network.site_model import SiteModel
 from ..network.water_age import Transport
-from ..network.water_transport import Water
+from ..network.water_transport import SLICES, Water
+from ..numerics.arrays import Floats
 from ..records.state import SourceHistory
 from ..units import DAY_S, LITRE_M3
 
 # A plant that follows its plans may still drift through this many changes beyond its limit in a day.
 _UNFORESEEN_CHANGES = 1
+# The slices, the second part of one of them, and the share that has entered.
+_PER_LINK = SLICES + 2
 
 
 @dataclass(slots=True)
@@ -27,11 +32,17 @@ class SourceLog:
 class WaterLog:
     ages_h: dict[str, float] = field(default_factory=dict)
     sources: dict[str, SourceLog] = field(default_factory=dict)
+    # For each link, its slices' ages and then its `entered` share: little-endian singles, in base 64.
+    pipes: str = ""
+
+
+def _unpacked(pipes: NDArray[np.float32], tanks_h: Floats) -> Water:
+    table = pipes.reshape(-1, _PER_LINK).astype(np.float64)
+    return Water(np.ascontiguousarray(table[:, :-1]), np.ascontiguousarray(table[:, -1]), tanks_h)
 
 
 class WaterTracker:
-    """The pipes' ages are not saved. They start, like a tank that is new to the log, as existing operation
-    would leave them."""
+    """Water that the log does not know of starts as existing operation would leave it."""
 
     def __init__(self, site_model: SiteModel, log: WaterLog) -> None:
         self._site_model, self._log = site_model, log
@@ -41,7 +52,7 @@ class WaterTracker:
         """Goes on through the twin's next stretch of time."""
         self._add_sources(trace, begin_s)
         if self._site_model.network.tanks:
-            self._keep(Transport(self._site_model.network, trace).carried(self._now())[0])
+            self._note(Transport(self._site_model.network, trace).carried(self._now())[0])
 
     def ages_h(self) -> dict[str, float]:
         if self._site_model.network.tanks:
@@ -68,13 +79,21 @@ class WaterTracker:
         if self._water is None:
             network = self._site_model.network
             known_h = np.array([self._log.ages_h.get(tank.id, np.nan) for tank in network.tanks])
-            return self._keep(Transport(network, self._site_model.existing, by_case=False).repeated(known_h))
+            pipes = np.frombuffer(b64decode(self._log.pipes), "<f4")
+            if np.isnan(known_h).any() or len(pipes) != len(network.link_ids) * _PER_LINK:
+                return self._note(
+                    Transport(network, self._site_model.existing, by_case=False).repeated(known_h)
+                )
+            self._water = _unpacked(pipes, known_h)
         return self._water
 
-    def _keep(self, water: Water) -> Water:
+    def _note(self, water: Water) -> Water:
+        """Goes on from the water as it is saved, so that a restart changes nothing."""
         names = [tank.id for tank in self._site_model.network.tanks]
-        self._water, self._log.ages_h = water, dict(zip(names, water.tanks_h.tolist(), strict=True))
-        return water
+        pipes = np.column_stack([water.slices_h, water.entered]).astype("<f4")
+        self._log.ages_h = dict(zip(names, water.tanks_h.tolist(), strict=True))
+        self._log.pipes, self._water = b64encode(pipes.tobytes()).decode(), _unpacked(pipes, water.tanks_h)
+        return self._water
 
     def _add_sources(self, trace: Trace, begin_s: int) -> None:
         network, logs = self._site_model.network, self._log.sources

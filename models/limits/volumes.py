@@ -54,7 +54,11 @@ def _reservoirs(context: Context) -> Iterator[Total]:
         scale_m3 = max(_RESERVOIR_SHARE_PER_M * passing_m3, 1.0)
         return Total(network.node_ids[node], inflow_m3s, least_m3, scale_m3)
 
+    bypasses = {network.link_index[rules.bypass] for rules in context.site.pumps.values() if rules.bypass}
     for filled in filled_reservoirs(network, ordinary):
+        # Water that runs back round its own pump fills nothing.
+        if bypasses.issuperset(filled.links.tolist()):
+            continue
         yield at_least_as_much(filled.node, filled.links, filled.signs)
         # What it gives through its other links follows demand, so only a repeatable day can be held to that.
         links, signs = network.links_into(filled.node)

@@ -1,10 +1,10 @@
 """The cycle's part in learning: it feeds the learner, and opens the model under new corrections."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
-import structlog
 from threadpoolctl import threadpool_limits
 
 from ...models.estimation.calibration.learner import Adoption, Learner, Learnt
@@ -20,7 +20,8 @@ from .saved_state import SavedDocument
 
 _LEARNT = SavedDocument("learning", Learnt)
 _MOST_UNAUDITED = 20
-log = structlog.get_logger()
+# Not structlog, which prints among the results where no daemon has set it up.
+log = logging.getLogger(__name__)
 
 
 class Learning:

@@ -146,7 +146,7 @@ def test_a_restart_changes_nothing(planner):
     steady, restarted = Loop(planner.site_model), Loop(planner.site_model)
     for loop in (steady, restarted):
         loop.run(9, lambda found: by_hand(MONDAY, SOUND))
-    saved = restarted.cycle.memory(), restarted.cycle.history()
+    saved = restarted.cycle.memory(), restarted.cycle.history(), restarted.cycle.learning.saved()
     restarted.cycle = Cycle(planner.site_model)
     restarted.cycle.restore(*saved)
     expected, found = (loop.run(1, lambda found: "crashed")[-1] for loop in (steady, restarted))

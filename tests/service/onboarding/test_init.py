@@ -152,12 +152,16 @@ def works(tmp_path, monkeypatch):
 
 
 def test_a_site_moves_with_its_model(works, tmp_path):
-    (works / "printed.toml").write_text(pumphouse("init", "models/v.inp").stdout, "utf-8")
     assert pumphouse("init", "models/v.inp", "--output", "sites/beside.toml").stdout == ""
     pumphouse("init", works / "models" / "v.inp", "--output", "above.toml")
     moved = works.rename(tmp_path / "moved")
-    for site in ("printed.toml", "sites/beside.toml", "above.toml"):
+    for site in ("sites/beside.toml", "above.toml"):
         assert pumphouse("check", moved / site).returncode == 0
+
+
+def test_a_site_that_is_piped_works_wherever_it_is_saved(works, tmp_path):
+    (site := tmp_path / "piped.toml").write_text(pumphouse("init", "models/v.inp").stdout, "utf-8")
+    assert pumphouse("check", site).returncode == 0
 
 
 @pytest.mark.slow

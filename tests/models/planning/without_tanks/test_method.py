@@ -186,7 +186,7 @@ def test_a_booster_stops_and_its_bypass_opens_when_gravity_is_enough(tmp_path):
     )
     model = model.replace("[CURVES]", "[CURVES]\nLOW 90 10")
     plan = planned(write_flatland(tmp_path, '[pumps.BOOST]\nbypass = "FEED"', model=model))
-    assert plan.status == "ok"
+    assert (plan.status, plan.reasons) == ("ok", ())
     assert running(plan, "BOOST") == list(MULTIPLIERS > 1.5)
     assert settings_m(plan, "FEED") == ["closed" if m > 1.5 else "open" for m in MULTIPLIERS]
 
