@@ -1,4 +1,4 @@
-"""The daemon's Prometheus metrics. docs/operations.md lists them."""
+"""The daemon's Prometheus metrics. docs/guides/operations.md lists them."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import get_args

@@ -1,4 +1,4 @@
-# docs/deploy.md says what to put in site/ and .env. Every port is published on loopback only.
+# docs/guides/deploy.md says what to put in site/ and .env. Every port is published on loopback only.
 name: pumphouse
 
 services:

@@ -8,7 +8,8 @@ from .outliers import without_spikes
 
 _PROFILE_HALF_LIFE_DAYS, _SLOW_HALF_LIFE_DAYS = 7, 42
 _SMOOTHING_H, _LATEST_FADES_H, _LATELY_H = 1.5, 2, 8
-# What each correction is worth until a series' own past says otherwise. docs/forecast.md has their origin.
+# What each correction is worth until a series' own past says otherwise. docs/maintainers/forecast.md has
+# their origin.
 _USUAL_WEIGHTS = {
     "yesterday's error at this time": 0.19,
     "the same, after another kind of day": -0.15,

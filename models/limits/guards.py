@@ -1,4 +1,4 @@
-"""The guards of `limits.do_no_harm` that hold at each instant. docs/guards.md gives their meaning.
+"""The guards of `limits.do_no_harm` that hold at each instant. docs/reference/guards.md gives their meaning.
 
 The ceiling on customers' pressure is in pressure.py, and the guards on a day's volumes in volumes.py.
 """

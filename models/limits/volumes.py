@@ -1,4 +1,4 @@
-"""The guards of `limits.do_no_harm` on a day's volumes. docs/guards.md gives their meaning."""
+"""The guards of `limits.do_no_harm` on a day's volumes. docs/reference/guards.md gives their meaning."""
 
 from collections.abc import Iterator
 

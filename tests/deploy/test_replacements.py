@@ -82,7 +82,7 @@ def test_audit_heeds_only_the_data_directory(site, tmp_path, monkeypatch):
 
 
 def test_the_page_lists_every_variable_and_flag():
-    page = (Path(__file__).parents[2] / "docs" / "deploy.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/guides/deploy.md").read_text("utf-8")
     assert all(f"`PUMPHOUSE_{name.upper()}`" in page for name in SETTINGS)
     flags = set(run.run.__annotations__) & set(SETTINGS)
     assert set(SETTINGS) - flags == {"mqtt_password"}

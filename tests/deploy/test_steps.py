@@ -1,4 +1,4 @@
-"""The steps of docs/deploy.md, read from the page and run under a scratch folder.
+"""The steps of docs/guides/deploy.md, read from the page and run under a scratch folder.
 
 The test plays the parts of systemd and Docker: it starts the commands that their files name, with the
 environment that those give. It makes no account and no sandbox.
@@ -33,7 +33,9 @@ NOT_PASSED_ON = ("NUMBA_CACHE_DIR", "PATH")
 
 
 def steps(heading):
-    section = (ROOT / "docs" / "deploy.md").read_text("utf-8").split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    section = (
+        (ROOT / "docs/guides/deploy.md").read_text("utf-8").split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    )
     return re.findall(r"```sh\n(.*?)```", section, re.DOTALL)
 
 

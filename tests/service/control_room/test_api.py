@@ -55,7 +55,7 @@ def test_the_state_sets_each_recommendation_beside_the_newest_reading(room):
 
 
 def test_every_route_is_documented_and_every_document_can_be_read(room):
-    manual = (Path(__file__).parents[3] / "docs" / "api.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs/reference/api.md").read_text(encoding="utf-8")
     routes = {
         (verb.upper(), path) for path, verbs in room.get("openapi.json")["paths"].items() for verb in verbs
     }
