@@ -127,11 +127,7 @@ class Descent:
                 # Its figures mean nothing, so the old anchor serves again, and draws the schedule back.
                 distance_price = max(_DRAW_BACK * temperatures[stage + 1], cooling.distance_price)
                 self.costs["best"] = np.inf
-        return (
-            yield from self._repair(
-                start, max(cooling.sweeps / _REPAIR_SHORTENING, _LEAST_REPAIR_SWEEPS), cooling.cold
-            )
-        )
+        return (yield from self._repair(start, cooling))
 
     def _can_anchor(self, evaluation: Evaluation) -> bool:
         """Customers cut off by an empty tank do not spoil a run, since the surrogate allows for that."""
@@ -159,14 +155,17 @@ class Descent:
             must[held] = may[held] = on[held]
         schedules.trial[pumps] = without_swaps(self._problem, on, twins, rules, must, may).T
 
-    def _repair(self, start: Evaluation, sweeps: float, cold: float) -> Units:
+    def _repair(self, start: Evaluation, cooling: Cooling) -> Units:
         """Ever smaller and more careful changes, until the full model agrees that the limits hold."""
+        sweeps, cold = max(cooling.sweeps / _REPAIR_SHORTENING, _LEAST_REPAIR_SWEEPS), cooling.cold
         least, fruitless = start.violation, 0
         for attempt in range(_REPAIRS):
             if not start.violation or fruitless == _FRUITLESS_REPAIRS:
                 break
             self.anchor_at(start, caution=min(_CAUTION_PER_REPAIR * attempt, _MOST_CAUTION))
-            distance_price = _FIRST_DISTANCE_PRICE * _DISTANCE_PRICE_GROWTH**attempt
+            distance_price = max(
+                _FIRST_DISTANCE_PRICE * _DISTANCE_PRICE_GROWTH**attempt, cooling.distance_price
+            )
             yield from self.cool(sweeps, _REHEAT * cold, cold, distance_price)
             found = self._verified(start, last=True)
             yield found

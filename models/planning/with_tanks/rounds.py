@@ -41,7 +41,7 @@ _ADJUST_FURTHER = Cooling(8 * _COLD, _COLD, _FIRST_SWEEPS, stages=2)
 # Above this many node solutions in a run, a descent takes seconds and EPANET fails on many a random schedule.
 # So the first rounds only mend the starting one, for as long as it breaks a limit.
 _LARGE, _MENDING_ROUNDS = 100_000, 2
-_MENDING = tuple(Cooling(2 * _COLD, _COLD, 10, stages=1, distance_price=price) for price in (0.05, 0.15))
+_MENDING = tuple(Cooling(2 * _COLD, _COLD, 10, stages=1, distance_price=price) for price in (0.3, 1.5))
 # Once a schedule is sound, one thread starts hot while the other polishes it with these in turn. A price on
 # distance brings back whatever part of the schedule gained nothing by moving, so it allows more heat.
 _POLISH_SWEEPS = 100
