@@ -1,5 +1,6 @@
 """Where the plant is not doing what was asked or expected of it, or its sensors cannot be believed."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -15,6 +16,9 @@ from .alarm import Condition
 
 # A deviation that has raised an alarm keeps it until it is down to this share of the threshold.
 _CLEARS_AT = 0.5
+# An excess must stand clear of a balance's noise by this many deviations: three, of a difference from a
+# forecast that was made from balances as noisy. More misses larger bursts in a zone with a wide tank.
+_NOISE_DEVIATIONS = 4.0
 # More than this many at once have a common cause, and are one alarm.
 _MOST_SENSORS, _MOST_UNFOLLOWED = 5, 3
 _MOST_NAMED = 8
@@ -199,7 +203,8 @@ def demand_conditions(
                 f"{_litres(demand.measured_m3s)}, against a forecast of {_litres(expected_m3s)}"
             )
             action = "Look for a burst, an open hydrant or a fire draw, and watch the tanks."
-            yield Condition("demand", area, "high", message, action, excess_m3s > allowed_m3s)
+            beyond_doubt_m3s = math.hypot(allowed_m3s, _NOISE_DEVIATIONS * demand.noise_m3s)
+            yield Condition("demand", area, "high", message, action, excess_m3s > beyond_doubt_m3s)
 
 
 def drift_conditions(
@@ -209,10 +214,8 @@ def drift_conditions(
 
     def departure(pair: Comparison) -> float:
         if pair.quantity == "pressure":
-            return abs(pair.measured - pair.modelled) / site.alarms.drift_pressure_m
-        return abs(pair.measured - pair.modelled) / max(
-            site.alarms.drift_flow * abs(pair.modelled), slight_m3s
-        )
+            return pair.unexplained / site.alarms.drift_pressure_m
+        return pair.unexplained / max(site.alarms.drift_flow * abs(pair.modelled), slight_m3s)
 
     pairs = [pair for pair in assessment.comparisons.values() if pair.quantity != "level"]
     if not pairs:

@@ -30,6 +30,14 @@ class Comparison(Record):
     measured: float
     # For a level: where the model carried it from the cycle before.
     modelled: float
+    # How much less and more a sound model could give, as demand and the tanks' inlets are in doubt.
+    leeway: tuple[float, float] = Field(default=(0.0, 0.0), exclude=True)
+
+    @property
+    def unexplained(self) -> float:
+        """The size of the difference, beyond the leeway."""
+        less, more = self.leeway
+        return max(self.modelled - less - self.measured, self.measured - self.modelled - more, 0.0)
 
 
 class ZoneDemand(Record):
@@ -40,6 +48,8 @@ class ZoneDemand(Record):
     measured_m3s: float
     forecast_m3s: float
     model_m3s: float
+    # One standard deviation of what the levels' noise adds to a balance.
+    noise_m3s: float = 0.0
 
 
 class LostPump(Record):

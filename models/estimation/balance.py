@@ -3,19 +3,30 @@
 The model has already been run through the same time with the same pumps, so the balance is taken on the
 differences from it: demand = what the model drew + (metered - modelled) inflow - (measured - modelled)
 storage. That way the model fills in between sparse readings, and for links that have no meter.
+
+A level is read at each end of the window, so noise of s in tanks of area A adds s √(2 Σ A²) to the volume.
 """
 
-from collections.abc import Iterable, Mapping, Set
+import math
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 
+from ..network.network import Tank
 from ..units import HOUR_S
 from .areas import Area
 from .pumps import Switch
 
+# One standard deviation of a level reading: a usual transmitter's 0.25% of four metres. More hides larger
+# bursts in a zone with a wide tank, and less takes ripples for bursts.
+LEVEL_NOISE_M = 0.01
 # Over less time than this, a level's noise swamps the demand.
 _SHORTEST_S = 0.9 * HOUR_S
 # A switch whose moment is uncertain is spread over this many times the doubt, up to a limit.
 _DILUTION, _MOST_DILUTED_S = 16, 6 * HOUR_S
+
+
+def noise_m3(area: Area, tanks: Sequence[Tank]) -> float:
+    return LEVEL_NOISE_M * math.sqrt(2 * sum(tanks[n].area_m2 ** 2 for n in area.tanks))
 
 
 @dataclass(slots=True)

@@ -7,13 +7,22 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..network.hydraulics import CUT_OFF_M, Trace
+from ..network.network import Network
 from ..network.site_model import SiteModel
+from ..site.telemetry import Quantity
 from .assessment import Comparison
 from .track import Track
 from .twin import Measured, Passage
 
 # Tags are not read at one instant, so around a switch a flow and a status can disagree.
 _SETTLING_S = 5.0
+
+
+def modelled_at(network: Network, trace: Trace, row: int, quantity: Quantity, element: str) -> float:
+    """A link's flow, or else a junction's pressure."""
+    if quantity == "flow":
+        return float(trace.flow_m3s[row, network.link_index[element]])
+    return float(trace.pressure_m[row, network.node_index[element]])
 
 
 def compare(
@@ -37,10 +46,7 @@ def compare(
         if track.good_s < min(switched_s, times_s[0]) or 0 < abs(track.good_s - switched_s) < _SETTLING_S:
             continue
         trace, row = rows[max(bisect_right(times_s, track.good_s) - 1, 0)]
-        if tag.flow is not None:
-            modelled = float(trace.flow_m3s[row, site_model.network.link_index[tag.flow]])
-        else:
-            modelled = float(trace.pressure_m[row, site_model.network.node_index[tag.element]])
+        modelled = modelled_at(site_model.network, trace, row, tag.quantity, tag.element)
         if trace.balanced[row] and abs(modelled) < CUT_OFF_M:
             found[name] = Comparison(
                 quantity="pressure" if tag.flow is None else "flow",

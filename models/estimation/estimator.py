@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .areas import find_areas
 from .assessment import Assessment, Comparison, Sensor
 from .comparison import compare, mean_flow_errors
 from .demand import Demand
+from .leeway import with_leeway
 from .levels import Levels
 from .link_states import LinkStates
 from .memory import Memory
@@ -85,7 +87,7 @@ class Estimator:
         self._sensors.restore(memory.tracks)
         self.memory, self._twin = memory, Twin(self._site_model, memory)
         self._levels = Levels(self._site_model, memory, self._tags["level"], self._sensors)
-        self._metering = Metering(self.areas, memory, self._twin, self.demand)
+        self._metering = Metering(self.areas, network.tanks, memory, self._twin, self.demand)
         self._comparisons: dict[str, Comparison] = {}
         self._states = LinkStates(self._site_model, self._sensors)
         self._pump_watch = PumpWatch(self._site_model, memory, self._states)
@@ -175,12 +177,13 @@ class Estimator:
             estimates=self._estimates(estimate),
         )
         on = estimate.measured.on
+        solve = partial(self._twin.solve_supposing, estimate.time_s, estimate.measured)
         return Assessment(
             time=state.time,
             state=state,
             reasons=self._too_old(estimate.time_s),
             sensors={name: _sensor(track) for name, track in estimate.view.items()},
-            comparisons=self._comparisons,
+            comparisons=with_leeway(self._network, self._comparisons, solution, solve),
             demand=self._metering.latest,
             pumps_running={name: on[name] for name in memory.pumps if name in on},
             valves={name: "open" if on[name] else "closed" for name in on if name not in memory.pumps}

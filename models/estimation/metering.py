@@ -1,16 +1,17 @@
 """Measures each area's demand, by its meters or by its balance, and adds it to the history."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 
 import numpy as np
 
+from ..network.network import Tank
 from ..simulation.operation import utc
 from ..site.telemetry import SYSTEM
 from ..units import HOUR_S
 from .areas import Area
 from .assessment import ZoneDemand
-from .balance import Window
+from .balance import Window, noise_m3
 from .demand import Demand
 from .levels import Corrections
 from .memory import Memory
@@ -22,8 +23,11 @@ _LONGEST_S = 12 * HOUR_S
 
 
 class Metering:
-    def __init__(self, areas: tuple[Area, ...], memory: Memory, twin: Twin, demand: Demand) -> None:
+    def __init__(
+        self, areas: tuple[Area, ...], tanks: Sequence[Tank], memory: Memory, twin: Twin, demand: Demand
+    ) -> None:
         self._areas, self._memory, self._twin, self._demand = areas, memory, twin, demand
+        self._noise_m3 = {area.name: noise_m3(area, tanks) for area in areas}
         self.latest: dict[str, ZoneDemand] = {}
 
     def read_meters(self, view: Mapping[str, Track]) -> None:
@@ -93,6 +97,7 @@ class Metering:
                     measured_m3s=measured_m3s,
                     forecast_m3s=forecast_m3s,
                     model_m3s=model_m3s,
+                    noise_m3s=self._noise_m3[area.name] / (now_s - window.begin_s),
                 )
                 windows[area.name] = Window(now_s, owed_m3=min(max(-demand_m3, 0.0), 3 * window.model_m3))
 

@@ -95,15 +95,25 @@ class Twin:
         if not self._memory.link_states.keys() >= {pump.id for pump in self._network.pumps}:
             self._memory.link_states = stretch.states_after(stretch.run(None), None)
             stretch = self._stretch(now_s, 1, now_s - 1)
+        schedule = self._as_now(stretch, measured)
+        trace = stretch.run(schedule)
+        self._memory.link_states = stretch.states_after(trace, schedule)
+        return trace
+
+    def solve_supposing(self, now_s: int, measured: Measured, levels_m: Floats, demand: float) -> Trace:
+        """The present moment with other levels, and this multiple of the demand. Nothing is remembered."""
+        factors = demand * self.factors(now_s - 1)
+        stretch = Stretch(self._site_model, now_s, 1, levels_m, self._memory.link_states, factors)
+        return stretch.run(self._as_now(stretch, measured))
+
+    def _as_now(self, stretch: Stretch, measured: Measured) -> Schedule:
         schedule = stretch.holding({})
         for column, actuator in enumerate(self._actuators):
             if actuator.kind == "prv":
                 schedule.values[0, column] = measured.settings_m.get(actuator.id, schedule.values[0, column])
             elif actuator.id in measured.on:
                 schedule.values[0, column] = measured.on[actuator.id] * (schedule.values[0, column] or 1.0)
-        trace = stretch.run(schedule)
-        self._memory.link_states = stretch.states_after(trace, schedule)
-        return trace
+        return schedule
 
     def _stretch(self, begin_s: int, duration_s: int, factors_at_s: int) -> Stretch:
         memory = self._memory
