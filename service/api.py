@@ -240,7 +240,9 @@ def _tables(planner: SitePlanner, made: Plan, state: PlantState | None) -> PlanR
         valves=pd.DataFrame([step.valves for step in made.steps], index=starts),
         levels_m=pd.DataFrame(ahead.get("levels_m"), index=edges),
         outlook=pd.DataFrame(by_step, index=starts),
-        totals=pd.DataFrame({name: dict(total) for name, total in totals.items() if total}),
+        totals=pd.DataFrame(
+            {name: total.model_dump(exclude_none=True) for name, total in totals.items() if total}
+        ),
         _site_file=planner.site_file,
         _model=planner.model,
         _state=state,
