@@ -54,12 +54,13 @@ def endangered(problem: Problem, announced: Evaluation, unless: Evaluation | Non
 
 def _in_hand(problem: Problem, n: int, evaluation: Evaluation) -> Floats:
     """Each element's least slack in the held steps, beyond the share of its margin that must be left."""
-    limit, aimed = problem.limits[n], evaluation.slacks[n][problem.held_steps]
-    margin = (
-        np.nan_to_num(limit.slack(evaluation.run, with_margin=False)[problem.held_steps], posinf=0) - aimed
-    )
+    limit, held = problem.limits[n], problem.held_steps
+    aimed, unstressed = evaluation.slacks[n][held], limit.slack(evaluation.run)[held]
+    bare = limit.slack(evaluation.run, with_margin=False)[held]
     share = _IN_HAND if limit.name in _SUPPLY_LIMITS else 0.0
-    return np.asarray((aimed + (1 - share) * np.maximum(margin, 0)).min(axis=0))
+    in_hand = aimed + (1 - share) * np.maximum(np.nan_to_num(bare, posinf=0) - aimed, 0)
+    # Where the aim is below the limit, existing operation keeps nothing in hand either.
+    return np.asarray(np.where(unstressed > bare, unstressed, in_hand).min(axis=0))
 
 
 def holding(problem: Problem) -> Problem:
