@@ -10,7 +10,7 @@ import numpy as np
 
 from ..limits.limit import Limit, Run
 from ..limits.switching import MAX_STARTS, START_COUNT, UNLIMITED, switching_rules
-from ..numerics.arrays import Floats, Ints
+from ..numerics.arrays import Bools, Floats, Ints
 from .excuses import existing_shortfall, is_sound
 from .problem import Evaluation, Problem
 
@@ -65,6 +65,8 @@ def _borrowing(problem: Problem, needed_by: Floats | None) -> Problem:
         if not (excess := -limit.slack(schedule, with_margin=False).min(axis=0).round().clip(max=0)).any():
             return problem
     excess = np.minimum(excess, -existing_shortfall(problem, limit).slack.round())
+    if needed_by is None:
+        excess *= _has_no_relief(problem, limit)
     pumps, margin = dict(state.pumps), np.array(np.broadcast_to(limit.margin, excess.shape))
     for n, name in enumerate(limit.elements):
         if excess[n] and margin[n] >= 0 and name in pumps and pumps[name].starts_last_day:
@@ -75,6 +77,18 @@ def _borrowing(problem: Problem, needed_by: Floats | None) -> Problem:
         return problem
     context = replace(problem.context, state=state.model_copy(update={"pumps": pumps}))
     return _with_margin(replace(problem, context=context), margin)
+
+
+def _has_no_relief(problem: Problem, limit: Limit) -> Bools:
+    """For each pump: whether every other in service at its station has used all of its starts."""
+    context = problem.context
+    known = context.state.pumps if context.state else {}
+    used = np.array([len(known[name].starts_last_day) if name in known else 0 for name in limit.elements])
+    can_start = (used < limit.bound) & context.availability.may[:, : len(used)].all(axis=0)
+    alone = np.ones(len(used), dtype=bool)
+    for members in (list(station.members) for station in context.stations):
+        alone[members] = can_start[members].sum() == can_start[members]
+    return alone
 
 
 def _start_limit(problem: Problem) -> Limit | None:

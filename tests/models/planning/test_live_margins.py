@@ -1,10 +1,14 @@
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
+from pumphouse.models.planning.excuses import is_sound
+from pumphouse.models.planning.problem import Problem
+from pumphouse.models.planning.spare_starts import spending_spare_starts
 from pumphouse.models.records.state import Override, PlanRequest, PumpHistory
 from pumphouse.service.cycle.planner import SitePlanner
-from tests.support.lift import MONDAY, NIGHT_RATE, live, plan_lift, steps_on, write_lift
+from tests.support.lift import MONDAY, NIGHT_RATE, TWO_PUMPS, live, plan_lift, steps_on, write_lift
 
 NOON = MONDAY + timedelta(hours=12)
 RESTING = {"A": PumpHistory(running=False, since=MONDAY - timedelta(hours=5))}
@@ -110,3 +114,15 @@ def test_a_tank_whose_pump_is_lost_does_not_make_the_others_overfill_at_any_pric
     lost = Override(pump="B", mode="out of service", begin=MONDAY, end=MONDAY + timedelta(days=2))
     plan = plan_lift(tmp_path, NIGHT_RATE, live(overrides=[lost]), work=60, **two_towns)
     assert (plan.status, steps_on(plan)) == ("degraded", list(range(6)))
+
+
+def test_no_start_is_borrowed_while_another_pump_of_the_station_has_one(tmp_path):
+    used = tuple(MONDAY - timedelta(hours=2, minutes=n) for n in range(4))
+    pumps = {"A": PumpHistory(running=False, starts_last_day=used), "B": PumpHistory(running=False)}
+    site = "limits.max_starts_per_day = 4\nlimits.tank_reserve = 0.2"
+    sections = SMALL_TANK | LEVEL_CONTROLS | TWO_PUMPS | {"STATUS": "B Closed"}
+    with SitePlanner.open(write_lift(tmp_path, site, **sections)) as planner:
+        problem = Problem.pose(planner.site_model, live(pumps=pumps), MONDAY, None, ())
+        runs_dry = problem.evaluate(np.zeros((24, 2)))
+        assert not is_sound(problem, runs_dry)
+        assert spending_spare_starts(problem, runs_dry).context.state.pumps == pumps
