@@ -20,6 +20,9 @@ HORIZON_TARGETS = (FINAL, TOTAL, TURNOVER)
 # EPANET shuts the pipes of a tank at its edge. One that may not rest there never quite reaches it, and
 # spends no whole step within the second figure of it.
 _CLEARANCE_M, _RESTING_M = 1e-5, 2.5e-4
+# A real tank draws air before it is empty, so a live plan's margin starts from this share of its range even
+# where the site sets a lower reserve. More is safer, and wastes storage.
+_SUBMERGENCE = 0.1
 # Pumps run in whole steps, so a required level is passed by about this much.
 _ABOVE_REQUIRED_M = 0.25
 
@@ -72,6 +75,8 @@ def storage_limits(context: Context) -> Iterator[Limit]:
     room_above_m = np.clip(highest_m - required_m.max(axis=0) - _ABOVE_REQUIRED_M, 0, room_m * ~asked_for)
     empty_m, full_m = np.array([(tank.empty_m, tank.full_m) for tank in network.tanks]).T
     may_fill = highest_m >= full_m
+    is_unsure = state is not None and any(state.level_margin_m.values())
+    submergence_m = np.maximum(empty_m + _SUBMERGENCE * range_m - lowest_m, 0) * is_unsure
     # A tank at its edge cannot show how far beyond it would have gone, so resting there counts as this far.
     resting_m = 0.03 * range_m + _RESTING_M
 
@@ -104,7 +109,7 @@ def storage_limits(context: Context) -> Iterator[Limit]:
         np.where(may_empty, -np.inf, lowest_m),
         "tank {element} falls to {value:.3f} m, against at least {bound:.3f} m",
         scope="level",
-        margin=np.minimum(margin_m, room_m),
+        margin=np.minimum(margin_m + submergence_m, room_m),
         extreme=Extreme(empty_m, "tank {element} runs empty"),
     )
     yield Limit(

@@ -126,3 +126,10 @@ def test_no_start_is_borrowed_while_another_pump_of_the_station_has_one(tmp_path
         runs_dry = problem.evaluate(np.zeros((24, 2)))
         assert not is_sound(problem, runs_dry)
         assert spending_spare_starts(problem, runs_dry).context.state.pumps == pumps
+
+
+@pytest.mark.parametrize(("known", "clear"), [({}, False), (UNSURE, True)])
+def test_a_tank_with_no_reserve_is_kept_clear_of_empty_when_demand_is_unsure(tmp_path, known, clear):
+    # Left alone until the cheap hours, it falls by 0.37 m.
+    plan = plan_lift(tmp_path, f"{NIGHT_RATE}[tanks.TANK]\nfinal_level_m = 0.5", live(NOON, 0.5, **known))
+    assert (min(plan.outlook.levels_m["TANK"]) >= 0.4) == clear
