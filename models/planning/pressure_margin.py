@@ -19,7 +19,7 @@ _NEAR_TERM_CAUTION = 1.5
 # No more is asked for than this share of what running flat out could give.
 _OF_THE_MOST = 0.7
 # The most kept in hand on a pump's head, in metres, or in tenths of a m/s on velocity. More is steadier.
-_MOST_LEEWAY = 0.5
+_MOST_LEEWAY = {PUMP_HEAD: 1.25, MAX_VELOCITY: 0.5}
 
 
 def with_pressure_margin(problem: Problem) -> Problem:
@@ -76,9 +76,9 @@ def _with_fixed_margin(problem: Problem, stressed: Conditions) -> Problem:
         moved = np.abs(
             np.nan_to_num(limit.measure(usual_run) - limit.measure(stressed_run), posinf=0, neginf=0)
         )
-        leeway = np.minimum((moved / limit.scale).max(axis=1, keepdims=True), _MOST_LEEWAY)
+        leeway = np.minimum((moved / limit.scale).max(axis=1, keepdims=True), _MOST_LEEWAY[limit.name])
         return replace(limit, margin=limit.margin + np.broadcast_to(leeway * limit.scale, moved.shape))
 
-    for name in (PUMP_HEAD, MAX_VELOCITY):
+    for name in _MOST_LEEWAY:
         problem = problem.with_limit(name, with_leeway)
     return problem.with_limit(MIN_PRESSURE, widened)
