@@ -117,12 +117,15 @@ class Rounds:
         search = self._search
         if problem is search.problem:
             return
+        pins_changed = problem.pinned != search.problem.pinned
         search.repose(problem)
         if problem.pinned and problem.previous is not None:
             values = np.where(problem.held_steps[:, None], problem.previous, self.best.values)
             if not np.array_equal(values, self.best.values):
                 search.best = problem.evaluate(values)
         self._outputs, self._challenger = Outputs(problem), None
+        if pins_changed and self._measured:
+            self._measured = self.best, self._measured[1]
 
     def run(self, number: int) -> Iterator[None]:
         problem, start = self._search.problem, self.best
@@ -206,7 +209,10 @@ class Rounds:
             # Beside a sweep these take no time, and a sweep can come to nothing.
             hot_ones = [Cooling(hot, _COLD, _POLISH_SWEEPS, _STAGES, afresh=True) for hot in _HOT]
             return [*hot_ones, *_POLISHING[:LANES]]
-        if self._swept or start.violation or cold_start:
+        # Polishing moves one run at a time, and a count of a source's changes rules most such moves out.
+        sources = self._search.problem.site_model.site.sources.values()
+        counts_changes = any(source.max_changes_per_day is not None for source in sources)
+        if self._swept or start.violation or cold_start or counts_changes:
             sweeps = _MOST_SWEEPS if tries > 1 else min(_FIRST_SWEEPS * 2**doublings, _MOST_SWEEPS)
             return [Cooling(hot, _COLD, sweeps, _STAGES, afresh=True) for hot in _HOT] * tries
         polishes: int = min(2 ** max(doublings - 1, 0), _MOST_SWEEPS // _POLISH_SWEEPS)
