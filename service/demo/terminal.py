@@ -60,10 +60,11 @@ class Terminal:
         print(f"{alarm.time.astimezone(self._zone):%H:%M}  {state}: {alarm.message}", flush=True)
 
     def conclude(self, hours: float, spent: Account, saving: SavingSoFar | None, currency: str) -> None:
+        share = _share(saving.share) if saving and saving.share is not None else "not known yet"
         print(
             f"\nIn {hours:.1f} simulated hours the town spent {spent.cost:.2f} {currency}, "
             f"and its tanks gained {spent.stored_m3:.0f} m3.\n"
-            f"The saving, corrected for stored water, is {_share(saving.share if saving else None)}.",
+            f"The saving, corrected for stored water, is {share}.",
             flush=True,
         )
         if saving and saving.withheld:
