@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,14 @@ class Series:
     def between(self, first_hour: int, end_hour: int) -> Floats:
         known = dict(enumerate(self.values_m3s, self.first_hour))
         return np.array([known.get(hour) for hour in range(first_hour, end_hour)], dtype=np.float64)
+
+
+class DemandOutlook(NamedTuple):
+    # From the start of this hour on.
+    demand: DemandForecast
+    # By tank, and by zone as a share of its demand.
+    level_margin_m: dict[str, float]
+    demand_margin: dict[str, float]
 
 
 class Demand:
@@ -109,8 +118,7 @@ class Demand:
         series.measured = series.modelled = 0.0
         self.revision += 1
 
-    def forecast(self, now_s: int) -> tuple[DemandForecast, dict[str, float], dict[str, float]]:
-        """Factors from this hour on, each tank's margin in metres, and each zone's as a share of demand."""
+    def forecast(self, now_s: int) -> DemandOutlook:
         hour, names = now_s // HOUR_S, self._network.zones.names
         factors: dict[str, tuple[float, ...]] = {}
         error_m3, deviations = np.zeros(len(names)), self._site.checks.margin_deviations
@@ -127,7 +135,7 @@ class Demand:
             if area.name in self.series:
                 factors |= dict.fromkeys((names[zone] for zone in area.zones), tuple(ahead.round(4).tolist()))
         forecast = DemandForecast(start=utc(hour * HOUR_S), step_s=HOUR_S, factors=factors)
-        return forecast, self._margins_m(deviations * error_m3), shares
+        return DemandOutlook(forecast, self._margins_m(deviations * error_m3), shares)
 
     def _outlook(self, area: Area, hour: int) -> tuple[Floats, float, float]:
         series = self.series.get(area.name) or Series(hour)

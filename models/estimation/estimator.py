@@ -20,7 +20,7 @@ from . import bias
 from .areas import find_areas
 from .assessment import Assessment, Comparison, Sensor
 from .comparison import compare, mean_flow_errors
-from .demand import Demand
+from .demand import Demand, DemandOutlook
 from .leeway import with_leeway
 from .levels import Levels
 from .link_states import LinkStates
@@ -154,19 +154,25 @@ class Estimator:
         advised = advice is not None and advice.followed is not None and now <= advice.expires
         return Estimate(now_s, view, measured, carried, passage, solution, advised)
 
+    def renew_forecast(self, now_s: int) -> DemandOutlook:
+        """The model runs on this demand until the next cycle."""
+        outlook = self.demand.forecast(now_s)
+        self.memory.forecast = outlook.demand
+        return outlook
+
     def assess(self, estimate: Estimate) -> Assessment:
         """It has `reasons` if the inputs are too old to plan on."""
         memory, solution = self.memory, estimate.solution
-        memory.forecast, margins_m, demand_margin = self.demand.forecast(estimate.time_s)
+        outlook = self.renew_forecast(estimate.time_s)
         histories = {n: log.history(bool(memory.link_states.get(n))) for n, log in memory.pumps.items()}
         state = PlantState(
             time=utc(estimate.time_s),
             levels_m=memory.levels_m,
             pumps={name: history for name, history in histories.items() if history},
             valves={name: value for name, value in memory.link_states.items() if name not in memory.pumps},
-            demand=memory.forecast if memory.forecast.factors else None,
-            level_margin_m=margins_m,
-            demand_margin=demand_margin,
+            demand=outlook.demand if outlook.demand.factors else None,
+            level_margin_m=outlook.level_margin_m,
+            demand_margin=outlook.demand_margin,
             pressure_bias_m=self._biases_m(estimate),
             billing_peak_kw=memory.accounts.peak_kw,
             drawn_today_m3=memory.accounts.drawn_m3,

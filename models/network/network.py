@@ -168,12 +168,19 @@ class Network:
     def zone_demand_m3s(self, model_time_s: Ints) -> Floats:
         """What the model draws in each zone (columns) at each time (rows). Inflows are left out."""
         total = np.zeros((len(model_time_s), len(self.zones.names)))
-        zone, drawn = self.zones.of_node[self.demands.node], np.maximum(self.demands.base_m3s, 0)
-        for pattern in np.unique(self.demands.pattern):
-            chosen = self.demands.pattern == pattern
-            base = np.bincount(zone[chosen], drawn[chosen], minlength=total.shape[1])
-            total += np.outer(self.multiplier(pattern, model_time_s), base)
+        for pattern, base_m3s in self._zone_base_m3s.items():
+            total += np.outer(self.multiplier(pattern, model_time_s), base_m3s)
         return total
+
+    @cached_property
+    def _zone_base_m3s(self) -> dict[int, Floats]:
+        """By pattern: the base demand that follows it in each zone."""
+        zone, drawn_m3s = self.zones.of_node[self.demands.node], np.maximum(self.demands.base_m3s, 0)
+        found = {}
+        for pattern in np.unique(self.demands.pattern).tolist():
+            chosen = self.demands.pattern == pattern
+            found[pattern] = np.asarray(np.bincount(zone[chosen], drawn_m3s[chosen], len(self.zones.names)))
+        return found
 
     def volumes_m3(self, level_m: Floats) -> Floats:
         """Stored volumes for levels whose last axis is the tanks."""

@@ -100,7 +100,7 @@ class Cycle:
 
     def listen(self, now: datetime) -> None:
         """A cycle that gives no advice, and withdraws any that stands."""
-        self.estimator.assess(self.learn(now))
+        self.estimator.renew_forecast(self.learn(now).time_s)
         self.recommendation = self.verified = self.unfinished = None
 
     def prepare(

@@ -26,6 +26,7 @@ class SteppedCycle:
         """`options` gives the budget, work and seed of every plan."""
         self._planner, self._options = planner, options
         self.cycle = Cycle(planner.site_model)
+        self._si_factors = {name: tag.si_factor for name, tag in planner.site.telemetry.tags.items()}
         self._time: datetime | None = None
         self._interval: int | None = None
         self._setpoints: Setpoints | None = None
@@ -61,12 +62,11 @@ class SteppedCycle:
         return StepResult(self._setpoints, plan)
 
     def _reading(self, now: datetime, name: str, value: float) -> Reading:
-        tags = self._planner.site.telemetry.tags
-        if name not in tags:
-            raise InputError(f'readings: the site has no tag "{name}". {suggestion(name, tags)}')
+        if name not in self._si_factors:
+            raise InputError(f'readings: the site has no tag "{name}". {suggestion(name, self._si_factors)}')
         if not math.isfinite(value):
             return Reading(now, name, math.nan, "bad")
-        return Reading(now, name, value * tags[name].si_factor)
+        return Reading(now, name, value * self._si_factors[name])
 
     def _run_cycle(self, now: datetime) -> Plan:
         assessment = self.cycle.prepare(now, prices=self._planner.listed_prices())
