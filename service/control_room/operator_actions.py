@@ -61,7 +61,7 @@ class OperatorActions:
         self._host = host
         self._memory = self._saved = host.saved_state(ALARMS_AND_OVERRIDES) or AlarmsAndOverrides()
         self._unrecorded: deque[Alarm] = deque(maxlen=_MOST_UNRECORDED)
-        self._turn, self._reloading = asyncio.Lock(), asyncio.Lock()
+        self._turn = asyncio.Lock()
         # Rises with each record written.
         self.revision = 0
         for alarm in self.annunciator.alarms.values():
@@ -163,11 +163,10 @@ class OperatorActions:
             await self._settle(watch=self._watching(ended))
 
     async def reload(self, operator: str) -> None:
-        async with self._reloading:
-            await self._record(operator, "reload", "the site", {})
-            await self._host.reload()
-            if refusal := self._host.snapshot.faults.get("reload"):
-                raise InputError(refusal)
+        await self._record(operator, "reload", "the site", {})
+        await self._host.reload()
+        if refusal := self._host.snapshot.faults.get("reload"):
+            raise InputError(refusal)
 
     def _allowed(self, request: OverrideRequest, now: datetime) -> Override:
         snapshot, standing = self._host.snapshot, self.rulings(now)

@@ -56,6 +56,7 @@ class Daemon:
     mqtt_url: str
     systemd: Notifier = field(default_factory=Notifier)
     what_ifs: WhatIf = field(default_factory=WhatIf)
+    _reloading: asyncio.Lock = field(default_factory=asyncio.Lock, init=False)
 
     @property
     def registry(self) -> CollectorRegistry:
@@ -144,6 +145,11 @@ class Daemon:
         )
 
     async def reload(self) -> None:
+        """One at a time, whether by signal or by the API, so that an older file never replaces a newer."""
+        async with self._reloading:
+            await self._reload()
+
+    async def _reload(self) -> None:
         self.systemd.reloading()
         try:
             path = self.cycles.loaded.planner.site_file.path

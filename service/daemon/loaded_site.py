@@ -73,6 +73,13 @@ class LoadedSite:
         except InputError as error:
             raise InputError(error.message, audit.path) from None
 
+    def continue_from(self, old: "LoadedSite") -> None:
+        """Takes over all that a restart would keep. Call it on the old site's thread."""
+        cycle = old.cycle
+        self.cycle.restore(
+            cycle.memory(), cycle.history(), cycle.learning.saved() if cycle.learning else None
+        )
+
     def unsaved(self) -> dict[str, str]:
         cycle, texts = self.cycle, {"memory": self.cycle.memory()}
         if cycle.history_revision != self._saved_revisions.get("history"):

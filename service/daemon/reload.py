@@ -39,7 +39,7 @@ async def reload_site(path: Path, cycles: Cycles, inputs: Inputs, metrics: Metri
         async def change_over() -> None:
             old = cycles.loaded
             await old.off_loop(old.cycle.learn, clock.now())
-            await old.off_loop(lambda: new.cycle.restore(old.cycle.memory(), old.cycle.history()))
+            await old.off_loop(new.continue_from, old)
             unwanted.pop_all()
             cycles.loaded, inputs.observe = new, new.cycle.observe
             before, after = old.site.telemetry.tags, site.telemetry.tags

@@ -1,5 +1,6 @@
 """The real daemon audits what it learns, plans on it, and keeps it."""
 
+import signal
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -19,7 +20,7 @@ from tests.support.worn import GAUGED, record, recording, worn
 pytestmark = pytest.mark.slow
 
 
-def test_an_adoption_is_audited_once_and_outlasts_a_kill(tmp_path, scada):
+def test_an_adoption_is_audited_once_and_outlasts_a_kill_and_a_reload(tmp_path, scada):
     site, now = live_village(tmp_path, scada.url, "2s", site=GAUGED), datetime.now(UTC)
     days = timedelta(days=(now - MONDAY).days - 2)
     readings = [replace(r, time=r.time + days) for r in record(tmp_path, (worn(), 2))]
@@ -42,6 +43,10 @@ def test_an_adoption_is_audited_once_and_outlasts_a_kill(tmp_path, scada):
         daemon.until(lambda: len(daemon.logged("cycle")) >= 2)
         assert newest_corrections() == learnt
         assert daemon.metric("pump_efficiency_ratio", pump="A") == pytest.approx(0.88, abs=0.02)
+        site.write_text(site.read_text().replace('"EUR"', '"CHF"'))
+        daemon.signal(signal.SIGHUP)
+        daemon.until(lambda: daemon.audit.plan(daemon.audited("plan")[-1].subject).plan.currency == "CHF")
+        assert newest_corrections() == learnt
     (adoption,) = daemon.audited("event", "corrections")
     assert adoption.body["corrections"] == learnt.model_dump(mode="json")
     assert pumphouse("audit", "reproduce", site, first["id"]).returncode == 0
