@@ -70,7 +70,7 @@ class Alarm(Record):
     onset: UtcTime
     predicted: bool = False
     raised: UtcTime
-    # When the state last changed.
+    # When `state` last changed or, for a shelved alarm, when its condition cleared.
     time: UtcTime
     # Who acknowledged or shelved it.
     operator: str | None = None

@@ -179,7 +179,7 @@ def _raised(old: Alarm | None, condition: Condition, since: datetime, now: datet
 
 def _cleared(alarm: Alarm, now: datetime) -> Alarm:
     if alarm.state == "shelved":
-        return alarm.model_copy(update={"active": False})
+        return alarm.model_copy(update={"active": False, "time": now})
     state: State = "returned_unacknowledged" if alarm.state == "unacknowledged" else "normal"
     return _moved(alarm, state, now, active=False)
 

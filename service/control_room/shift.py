@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
+from functools import partial
 from itertools import groupby, pairwise
 
-from ...adapters.audit.chain import Entry
+from ...adapters.audit.log import AuditLog
 from ...models.alarms.alarm import ANNUNCIATED, Alarm
 from ...models.alarms.annunciator import Annunciator
 from ...models.record import Record, UtcTime
@@ -12,7 +13,7 @@ from ...models.records.setpoints import Setpoints
 from ...models.site.control_room import Priority
 from ..daemon.companion import Host
 from .display import history_entry
-from .shift_orders import Order, Usage, orders_and_usage
+from .shift_orders import LEAST_GAP, Order, Usage, orders_and_usage
 from .trends import Series, Trends
 from .views import HistoryEntry
 
@@ -56,14 +57,14 @@ def shift_report(
 ) -> Shift:
     """`trends` reach a little beyond the shift at each end."""
 
-    def entries(kind: str, since: datetime, until: datetime | None, last: int | None = None) -> list[Entry]:
-        return list(host.audit.entries([kind], since, until, last, without=host.foreign_records))
-
+    entries = partial(host.audit.entries, without=host.foreign_records)
     site = host.snapshot.site
-    issued = [*entries("setpoints", begin - _LONGEST_SETPOINTS, begin, 1), *entries("setpoints", begin, end)]
+    issued = [
+        *entries(["setpoints"], begin - _LONGEST_SETPOINTS, begin, 1),
+        *entries(["setpoints"], begin, end),
+    ]
     setpoints = [Setpoints.model_validate(entry.body) for entry in issued]
     orders, usage = orders_and_usage(site, setpoints, trends, begin, end)
-    events = [Alarm.model_validate(entry.body) for entry in entries("alarm", begin, None)]
     return Shift(
         begin=begin,
         end=end,
@@ -75,8 +76,8 @@ def shift_report(
         local_control=list(_unadvised(setpoints, begin, end)),
         orders=orders,
         usage=usage,
-        alarms=list(_alarm_spells([*events, *annunciator.standing()], begin, end)),
-        actions=[history_entry(entry, site.zone) for entry in entries("action", begin, end)],
+        alarms=alarm_spells(host.audit, host.foreign_records, annunciator, begin, end),
+        actions=[history_entry(entry, site.zone) for entry in entries(["action"], begin, end)],
         trends=trends,
     )
 
@@ -92,19 +93,37 @@ def _gained(trends: Trends, total: Series, begin: datetime, end: datetime) -> fl
 
 
 def _unadvised(setpoints: Sequence[Setpoints], begin: datetime, end: datetime) -> Iterator[Period]:
-    """A gap of under a minute is only the time that it takes to issue the next setpoints."""
     since = begin
     for each, following in zip(setpoints, [*(s.valid_from for s in setpoints[1:]), end], strict=False):
         if not each.local_control:
-            if each.valid_from - since > timedelta(minutes=1):
+            if each.valid_from - since > LEAST_GAP:
                 yield Period(begin=since, end=each.valid_from)
             since = max(since, min(each.valid_until, following))
-    if end - since > timedelta(minutes=1):
+    if end - since > LEAST_GAP:
         yield Period(begin=since, end=end)
 
 
-def _alarm_spells(events: Iterable[Alarm], begin: datetime, end: datetime) -> Iterator[AlarmSpell]:
-    """Those that stood at some time in the shift, but for those that another alarm always explained."""
+def alarm_spells(
+    audit: AuditLog,
+    foreign_records: Sequence[range],
+    annunciator: Annunciator,
+    begin: datetime,
+    end: datetime,
+) -> list[AlarmSpell]:
+    """Those that stood at some time in the shift, except those that never called the operator."""
+
+    def logged(since: datetime, until: datetime | None = None, name: str | None = None) -> list[Alarm]:
+        entries = audit.entries(["alarm"], since, until, subject=name, without=foreign_records)
+        return [Alarm.model_validate(entry.body) for entry in entries]
+
+    events = [*logged(begin), *annunciator.standing()]
+    # An alarm from before the shift may have been answered then, or have cleared.
+    older = {(alarm.id, alarm.raised) for alarm in events if alarm.raised < begin}
+    earlier = [alarm for name, raised in older for alarm in logged(raised, begin, name)]
+    return list(_spells([*earlier, *events], begin, end))
+
+
+def _spells(events: Iterable[Alarm], begin: datetime, end: datetime) -> Iterator[AlarmSpell]:
     ordered = sorted(events, key=lambda alarm: (alarm.raised, alarm.id))
     for (raised, name), group in groupby(ordered, lambda alarm: (alarm.raised, alarm.id)):
         changes = list(group)

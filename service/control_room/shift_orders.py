@@ -13,6 +13,10 @@ from ...models.records.setpoints import Setpoints
 from ...models.site import Site
 from .trends import Trends
 
+# A shorter gap in the advice is only the time that it takes to issue the next setpoints.
+LEAST_GAP = timedelta(minutes=1)
+# A switch seen this long before its order still counts as carrying it out.
+_EARLY = timedelta(minutes=2)
 Kind = Literal["pump", "valve"]
 # Each value holds until the next one. None is no advice, or no reading.
 Point = tuple[datetime, ValveValue | None]
@@ -48,8 +52,8 @@ def orders_and_usage(
 ) -> tuple[list[Order], list[Usage]]:
     pumps = dict.fromkeys(name for each in setpoints for name in each.pumps) | dict.fromkeys(trends.switched)
     names = pumps | dict.fromkeys([*(name for each in setpoints for name in each.valves)])
-    logs = [
-        _Log(
+    elements = [
+        _AdvisedAndSeen(
             site,
             name,
             "pump" if name in pumps else "valve",
@@ -58,8 +62,8 @@ def orders_and_usage(
         )
         for name in names
     ]
-    orders = [order for log in logs for order in log.orders(end) if begin <= order.time < end]
-    return sorted(orders, key=lambda order: order.time), [log.usage(begin, end) for log in logs]
+    orders = [order for each in elements for order in each.orders(end) if begin <= order.time < end]
+    return sorted(orders, key=lambda order: order.time), [each.usage(begin, end) for each in elements]
 
 
 def _changes(track: Track) -> Track:
@@ -70,7 +74,7 @@ def _advised(setpoints: Sequence[Setpoints], name: str) -> Track:
     track: Track = []
     for each, following in zip(setpoints, [*setpoints[1:], None], strict=False):
         track.append((each.valid_from, each.pumps.get(name, each.valves.get(name))))
-        if following is None or following.valid_from - each.valid_until > timedelta(minutes=1):
+        if following is None or following.valid_from - each.valid_until > LEAST_GAP:
             track.append((each.valid_until, None))
     return _changes(track)
 
@@ -96,7 +100,7 @@ def _is_on(value: ValveValue | None) -> bool:
 
 
 @dataclass(frozen=True)
-class _Log:
+class _AdvisedAndSeen:
     site: Site
     name: str
     kind: Kind
@@ -104,15 +108,15 @@ class _Log:
     seen: Track
 
     def orders(self, end: datetime) -> Iterator[Order]:
-        """A switch may be seen a moment before its order, and the last order after the shift ends."""
-        early, late = timedelta(minutes=2), timedelta(seconds=self.site.service.interval_s)
+        """The last order may be carried out after the shift ends."""
+        late = timedelta(seconds=self.site.service.interval_s)
         answers = set()
         for (_, standing), (time, value), (until, _) in self._larger_changes(end + late):
-            before = _at(self.seen, time - early) if standing is None else standing
+            before = _at(self.seen, time - _EARLY) if standing is None else standing
             if value is None or self._agree(value, 0 if before is None else before):
                 continue
-            seen = [(time - early, _at(self.seen, time - early))]
-            seen += [point for point in self.seen if time - early < point[0] < until]
+            seen = [(time - _EARLY, _at(self.seen, time - _EARLY))]
+            seen += [point for point in self.seen if time - _EARLY < point[0] < until]
             done = next((at for at, state in seen if state is not None and self._agree(value, state)), None)
             answers.add(done)
             known = any(state is not None for _, state in seen)

@@ -1,9 +1,14 @@
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from pumphouse.adapters.audit.writer import AuditWriter
+from pumphouse.models.alarms.alarm import Condition
+from pumphouse.models.alarms.annunciator import Annunciator
 from pumphouse.models.records.setpoints import Setpoints
 from pumphouse.models.site import Site
+from pumphouse.service.control_room.shift import alarm_spells
 from pumphouse.service.control_room.shift_orders import orders_and_usage
 from pumphouse.service.control_room.trends import Trends
 
@@ -60,3 +65,32 @@ def test_a_pump_with_no_reading_is_not_said_to_have_done_anything():
 def test_only_a_prvs_larger_moves_are_listed():
     orders, _ = report([30.0, 30.6, 35.0, 35.5], [30.0, 30.0, 30.6, 35.0, 35.5], kind="valves")
     assert orders == [(at(2), 35.0, "done", at(3))]
+
+
+@pytest.mark.parametrize(
+    ("by_hour", "expected"),
+    [
+        ({1: "acknowledged", 10: "cleared"}, [(at(1), "ana", at(10))]),
+        ({1: "cleared", 10: "acknowledged"}, []),
+        ({9: "shelved", 12: "cleared"}, [(at(9), "ana", at(12))]),
+        ({1: "shelved", 12: "cleared"}, [(at(1), "ana", at(12))]),
+    ],
+)
+def test_an_alarm_from_before_the_shift_has_its_true_times(tmp_path, by_hour, expected):
+    """It is raised at midnight, and the shift runs from 08:00 to 16:00."""
+    site = Site.model_validate({"name": "s", "network": "n.inp", "alarms": {"clear_delay": "0s"}})
+    low = Condition("tank", "T1", "high", "T1 is low", "Pump more.", immediate=True)
+    changes = {
+        "raised": lambda old, now: old.judged([low], ["tank"], now, site),
+        "cleared": lambda old, now: old.judged([], ["tank"], now, site),
+        "acknowledged": lambda old, now: old.acknowledged(low.id, "ana", now),
+        "shelved": lambda old, now: old.shelved(low.id, "ana", now, 20 * 3600, site),
+    }
+    annunciator = Annunciator()
+    with closing(AuditWriter(tmp_path / "audit.sqlite")) as log:
+        for hour, change in {0: "raised", **by_hour}.items():
+            annunciator = changes[change](annunciator, at(hour))
+            with log.transaction(at(hour)) as transaction:
+                transaction.append("alarm", low.id, annunciator.alarms[low.id].model_dump(mode="json"))
+        spells = alarm_spells(log, (), annunciator, at(8), at(16))
+    assert [(spell.answered, spell.operator, spell.cleared) for spell in spells] == expected
