@@ -100,7 +100,9 @@ class SupplyLimits:
         high_m = highest_m + band_m if highest_m + band_m < tank.full_m else highest_m
         stands = f"Tank {tank.id} is at {level_m:.2f} m"
         if level_m < low_m + band_m:
-            message = f"{stands}, below its reserve of {lowest_m:.2f} m"
+            message = (
+                f"{stands}, {'below' if level_m < lowest_m else 'just above'} its reserve of {lowest_m:.2f} m"
+            )
             yield Condition("tank", tank.id, "high", message, _TANK_ACTIONS[RESERVE], bool(level_m < low_m))
         elif level_m > high_m - band_m and highest_m < tank.full_m:
             message = f"{stands}, against a top level of {highest_m:.2f} m"

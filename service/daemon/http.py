@@ -1,7 +1,6 @@
 """The daemon's HTTP server: /metrics, /healthz and /readyz, and behind them a companion's pages."""
 
 import asyncio
-import os
 import socket
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
@@ -58,8 +57,9 @@ def listen(host: str, port: int) -> socket.socket:
     try:
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, TypeError) as error:
-        number = getattr(error, "errno", None) or 0
-        cause = os.strerror(number) if number > 0 else "no such host"
+        # Not `os.strerror`, which knows neither Windows' socket errors nor any system's name errors.
+        known = isinstance(error, OSError) and not isinstance(error.__context__ or error, socket.gaierror)
+        cause = str(error.args[-1]).partition(" (while")[0] if known else "no such host"
         raise SiteKeyError(
             ("service", "http"), f"cannot listen on {host}:{port} ({cause}). Free it, or choose another."
         ) from None

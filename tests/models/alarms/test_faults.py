@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import pytest
 
+from pumphouse.models.alarms.supply import SupplyLimits
 from pumphouse.models.records.state import Override
 from pumphouse.service.cycle.planner import SitePlanner
 from pumphouse.service.demo import TOWN
@@ -194,3 +195,9 @@ def test_a_tripped_pump_is_an_alarm_of_its_own_that_stands_until_it_runs(town):
     assert not any(step.pumps["B1"] for step in town.cycle.recommendation.plan.steps)
     town.faults.ignoring["B1"] = 1
     assert "pump_failed.B1" not in town.run(0.5).shown
+
+
+def test_a_tank_that_is_refilling_past_a_reserve_at_its_floor_is_not_said_to_be_below_it(planner):
+    tank = planner.network.tanks[0]
+    (condition,) = SupplyLimits(planner.site_model)._tank(tank, tank.empty_m + 0.02, tank.empty_m + 0.01, 5.0)
+    assert not condition.tripped and "just above its reserve" in condition.message
