@@ -12,7 +12,7 @@ import typer
 from ...adapters.config.deployment import from_environment, from_flags
 from ...models.errors import InputError, suggestion
 from ..options import time_option
-from .common import LIMITS_NOT_KEPT, DataDirOption, JsonOption, SiteArgument
+from .common import ANSWER_IS_NO, DataDirOption, JsonOption, SiteArgument
 
 if TYPE_CHECKING:
     from ...adapters.audit.log import AuditLog
@@ -104,7 +104,7 @@ def verify(
     else:
         print("\n".join(found.problems) or f"All {found.records:,} records are intact. Head: {found.head}")
     if found.problems:
-        raise typer.Exit(LIMITS_NOT_KEPT)
+        raise typer.Exit(ANSWER_IS_NO)
 
 
 @audit.command()
@@ -121,7 +121,7 @@ def reproduce(
     made = make_again(_open(site, log, data_dir)[1], plan_id, site)
     print(made.model_dump_json() if as_json else made.text)
     if not made.same:
-        raise typer.Exit(LIMITS_NOT_KEPT)
+        raise typer.Exit(ANSWER_IS_NO)
 
 
 @audit.command()

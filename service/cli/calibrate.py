@@ -7,9 +7,8 @@ from typing import Annotated
 
 import typer
 
-from ...models.errors import InputError
 from ..options import time_option
-from .common import JsonOption, SiteArgument, check_output
+from .common import JsonOption, SiteArgument, check_outputs
 
 
 def calibrate(
@@ -28,13 +27,10 @@ def calibrate(
     from ..cycle.planner import SitePlanner
     from ..cycle.recording import Recording
     from ..reports.calibration_text import print_calibration
-    from ..reports.plan_export import write_file
+    from ..reports.files import write_file
 
     with SitePlanner.open(site) as planner, planner.site_file.locating_faults():
-        for flag, path in (("--inp", inp), ("--report", report)):
-            check_output(flag, path, [*planner.files, *files])
-        if inp and report and inp.resolve() == report.resolve():
-            raise InputError(f'--report: "{report}" is also the file of --inp. Name another.')
+        check_outputs([("--inp", inp), ("--report", report)], [*planner.files, *files])
         until_s = math.inf if end is None else time_option("--to", end, planner.site.zone).timestamp()
         found = calibration.calibrate(planner, Recording.of(read_readings(planner.site, files)), until_s)
         if as_json:

@@ -6,7 +6,7 @@ import textwrap
 
 import typer
 
-from .common import LIMITS_NOT_KEPT, JsonOption, SiteArgument
+from .common import ANSWER_IS_NO, JsonOption, SiteArgument
 
 
 def check(site: SiteArgument, as_json: JsonOption = False) -> None:
@@ -39,7 +39,7 @@ def check(site: SiteArgument, as_json: JsonOption = False) -> None:
         _print_list("Warnings", warnings or ["None."])
         _print_list("No plan can keep the limits", faults)
     if faults:
-        raise typer.Exit(LIMITS_NOT_KEPT)
+        raise typer.Exit(ANSWER_IS_NO)
 
 
 def _print_list(heading: str, items: list[str]) -> None:

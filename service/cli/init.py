@@ -9,7 +9,8 @@ import typer
 
 from ...models.errors import InputError
 from ..options import duration_option
-from .common import check_output
+from ..reports.files import write_file
+from .common import check_outputs
 
 
 def init(
@@ -36,7 +37,7 @@ def init(
     if more_telemetry and not telemetry:
         raise InputError(f'"{more_telemetry[0]}" follows the model. Put --telemetry before an export.')
     exports = [*(telemetry or ()), *(more_telemetry or ())]
-    check_output("--output", output, [model, *exports])
+    check_outputs([("--output", output)], [model, *exports])
     if output and output.exists():
         raise InputError(f'--output: "{output}" exists already. Remove it, or name another file.')
     site = output or _redirected_to()
@@ -65,11 +66,7 @@ def _redirected_to() -> Path | None:
 
 def _write(text: str, output: Path | None) -> None:
     if output:
-        try:
-            output.write_text(text, "utf-8")
-        except OSError as error:
-            problem = f'--output: "{output}" cannot be written ({error.strerror}). Name another file.'
-            raise InputError(problem) from None
+        write_file(output, text.encode())
         return
     # TOML is UTF-8. Where the output is not, as when redirected on Windows, escapes say the same.
     if (sys.stdout.encoding or "utf-8").lower() != "utf-8":

@@ -9,13 +9,15 @@ import typer
 from ...models.errors import InputError
 from ..options import duration_option, time_option
 from .common import (
-    LIMITS_NOT_KEPT,
+    ANSWER_IS_NO,
+    PICTURES,
     BudgetOption,
     JsonOption,
     SeedOption,
     SiteArgument,
     WorkOption,
-    check_output,
+    check_outputs,
+    check_suffix,
 )
 
 if TYPE_CHECKING:
@@ -71,13 +73,13 @@ def plan(
     from ..cycle.planner import SitePlanner
     from ..reports.cross_check import second_opinion
     from ..reports.plan_export import write_csv, write_inp
-    from ..reports.plan_fronts import check_fronts_path, write_fronts
+    from ..reports.plan_fronts import write_fronts
     from ..reports.plan_text import print_plan
 
     if at is not None and not telemetry:
         raise InputError("--at: it is the time of the readings to plan from. Add --telemetry FILE.")
     for path in fronts or ():
-        check_fronts_path(path)
+        check_suffix("--fronts", path, (*PICTURES, ".csv"))
     if cross_check:
         require("wntr", "wntr", "--cross-check")
     request = PlanRequest(
@@ -91,8 +93,8 @@ def plan(
     )
     with SitePlanner.open(site) as planner:
         outputs = [("--inp", inp), ("--csv", csv), ("--report", report)]
-        for flag, output in [*outputs, *(("--fronts", each) for each in fronts or ())]:
-            check_output(flag, output, [*planner.files, *(telemetry or ())])
+        outputs += [("--fronts", each) for each in fronts or ()]
+        check_outputs(outputs, [*planner.files, *(telemetry or ())])
         made, state = (
             _from_readings(planner, telemetry, at, request) if telemetry else (planner.plan(request), None)
         )
@@ -120,7 +122,7 @@ def plan(
         if as_json:
             heading = "No plan keeps the limits:" if made.steps else "No plan could be made:"
             typer.echo("\n".join([heading, *made.reasons, *made.causes]), err=True)
-        raise typer.Exit(LIMITS_NOT_KEPT)
+        raise typer.Exit(ANSWER_IS_NO)
 
 
 def _from_readings(

@@ -15,7 +15,7 @@ from .common import (
     SiteArgument,
     WorkersOption,
     WorkOption,
-    check_output,
+    check_outputs,
 )
 
 
@@ -48,7 +48,7 @@ def replay(
     from ..replay.terminal import print_replay, progress_bar
 
     with SitePlanner.open(site) as planner, planner.site_file.locating_faults():
-        check_output("--report", report, [*planner.files, *files, *filter(None, [plant])])
+        check_outputs([("--report", report)], [*planner.files, *files, *filter(None, [plant])])
         zone = planner.site.zone
         options = run.ReplayOptions(
             begin=None if begin is None else time_option("--from", begin, zone),

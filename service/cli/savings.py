@@ -7,7 +7,7 @@ import typer
 
 from ...models.errors import InputError
 from ..options import time_option
-from .common import JsonOption, SiteArgument, check_output
+from .common import JsonOption, SiteArgument, check_outputs
 
 
 def savings(
@@ -27,7 +27,7 @@ def savings(
     from ..reports.savings_text import print_savings
 
     with SitePlanner.open(site) as planner, planner.site_file.locating_faults():
-        check_output("--report", report, [*planner.files, *files])
+        check_outputs([("--report", report)], [*planner.files, *files])
         zone = planner.site.zone
         changed, frame = time_option("--since", since, zone), read_readings(planner.site, files)
         if frame.empty:

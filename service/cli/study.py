@@ -8,7 +8,16 @@ import typer
 
 from ...models.errors import InputError
 from ..options import duration_option
-from .common import LIMITS_NOT_KEPT, DaskOption, JsonOption, SiteArgument, WorkersOption
+from .common import (
+    ANSWER_IS_NO,
+    PICTURES,
+    DaskOption,
+    JsonOption,
+    SiteArgument,
+    WorkersOption,
+    check_outputs,
+    check_suffix,
+)
 
 study = typer.Typer(
     help="Design studies: where to put valves, and which pumps to buy.",
@@ -38,11 +47,11 @@ def station(
     """Which pumps to buy, and how to run them."""
     from ...adapters.config.station_file import read_station
     from ..studies.jobs import open_jobs
-    from ..studies.output import check_plot_path
     from ..studies.station import as_document, notes, parse_set, rank_sets, why_none
     from ..studies.station_report import plot_ranking, print_ranking
 
-    check_plot_path(plot)
+    check_suffix("--plot", plot, PICTURES)
+    check_outputs([("--plot", plot)], [file])
     problem = read_station(file)
     counts = None if given is None else parse_set(problem, given)
     with open_jobs(workers, dask) as jobs:
@@ -53,7 +62,7 @@ def station(
         print(json.dumps(as_document(problem, method, designs)))
     if not designs:
         typer.echo(why_none(problem, counts), err=True)
-        raise typer.Exit(LIMITS_NOT_KEPT)
+        raise typer.Exit(ANSWER_IS_NO)
     if not as_json:
         print_ranking(problem, designs, rules)
     if plot:
@@ -96,21 +105,23 @@ def valves(
     from ...models.studies.valves.proving import judged
     from ...models.studies.valves.study import Question
     from ..studies.jobs import open_jobs
-    from ..studies.output import check_plot_path
-    from ..studies.valve_files import check_targets, write_files
+    from ..studies.valve_files import write_files
     from ..studies.valve_report import plot_front, print_front
     from ..studies.valves import StudyFiles, as_document, default_front, moma_front
 
     if at and period:
         raise InputError("--at studies one steady state, which has no periods. Leave out --at or --period.")
+    if write_site and not write_model:
+        raise InputError("--write-site needs a model for it to name. Add --write-model FILE.inp.")
     if (choose or 0) > max_valves:
         raise InputError(f"--choose: {choose} is more than --max-valves. Raise that to {choose}.")
     period_s = None if period is None else max(round(duration_option("--period", period)), 1)
     allowed = None if candidates is None else _pipe_ids(candidates)
     question = Question(kind, max_valves, allowed, _pipe_ids(exclude or ""), _clock_s(at), period_s)
     files = StudyFiles.read(site, question)
-    check_plot_path(plot)
-    check_targets(files, write_model, write_site)
+    check_suffix("--plot", plot, PICTURES)
+    outputs = [("--plot", plot), ("--write-model", write_model), ("--write-site", write_site)]
+    check_outputs(outputs, [site, files.model.path])
     opened = files()
     with open_jobs(workers, dask) as jobs:
         front = (
@@ -126,7 +137,7 @@ def valves(
             "\n".join(["No layout was found that mends what the model breaks today:", *breaches]), err=True
         )
         typer.echo('To hold such junctions no worse, set limits.existing_shortfalls = "no worse".', err=True)
-        raise typer.Exit(LIMITS_NOT_KEPT)
+        raise typer.Exit(ANSWER_IS_NO)
     if not as_json:
         print_front(opened, front, chosen)
     if plot:
@@ -135,7 +146,7 @@ def valves(
         typer.echo(
             "No layout of that size keeps the limits and cuts leakage, so nothing is written.", err=True
         )
-        raise typer.Exit(LIMITS_NOT_KEPT)
+        raise typer.Exit(ANSWER_IS_NO)
     if write_model and chosen:
         write_files(files, chosen.valves, write_model, write_site)
         typer.echo(f"Wrote {write_model}, with {len(chosen.valves)} of the new valves.", err=True)

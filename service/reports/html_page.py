@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader
 from matplotlib.figure import Figure
 
-from .plan_export import write_file
+from .files import write_file
 
 # For `matplotlib.rc_context`. Names are the user's own text, never formulas; and the same figures give the
 # same file.

@@ -19,6 +19,7 @@ from ...models.records.corrections import Corrections
 from ...models.records.plan import Plan
 from ...models.records.state import PlantState
 from ..cycle.planner import SitePlanner
+from .files import write_file
 
 
 def posed_again(planner: SitePlanner, plan: Plan, state: PlantState | None) -> Problem:
@@ -82,10 +83,3 @@ def write_csv(plan: Plan, zone: tzinfo, path: Path) -> None:
     table.writerows(rows)
     # Without the mark, Excel misreads accents.
     write_file(path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
-
-
-def write_file(path: Path, content: bytes) -> None:
-    try:
-        path.write_bytes(content)
-    except OSError as error:
-        raise InputError(f"cannot be written ({error.strerror}). Choose another path.", path) from None

@@ -6,20 +6,11 @@ from datetime import datetime, timedelta, tzinfo
 from math import ceil, sqrt
 from pathlib import Path
 
-from ...models.errors import InputError
 from ...models.records.plan import Front, Plan
-from .plan_export import write_file
+from .files import write_file
 
-_SUFFIXES = (".png", ".svg", ".pdf", ".csv")
 # A picture of more panels than this cannot be read, so it shows steps spread evenly over the horizon.
 _MOST_PANELS = 48
-
-
-def check_fronts_path(path: Path) -> None:
-    if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(
-            f"--fronts cannot tell what to write. End the name in one of {', '.join(_SUFFIXES)}.", path
-        )
 
 
 def write_fronts(plan: Plan, zone: tzinfo, path: Path) -> None:

@@ -10,7 +10,7 @@ from rich.table import Table
 from ...models.numerics.arrays import Floats
 from ...models.studies.station.problem import Design, StationProblem
 from ..reports.console import plain_console
-from .output import figure_at
+from .picture import figure_at
 
 _MOST_LABELS = 24
 

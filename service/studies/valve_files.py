@@ -10,37 +10,21 @@ from typing import Any
 import tomlkit
 from pydantic import BaseModel
 
-from ...models.errors import InputError
 from ...models.studies.valves.hydraulics import Valve
-from .output import writing
+from ..reports.files import write_file
 from .valves import StudyFiles
 
 # The planner may go this far below the study's lowest setting, where its own pumping leaves room.
 _RANGE_BELOW_M = 5.0
 
 
-def check_targets(files: StudyFiles, model_path: Path | None, site_path: Path | None) -> None:
-    """Before the study runs, so that its time is not lost."""
-    if site_path and not model_path:
-        raise InputError("--write-site needs a model for it to name. Add --write-model FILE.inp.")
-    taken = [files.model.path.resolve(), files.site_file.path.resolve()]
-    for path in filter(None, (model_path, site_path)):
-        if path.resolve() in taken:
-            raise InputError("is one of the study's other files, and would be lost. Give a new name.", path)
-        if not path.parent.is_dir() or path.is_dir():
-            raise InputError("is not a file in a folder that exists. Check the path.", path)
-        taken.append(path.resolve())
-
-
 def write_files(
     files: StudyFiles, valves: tuple[Valve, ...], model_path: Path, site_path: Path | None
 ) -> None:
     model = replace(files.model, text=files.opened()[1].writer.text(valves))
-    with writing(model_path):
-        model_path.write_bytes(model.text.encode(model.encoding))
+    write_file(model_path, model.text.encode(model.encoding))
     if site_path:
-        with writing(site_path):
-            site_path.write_text(_site_text(files, valves, model_path, site_path.parent), encoding="utf-8")
+        write_file(site_path, _site_text(files, valves, model_path, site_path.parent).encode())
 
 
 def _site_text(files: StudyFiles, valves: tuple[Valve, ...], model_path: Path, folder: Path) -> str:

@@ -11,7 +11,7 @@ from ...models.studies.valves.kinds import SETTING_UNITS
 from ...models.studies.valves.proving import Outcome
 from ...models.studies.valves.study import Study
 from ..reports.console import plain_console
-from .output import figure_at
+from .picture import figure_at
 from .valves import period_clocks
 
 

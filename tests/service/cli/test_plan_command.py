@@ -48,6 +48,7 @@ def test_two_level_prints_its_flow_errors(tmp_path):
     ("arguments", "message"),
     [
         (["--fronts", "f.doc"], ".png"),
+        (["--inp", "plan.out", "--csv", "plan.out"], "is also the file of --inp"),
         (["--at", "2026-01-05"], "--telemetry"),
         (["--method", "mo-optim"], "tanks"),
     ],
