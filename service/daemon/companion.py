@@ -11,9 +11,7 @@ from starlette.types import ASGIApp
 from ...adapters.audit.chain import Entry
 from ...adapters.audit.log import AuditLog
 from ...models.estimation.assessment import Assessment
-from ...models.network.network import Network
 from ...models.network.site_model import SiteModel
-from ...models.network.stations import Station
 from ...models.records.plan import Plan
 from ...models.records.reading import Reading
 from ...models.records.setpoints import Setpoints
@@ -31,8 +29,6 @@ class WhatIfError(Exception):
 class Snapshot:
     time: datetime
     site: Site
-    network: Network
-    stations: tuple[Station, ...]
     # Its engine is a companion's to use during `after_cycle`, and only then.
     site_model: SiteModel
     assessment: Assessment | None = None

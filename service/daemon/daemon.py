@@ -76,8 +76,6 @@ class Daemon:
         return Snapshot(
             time=self.clock.now(),
             site=site_model.site,
-            network=site_model.network,
-            stations=site_model.stations,
             site_model=site_model,
             assessment=self.cycles.assessment,
             plan=advice.plan if advice else None,
@@ -113,7 +111,6 @@ class Daemon:
         )
 
     async def return_pump(self, pump: str) -> bool:
-        """Lets plans use a pump that was found to have failed. False if it was not, or a tag holds it out."""
         loaded = self.cycles.loaded
         if returned := await loaded.off_loop(loaded.cycle.estimator.return_pump, pump):
             self.inputs.switched.set()

@@ -17,13 +17,13 @@ from ...models.records.state import PlanRequest
 from ...models.site.fields import format_clock
 from ...models.units import format_duration
 from ..cycle.planner import SitePlanner
+from ..reports.wording import listed
 from .bad_data import bad_data
 from .draft_limits import USUAL_PRESSURE_M, VERIFY_STEP_S, DraftLimits, choose_steps, usual_limits
 from .draft_tags import DraftTags, tags_of_exports, tags_to_publish
 from .findings import failure_of
 from .intent import PumpIntent, pump_intents
 from .trials import Trial, Trials
-from .wording import listed
 
 _MOST_REASONS = 6
 # Beyond this many pumps times nodes, a plan is given longer.

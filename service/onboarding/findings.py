@@ -16,11 +16,11 @@ from ...models.site import Site
 from ...models.site.equipment import TankRules
 from ...models.units import DAY_S, HORSEPOWER_KW, HOUR_S, WEEK_S, format_duration
 from ..cycle.planner import SitePlanner
+from ..reports.wording import aged, counted, listed
 from .bad_data import bad_data, leakage_doubt
 from .coverage import blind_spots
 from .lost_intent import lost_intent
 from .summary import existing_totals
-from .wording import aged, counted, listed
 
 # EPANET reads no more words than this from a line, and drops the rest in silence.
 _MOST_WORDS = 40

@@ -7,9 +7,9 @@ from ...models.site import Site
 from ...models.site.equipment import PumpRules
 from ...models.site.fields import format_clock
 from ..cycle.planner import SitePlanner
+from ..reports.wording import counted, listed
 from .intent import PumpIntent, pump_intents
 from .model_controls import actions, speed_patterns
-from .wording import counted, listed
 
 
 def lost_intent(planner: SitePlanner, survey: Survey) -> Iterator[str]:

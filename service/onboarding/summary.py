@@ -15,9 +15,9 @@ from ...models.site import Site
 from ...models.site.fields import format_clock
 from ...models.units import DAY_S, LITRE_M3, format_duration
 from ..cycle.planner import SitePlanner
+from ..reports.wording import aged, counted, listed
 from .coverage import demand_seen
 from .shown_rules import shown_guards, shown_limits, shown_steadiness
-from .wording import aged, counted, listed
 
 _HEAD_LOSS = {"H-W": "Hazen-Williams", "D-W": "Darcy-Weisbach", "C-M": "Chezy-Manning"}
 

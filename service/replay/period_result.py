@@ -5,9 +5,7 @@ from typing import Literal
 from ...models.estimation.assessment import Flag
 from ...models.record import Record, UtcTime
 from ...models.records.plan import Status, ValveValue
-from ...models.simulation.account import (
-    Account,
-)
+from ...models.simulation.account import Account
 from ...models.simulation.breaches import Breach
 from .alarms import RaisedAlarm
 from .disagreements import Disagreement

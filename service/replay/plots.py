@@ -7,14 +7,14 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ...models.estimation.assessment import Flag
 from ...models.numerics.arrays import Bools, Floats
 from ...models.records.plan import Status
-from ..reports.html_page import PLOT_STYLE, svg_of
+from ..reports.html_page import PLOT_STYLE, label_dates, svg_of
 from .period_result import WAYS, Side, Way
 from .results import Replay
 
@@ -52,9 +52,7 @@ class _Plots:
     def _figure(self, rows: int, row_height: float) -> tuple[Figure, list[Axes]]:
         figure = Figure(figsize=(10, 0.7 + rows * row_height), layout="constrained")
         axes = list(figure.subplots(rows, 1, sharex=True, squeeze=False)[:, 0])
-        zone = self._replay.site.zone
-        axes[-1].xaxis.set_major_locator(locator := AutoDateLocator(tz=zone))  # type: ignore[no-untyped-call]
-        axes[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=zone))  # type: ignore[no-untyped-call]
+        label_dates(axes[-1], self._replay.site.zone)
         axes[-1].set_xlim(self._edges[0], self._edges[-1])
         for plot in axes:
             plot.spines[["top", "right"]].set_visible(False)

@@ -3,12 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rich import box
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
-from rich.table import Table
 
-from ..reports.console import plain_console
+from ..reports.console import plain_console, plain_table
 from . import text
 from .results import Replay
 from .run import Watcher
@@ -47,8 +45,8 @@ def print_replay(replay: Replay) -> None:
         "\n".join([text.heading(replay), *filter(None, [replay.want_of_time]), *text.answer(replay)])
     )
     if replay.parts:
-        console.print(_table(*text.sources(replay)))
-    console.print(_table(text.columns(replay), text.figures(replay)))
+        console.print(plain_table(*text.sources(replay)))
+    console.print(plain_table(text.columns(replay), text.figures(replay)))
     console.print("\n".join(text.basis(replay)))
     for head, rows in (
         (["Breach from", "Limit", ""], text.breach_rows(replay)),
@@ -56,15 +54,8 @@ def print_replay(replay: Replay) -> None:
         (["Alarm at", "Plant", "Priority", ""], text.alarm_rows(replay)),
     ):
         if rows:
-            console.print(_table(head, rows[:_MOST_ROWS]))
+            console.print(plain_table(head, rows[:_MOST_ROWS]))
         if len(rows) > _MOST_ROWS:
             console.print(f"And {len(rows) - _MOST_ROWS} more, which --report and --json list.")
     if replay.shadow:
-        console.print(_table(["from", "status", "done", "recommended"], text.side_by_side(replay)))
-
-
-def _table(head: list[str], rows: list[list[str]]) -> Table:
-    table = Table(*head, box=box.SIMPLE_HEAD)
-    for row in rows:
-        table.add_row(*row)
-    return table
+        console.print(plain_table(["from", "status", "done", "recommended"], text.side_by_side(replay)))

@@ -8,6 +8,7 @@ from ...models.simulation.account import saved_amount, storage_correction
 from ...models.simulation.breaches import Breach
 from ...models.units import LITRE_M3
 from ..reports.saving_words import money, percent, source_rows, titled
+from ..reports.wording import listed
 from .disagreements import Disagreement
 from .period_result import WAYS, Side
 from .results import Replay
@@ -105,9 +106,8 @@ def breach_rows(replay: Replay) -> list[list[str]]:
 
 
 def _in_one_line(first: Breach, *others: Breach) -> str:
-    named = ", ".join(breach.element for breach in others[:_MOST_NAMED])
-    more = f" and {len(others) - _MOST_NAMED} more" if len(others) > _MOST_NAMED else ""
-    return f"{first.text}; also at {named}{more}" if others else first.text
+    named = listed((breach.element for breach in others), _MOST_NAMED)
+    return f"{first.text}; also at {named}" if others else first.text
 
 
 def alarm_rows(replay: Replay) -> list[list[str]]:

@@ -1,14 +1,13 @@
 """A calibration in words and tables, for the terminal and the report alike."""
 
-import rich.box
-import rich.table
-
 from ...models.records.corrections import Corrections
 from ...models.simulation.operation import utc
 from ...models.units import LITRE_M3
 from ..cycle.calibration import Calibration
 from ..cycle.held_out import errors
-from .console import plain_console
+from .console import plain_console, plain_table
+from .saving_words import titled
+from .wording import listed
 
 Table = list[list[str]]
 # For each quantity: its name, its unit as shown, and that unit in SI.
@@ -22,17 +21,11 @@ _MOST_LISTED = 30
 
 
 def print_calibration(found: Calibration) -> None:
-    def show(rows: Table) -> None:
-        table = rich.table.Table(*rows[0], box=rich.box.SIMPLE_HEAD)
-        for row in rows[1:]:
-            table.add_row(*row)
-        console.print(table)
-
-    console = plain_console()
+    console, pumps, fit = plain_console(), pump_table(found), fit_table(found)
     console.print(heading(found))
-    show(pump_table(found))
+    console.print(plain_table(pumps[0], pumps[1:]))
     console.print(fit_caption(found))
-    show(fit_table(found))
+    console.print(plain_table(fit[0], fit[1:]))
     for line in filter(None, [warning(found), *caveats(found)]):
         console.print(line)
 
@@ -71,7 +64,7 @@ def pump_table(found: Calibration) -> Table:
         return "unknown" if ratio is None else f"{ratio - 1:+z.1%}"
 
     site = found.site_model.site
-    cost_title = "Wear costs a year" + (f", {site.tariff.currency}" if site.tariff.currency else "")
+    cost_title = titled("Wear costs a year", site.tariff.currency)
     rows = [["Pump", "Head", "Efficiency", cost_title, "Hours seen", ""]]
     for name, health in found.ranked_pumps:
         cost = "unknown" if health.wear_cost_per_year is None else f"{health.wear_cost_per_year:z,.0f}"
@@ -115,10 +108,5 @@ def caveats(found: Calibration) -> list[str]:
     }
     return [
         *(f"Nothing is learnt from {tag}: {why}." for tag, why in findings.suspect_tags.items()),
-        *(f"{title}: {_listed(phrases)}." for title, phrases in lists.items() if phrases),
+        *(f"{title}: {listed(phrases, _MOST_LISTED, '; ')}." for title, phrases in lists.items() if phrases),
     ]
-
-
-def _listed(phrases: tuple[str, ...]) -> str:
-    more = len(phrases) - _MOST_LISTED
-    return "; ".join(phrases[:_MOST_LISTED]) + (f"; and {more} more" if more > 0 else "")

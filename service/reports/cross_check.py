@@ -17,6 +17,7 @@ from ...models.records.plan import Plan
 from ...models.records.state import PlantState
 from ..cycle.planner import SitePlanner
 from .plan_export import posed_again, project_with_plan, run_again
+from .wording import listed
 
 _MOST_NAMED = 3
 
@@ -115,7 +116,7 @@ def _on_fitted_curves(network: Network, plan: Plan) -> list[str]:
     ]
     if not fitted:
         return []
-    names = ", ".join(fitted[:_MOST_NAMED]) + (" and others" if len(fitted) > _MOST_NAMED else "")
+    names = listed(fitted, _MOST_NAMED)
     return [
         f"  WNTR fits a smooth curve to the points of {names}, where EPANET joins them. Expect a difference."
     ]

@@ -1,10 +1,13 @@
 """Reports as single HTML files that load nothing from outside."""
 
 import io
+from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from .files import write_file
@@ -25,3 +28,8 @@ def svg_of(figure: Figure) -> str:
     text = io.StringIO()
     figure.savefig(text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
     return text.getvalue()[text.getvalue().index("<svg") :]
+
+
+def label_dates(plot: Axes, zone: tzinfo) -> None:
+    plot.xaxis.set_major_locator(locator := AutoDateLocator(tz=zone))  # type: ignore[no-untyped-call]
+    plot.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=zone))  # type: ignore[no-untyped-call]

@@ -12,6 +12,7 @@ from ...models.records.state import PlantState
 from ..cycle.planner import SitePlanner
 from . import plan_text
 from .html_page import write_page
+from .plan_export import posed_again
 from .plan_plots import plan_plots
 
 _EXISTING = "Existing operation is the model's own controls, from the same levels and with the same demand."
@@ -20,9 +21,8 @@ _NO_EXISTING = "The model's own controls do not get through this period, so the 
 
 def write_report(planner: SitePlanner, plan: Plan, state: PlantState | None, path: Path) -> None:
     """`state` is the one that a live plan was made from. The plan must have steps."""
-    site_model = planner.model_for(state)
-    prices = state.prices if state else planner.listed_prices()
-    problem = Problem.pose(site_model, state, plan.start, None, prices)
+    problem = posed_again(planner, plan, state)
+    site_model = problem.site_model
     runs = {"Plan": problem.evaluate(problem.values_of(plan)).run.trace}
     existing = site_model.hydraulics.run(problem.conditions, problem.horizon.edges_s, None)
     if not run_failed(site_model.network, existing):
@@ -43,12 +43,10 @@ def write_report(planner: SitePlanner, plan: Plan, state: PlantState | None, pat
 
 def _figures(problem: Problem, trace: Trace) -> dict[str, str]:
     network, currency = problem.site_model.network, problem.site_model.site.tariff.currency
-    running = np.array([trace.flow_m3s[:, pump.link] > 0 for pump in network.pumps]).reshape(
-        -1, len(trace.case)
-    )
-    before = np.roll(running, 1, axis=1)
+    running = trace.flow_m3s[:, network.pump_links] > 0
+    before = np.roll(running, 1, axis=0)
     if not problem.horizon.repeats:
-        before[:, 0] = running[:, 0]
+        before[0] = running[0]
     totals = problem.costs.totals(trace)
     figures = {
         f"Cost {currency}": f"{totals.cost:,.2f}",

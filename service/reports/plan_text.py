@@ -3,8 +3,7 @@
 from datetime import datetime, timedelta
 from itertools import groupby
 
-from rich import box
-from rich.table import Column, Table
+from rich.table import Table
 
 from ...models.network.network import Network
 from ...models.network.site_model import SiteModel
@@ -15,15 +14,14 @@ from ...models.records.state import PlantState
 from ...models.site import Site
 from ...models.site.equipment import TankRules
 from ...models.units import GRAM_KG, HOUR_S
-from .console import plain_console
+from .console import plain_console, plain_table
 from .orders import Order, orders
 from .strip_chart import strip_chart
+from .wording import aged
 
 NOT_TO_BE_FOLLOWED = "No plan that was found keeps the limits. This is the nearest; do not follow it."
 # Beyond this many stations and valves, each gets a line rather than a column.
 _MOST_COLUMNS = 8
-# Water that is never renewed is given an age far beyond this.
-_STAGNANT_H = 100 * 24
 # When, what and why.
 Row = tuple[str, str, str]
 
@@ -32,17 +30,15 @@ def print_plan(plan: Plan, site_model: SiteModel, state: PlantState | None, *, t
     """`state` is the one that a live plan was made from. With `table`, every setting and level is shown."""
     console, site = plain_console(), site_model.site
     console.print(heading(plan, site))
-    for reason in plan.reasons:
+    for reason in (*plan.reasons, *plan.causes):
         console.print(f"  {reason}")
-    for cause in plan.causes:
-        console.print(f"  {cause}")
     if plan.change:
         console.print(f"  {plan.change.text}")
     if not plan.steps:
         return
     if plan.status == "infeasible":
         console.print(NOT_TO_BE_FOLLOWED)
-    blocks = [_listed(title, rows) for title, rows in order_lists(plan, site_model, state).items()]
+    blocks = [_order_lines(title, rows) for title, rows in order_lists(plan, site_model, state).items()]
     if chart := strip_chart(plan, site.zone, console.encoding):
         blocks.insert(1, ["", *chart])
     for block in blocks:
@@ -105,14 +101,12 @@ def limit_notes(plan: Plan, site: Site) -> dict[str, list[str]]:
 
 
 def _age(tank: str, ages_h: list[float], rules: TankRules) -> str:
-    first, peak = (
-        "stagnant" if hours > _STAGNANT_H else f"{hours:.0f} h" for hours in (ages_h[0], max(ages_h))
-    )
+    first, peak = aged(ages_h[0], "h"), aged(max(ages_h), "h")
     limit = f", against at most {rules.max_age_s / HOUR_S:.0f} h" if rules.max_age_s else ""
     return f"tank {tank}: {first} at the start, and {peak} at its peak{limit}"
 
 
-def _listed(title: str, rows: list[Row]) -> list[str]:
+def _order_lines(title: str, rows: list[Row]) -> list[str]:
     when_width = max(len(when) for when, _, _ in rows)
     what_width = max((len(what) for _, what, why in rows if why), default=0)
     return [
@@ -147,7 +141,8 @@ def _by_time(plan: Plan, times: list[str], settings: dict[str, list[str]]) -> Ta
             f"{tank} m": [f"{m:.2f}" for m in levels] for tank, levels in plan.outlook.levels_m.items()
         }
     columns = [*settings.items(), *figures.items()]
-    table = Table("from", *(name for name, _ in columns), box=box.SIMPLE_HEAD)
+    table = plain_table(["from", *(name for name, _ in columns)])
+    # A row begins where a setting or the price changes.
     changes = [*settings.values(), *list(figures.values())[:1]]
     for _, steps in groupby(range(len(times)), lambda n: [column[n] for column in changes]):
         first = next(steps)
@@ -157,7 +152,7 @@ def _by_time(plan: Plan, times: list[str], settings: dict[str, list[str]]) -> Ta
 
 
 def _by_station(plan: Plan, times: list[str], settings: dict[str, list[str]]) -> Table:
-    table = Table("station or valve", "from each time", box=box.SIMPLE_HEAD)
+    table = plain_table(["station or valve", "from each time"])
     for name, column in settings.items():
         spells = groupby(range(len(times)), column.__getitem__)
         table.add_row(name, ";  ".join(f"{times[next(steps)]} {setting}" for setting, steps in spells))
@@ -165,7 +160,7 @@ def _by_station(plan: Plan, times: list[str], settings: dict[str, list[str]]) ->
 
 
 def _leakage(steps: tuple[StepLeakage, ...], times: list[str]) -> Table:
-    table = _figures("leakage from", "PRVs open, m³", "as planned, m³", "reduction")
+    table = plain_table(["leakage from", "PRVs open, m³", "as planned, m³", "reduction"], figures=True)
     rows = [(time, s.uncontrolled_m3, s.controlled_m3) for time, s in zip(times, steps, strict=True)]
     for name, open_m3, planned_m3 in [*rows, ("in all", sum(r[1] for r in rows), sum(r[2] for r in rows))]:
         reduction = f"{1 - planned_m3 / open_m3:z.1%}" if open_m3 else ""
@@ -174,16 +169,12 @@ def _leakage(steps: tuple[StepLeakage, ...], times: list[str]) -> Table:
 
 
 def _flow_errors(errors: dict[str, list[float | None]]) -> Table:
-    table = _figures("station", "largest flow error", "mean", "steps looked up")
+    table = plain_table(["station", "largest flow error", "mean", "steps looked up"], figures=True)
     for station, by_step in errors.items():
         known = [error for error in by_step if error is not None]
         figures = [f"{max(known):.1%}", f"{sum(known) / len(known):.1%}"] if known else ["", ""]
         table.add_row(station, *figures, f"{len(known)} of {len(by_step)}")
     return table
-
-
-def _figures(first: str, *others: str) -> Table:
-    return Table(first, *(Column(name, justify="right") for name in others), box=box.SIMPLE_HEAD)
 
 
 def _costs(plan: Plan) -> list[str]:

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
 from ...models.savings.metered.result import MeteredSaving, TimeOfUse
 from . import savings_text as text
-from .html_page import PLOT_STYLE, svg_of, write_page
+from .html_page import PLOT_STYLE, label_dates, svg_of, write_page
 from .saving_words import money, titled
 
 _BASELINE, _ACTUAL, _PRICE = "#8a8f98", "#1f5fa8", "#c9743a"
@@ -83,8 +83,7 @@ def _daily_costs(found: MeteredSaving, zone: tzinfo) -> Figure:
     ):
         plot.plot(*np.insert([days + 0.5, costs], gaps, np.nan, axis=1), ".-", color=colour, label=label)
     plot.axvline(date2num(found.after.begin), color="black", linestyle=":", label="the change")  # type: ignore[no-untyped-call]
-    plot.xaxis.set_major_locator(locator := AutoDateLocator(tz=zone))  # type: ignore[no-untyped-call]
-    plot.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=zone))  # type: ignore[no-untyped-call]
+    label_dates(plot, zone)
     plot.set_ylabel(titled("a day's cost", found.currency))
     plot.set_ylim(bottom=min(0.0, plot.get_ylim()[0]))
     plot.spines[["top", "right"]].set_visible(False)

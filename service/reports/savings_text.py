@@ -3,12 +3,10 @@
 from collections import defaultdict
 from datetime import tzinfo
 
-from rich import box
-from rich.table import Column, Table
-
 from ...models.savings.metered.result import MeteredSaving, Period, Statement
-from .console import plain_console
+from .console import plain_console, plain_table
 from .saving_words import money, percent, source_rows, titled
+from .wording import counted
 
 
 def heading(found: MeteredSaving, zone: tzinfo) -> str:
@@ -20,9 +18,8 @@ def answer(found: MeteredSaving) -> list[str]:
         return ["No saving is claimed.", *found.reasons]
     total, (low, high) = found.total, found.interval
     amount = f"{money(total.amount)} {found.currency}".strip()
-    days = f"{total.days} day{'s' * (total.days != 1)}"
     lines = [
-        f"Saving: {percent(found.saving)}, or {amount} in {days}.",
+        f"Saving: {percent(found.saving)}, or {amount} in {counted(total.days, 'day')}.",
         f"Its 90% range is {percent(low)} to {percent(high)}.",
     ]
     if low <= 0 <= high:
@@ -91,9 +88,6 @@ def evidence(found: MeteredSaving, zone: tzinfo) -> list[str]:
 def print_savings(found: MeteredSaving, zone: tzinfo) -> None:
     console = plain_console()
     console.print("\n".join([heading(found, zone), *answer(found)]))
-    for (first, *others), rows in (month_table(found), source_table(found)) if found.total else ():
-        table = Table(first, *(Column(name, justify="right") for name in others), box=box.SIMPLE_HEAD)
-        for row in rows:
-            table.add_row(*row)
-        console.print(table)
+    for head, rows in (month_table(found), source_table(found)) if found.total else ():
+        console.print(plain_table(head, rows, figures=True))
     console.print("\n".join([*evidence(found, zone), *found.notes]))

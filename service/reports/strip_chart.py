@@ -5,6 +5,7 @@ from datetime import timedelta, tzinfo
 import numpy as np
 
 from ...models.records.plan import Plan
+from ...models.units import HOUR_S
 
 _MOST_COLUMNS = 48
 _HOURS_APART = (1, 2, 3, 4, 6, 12, 24)
@@ -35,7 +36,7 @@ def strip_chart(plan: Plan, zone: tzinfo, encoding: str) -> list[str]:
     for pump in plan.steps[0].pumps:
         on = [float(step.pumps[pump] > 0) for step in plan.steps]
         strip = "".join(marks[(share > 0) + (share >= 1)] for share in means(on))
-        rows.append((pump, f"{strip}  {np.diff(edges_s) @ on / 3600:4.1f} h"))
+        rows.append((pump, f"{strip}  {np.diff(edges_s) @ on / HOUR_S:4.1f} h"))
     width = max(len(name) for name, _ in rows)
     return [f"  {name:<{width}}  {strip}".rstrip() for name, strip in rows]
 

@@ -4,12 +4,10 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from rich import box
-from rich.table import Table
 
 from ...models.numerics.arrays import Floats
 from ...models.studies.station.problem import Design, StationProblem
-from ..reports.console import plain_console
+from ..reports.console import plain_console, plain_table
 from .picture import figure_at
 
 _MOST_LABELS = 24
@@ -18,7 +16,7 @@ _MOST_LABELS = 24
 def print_ranking(problem: StationProblem, designs: list[Design], rule_count: int) -> None:
     out, types = plain_console(), [f"type {curve.name}" for curve in problem.curves]
     figures = "investment", "capital a year", "energy a year", "MWh a year", "annual cost"
-    table = Table("rank", *types, *figures, box=box.SIMPLE_HEAD)
+    table = plain_table(["rank", *types, *figures])
     for rank, design in enumerate(designs, 1):
         amounts = design.investment, design.capital_cost, design.energy_cost, design.energy_kwh / 1e3
         table.add_row(
@@ -26,7 +24,7 @@ def print_ranking(problem: StationProblem, designs: list[Design], rule_count: in
         )
     out.print(f"{problem.brief.name}: sets of pumps, cheapest first", table)
     for rank, design in enumerate(designs[:rule_count], 1):
-        rule = Table("period", "hours", "demand", *types, box=box.SIMPLE_HEAD)
+        rule = plain_table(["period", "hours", "demand", *types])
         for n, name in enumerate(problem.period_names):
             running = (_running(flows[n]) for flows in _by_type(design))
             rule.add_row(name, f"{problem.hours[n]:.4g}", f"{problem.demand_m3s[n]:.4g}", *running)

@@ -3,14 +3,12 @@
 from pathlib import Path
 
 import numpy as np
-from rich import box
-from rich.table import Table
 
 from ...models.studies.valves.hydraulics import Valve
 from ...models.studies.valves.kinds import SETTING_UNITS
 from ...models.studies.valves.proving import Outcome
 from ...models.studies.valves.study import Study
-from ..reports.console import plain_console
+from ..reports.console import plain_console, plain_table
 from .picture import figure_at
 from .valves import period_clocks
 
@@ -18,9 +16,7 @@ from .valves import period_clocks
 def print_front(study: Study, outcomes: list[Outcome], chosen: Outcome | None) -> None:
     out, clocks, unit = plain_console(), period_clocks(study), SETTING_UNITS[study.kind]
     span = f"one steady state, at {clocks[0]}" if study.steady else f"a day in {len(clocks)} periods"
-    table = Table(
-        "valves", "leakage L/s", "cut", "lowest m", f"pipes and settings ({unit})", box=box.SIMPLE_HEAD
-    )
+    table = plain_table(["valves", "leakage L/s", "cut", "lowest m", f"pipes and settings ({unit})"])
     table.add_row("0", f"{study.leakage_lps:.3f}", "", f"{study.lowest_pressure_m(study.existing):.2f}", "")
     for outcome in outcomes:
         table.add_row(
@@ -32,7 +28,7 @@ def print_front(study: Study, outcomes: list[Outcome], chosen: Outcome | None) -
         )
     out.print(f"{study.site.name}: new {study.kind.upper()}s, for {span}", table)
     if chosen and not study.steady:
-        settings = Table("from", *(_where(study, valve) for valve in chosen.valves), box=box.SIMPLE_HEAD)
+        settings = plain_table(["from", *(_where(study, valve) for valve in chosen.valves)])
         for period, clock in enumerate(clocks):
             settings.add_row(clock, *(f"{valve.settings[period]:.4g}" for valve in chosen.valves))
         out.print(f"Settings ({unit}) with {len(chosen.valves)} of them", settings)

@@ -1,0 +1,19 @@
+"""Lists, counts and ages in sentences."""
+
+from collections.abc import Iterable
+
+# Water that is never renewed is given an age far beyond this.
+_STAGNANT_H = 100 * 24
+
+
+def listed(names: Iterable[str], most: int = 8, between: str = ", ") -> str:
+    names = list(names)
+    return between.join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def aged(age_h: float, unit: str = "h old") -> str:
+    return "stagnant" if age_h > _STAGNANT_H else f"{age_h:,.0f} {unit}"
