@@ -42,7 +42,7 @@ class Condition:
     causes: tuple[str, ...] = ()
     # For what is certain at first sight, and so needs no delay.
     immediate: bool = False
-    # For a group that is no longer one. It keeps no alarm, and only rewords the one that is clearing.
+    # For a group alarm with too few members left. The alarm then clears, and meanwhile takes this message.
     over: bool = False
 
     @property
@@ -51,7 +51,7 @@ class Condition:
 
     @staticmethod
     def unknown(kind: AlarmKind, element: str = "") -> "Condition":
-        """Losing a sensor must not clear the alarm that it raised."""
+        """Keeps an alarm that can no longer be checked, as when its sensor is lost. It raises none."""
         return Condition(kind, element, "low", "", "", tripped=False)
 
 

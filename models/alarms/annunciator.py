@@ -13,7 +13,7 @@ from ..site.control_room import AlarmKind, Alarms
 from ..units import format_duration
 from .alarm import ANNUNCIATED, PRIORITIES, UNANSWERED, Alarm, Condition, State
 
-# These end for certain, so they clear with no delay.
+# These cannot flicker, so they clear with no delay.
 _CLEARED_AT_ONCE: tuple[AlarmKind, ...] = ("pump_failed",)
 
 
@@ -36,8 +36,8 @@ class Annunciator(Record):
         site: Site,
         every_s: float | None = None,
     ) -> Self:
-        """As it stands after a look at these kinds of alarm found these conditions, and no others. Looks come
-        every cycle, unless `every_s` says otherwise."""
+        """The annunciator after a check of these kinds of alarm has found these conditions, and no others.
+        Checks come every cycle, unless `every_s` says otherwise."""
         delay_s, clear_delay_s = _delays_s(site.alarms, every_s or site.service.interval_s)
         present = {condition.id: condition for condition in conditions}
         alarms = dict(self.alarms)
@@ -68,8 +68,10 @@ class Annunciator(Record):
         for name, condition in present.items():
             if name in alarms and alarms[name].active and condition.tripped:
                 fresh = name not in self.alarms or self.alarms[name].state not in ANNUNCIATED
-                alarms[name] = _placed(alarms[name], _cause(condition, alarms, rising), fresh, now, site)
-        alarms = {name: _off_the_shelf(alarm, now) for name, alarm in alarms.items()}
+                alarms[name] = _shown_or_hidden(
+                    alarms[name], _cause(condition, alarms, rising), fresh, now, site
+                )
+        alarms = {name: _unshelved_if_due(alarm, now) for name, alarm in alarms.items()}
         return type(self)(alarms=alarms, rising=rising, clearing=clearing)
 
     def acknowledged(self, name: str, operator: str, now: datetime) -> Self:
@@ -92,17 +94,16 @@ class Annunciator(Record):
         alarm = self.alarms[name]
         if alarm.state != "shelved":
             raise InputError(f"{name} is {alarm.state}, not shelved.")
-        return self._with(_off_the_shelf(alarm.model_copy(update={"shelved_until": now}), now))
+        return self._with(_unshelved_if_due(alarm.model_copy(update={"shelved_until": now}), now))
 
     def ended(self, name: str, operator: str | None, now: datetime) -> Self:
-        """It needs no acknowledgement, since an operator has put it right or another alarm says it better."""
+        """Ends an alarm with no acknowledgement: an operator has put it right, or another replaces it."""
         alarm = self.alarms.get(name)
         if alarm is None or alarm.state == "normal":
             return self
         return self._with(_moved(alarm, "normal", now, operator=operator, active=False))
 
-    def has_in_hand(self, name: str) -> bool:
-        """Whether this alarm is active, or waiting out its delay."""
+    def is_active_or_pending(self, name: str) -> bool:
         return name in self.rising or (name in self.alarms and self.alarms[name].active)
 
     def standing(self) -> list[Alarm]:
@@ -130,7 +131,7 @@ class Annunciator(Record):
 
 
 def _delays_s(rules: Alarms, every_s: float) -> tuple[float, float]:
-    """The defaults fall between two looks, so that one a little early or late changes nothing."""
+    """The defaults fall between two checks, so that one a little early or late changes nothing."""
     return (
         0.5 * every_s if rules.delay_s is None else rules.delay_s,
         1.5 * every_s if rules.clear_delay_s is None else rules.clear_delay_s,
@@ -195,8 +196,8 @@ def _cause(condition: Condition, alarms: Mapping[str, Alarm], rising: Collection
     return None
 
 
-def _placed(alarm: Alarm, cause: str | None, fresh: bool, now: datetime, site: Site) -> Alarm:
-    """An active alarm, in or out of the operator's sight. One that is already in sight is not suppressed."""
+def _shown_or_hidden(alarm: Alarm, cause: str | None, fresh: bool, now: datetime, site: Site) -> Alarm:
+    """Annunciates or suppresses an active alarm. One that is already annunciated is never suppressed."""
     if alarm.kind in site.alarms.out_of_service:
         return alarm if alarm.state == "out_of_service" else _moved(alarm, "out_of_service", now)
     if alarm.state == "shelved" or not fresh or (cause and cause == alarm.suppressed_by):
@@ -204,7 +205,7 @@ def _placed(alarm: Alarm, cause: str | None, fresh: bool, now: datetime, site: S
     return _moved(alarm, "suppressed" if cause else "unacknowledged", now, suppressed_by=cause)
 
 
-def _off_the_shelf(alarm: Alarm, now: datetime) -> Alarm:
+def _unshelved_if_due(alarm: Alarm, now: datetime) -> Alarm:
     if alarm.shelved_until is None or now < alarm.shelved_until:
         return alarm
     return _moved(alarm, "unacknowledged" if alarm.active else "normal", now)

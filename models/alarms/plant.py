@@ -16,8 +16,8 @@ from .alarm import Condition
 
 # A deviation that has raised an alarm keeps it until it is down to this share of the threshold.
 _CLEARS_AT = 0.5
-# An excess must stand clear of a balance's noise by this many deviations: three, of a difference from a
-# forecast that was made from balances as noisy. More misses larger bursts in a zone with a wide tank.
+# Excess demand must exceed the water balance's noise by this many standard deviations. It is about 3 √2,
+# since the forecast is made from balances that are as noisy. More misses larger bursts under a wide tank.
 _NOISE_DEVIATIONS = 4.0
 # More than this many at once have a common cause, and are one alarm.
 _MOST_SENSORS, _MOST_UNFOLLOWED = 5, 3
@@ -88,22 +88,21 @@ def follows(site: Site, setpoints: Setpoints, element: str, actual: ValveValue) 
 
 
 def still_recent(site: Site, issued: Sequence[Setpoints], now: datetime) -> list[Setpoints]:
-    """Those that a believed reading could yet be answering."""
-    return _in_force_from(issued, now - timedelta(seconds=site.max_age_s + site.service.interval_s)) or [
-        *issued
-    ]
+    """The setpoints that were in force at any time that a reading not yet stale could date from."""
+    oldest = now - timedelta(seconds=site.max_age_s + site.service.interval_s)
+    return _in_force_from(issued, oldest) or [*issued]
 
 
 def _in_force_from(issued: Sequence[Setpoints], time: datetime) -> list[Setpoints]:
-    """None at all, if none had been issued by then."""
+    """The setpoints in force at that time, and all later ones. Empty if none had been issued by then."""
     earlier = [n for n, setpoints in enumerate(issued) if setpoints.valid_from <= time]
     return [*issued[earlier[-1] :]] if earlier else []
 
 
-def _answerable(
+def _acceptable_setpoints(
     site: Site, assessment: Assessment, recent: Sequence[Setpoints]
 ) -> dict[str, list[Setpoints]]:
-    """For each link, the setpoints that its reading may be answering, given half an interval to act."""
+    """For each link, the setpoints that its reading may fairly reflect, given half an interval to act."""
     to_act = timedelta(seconds=site.service.interval_s / 2)
     return {
         tag.element: _in_force_from(recent, sensor.time - to_act)
@@ -119,15 +118,15 @@ def _answerable(
 def unfollowed_conditions(site: Site, assessment: Assessment, recent: Sequence[Setpoints]) -> list[Condition]:
     if not recent:
         return []
-    answerable = _answerable(site, assessment, recent)
+    acceptable = _acceptable_setpoints(site, assessment, recent)
     measured, each, unknown = measured_values(assessment), [], []
     asked: dict[str, ValveValue] = {**recent[-1].pumps, **recent[-1].valves}
     for element, value in asked.items():
         if element in assessment.lost_pumps and not measured.get(element):
             continue
-        if (actual := measured.get(element)) is None or not answerable.get(element):
+        if (actual := measured.get(element)) is None or not acceptable.get(element):
             unknown.append(Condition.unknown("not_followed", element))
-        elif not any(follows(site, setpoints, element, actual) for setpoints in answerable[element]):
+        elif not any(follows(site, setpoints, element, actual) for setpoints in acceptable[element]):
             if element in recent[-1].pumps:
                 message = (
                     f"Pump {element} is {'running, but should be off' if actual else 'off, but should run'}"
@@ -135,10 +134,8 @@ def unfollowed_conditions(site: Site, assessment: Assessment, recent: Sequence[S
                 action = f"{'Stop' if actual else 'Start'} it, or override it so that plans allow for it."
             else:
                 now, due = (v if isinstance(v, str) else f"at {v:.1f} m" for v in (actual, value))
-                message, action = (
-                    f"Valve {element} is {now}, but should be {due}",
-                    "Set it, or check its actuator.",
-                )
+                message = f"Valve {element} is {now}, but should be {due}"
+                action = "Set it, or check its actuator."
             each.append(Condition("not_followed", element, "medium", message, action))
     message = (
         f"Recommendations are not being followed at {_listed(each)}"

@@ -94,7 +94,8 @@ class SupplyLimits:
                 yield from self._tank(tank, level_m, lowest_m, highest_m)
 
     def _tank(self, tank: Tank, level_m: float, lowest_m: float, highest_m: float) -> Iterator[Condition]:
-        """Plans ride their limits, so the deadband lies beyond one, unless the tank ends there."""
+        """Plans run close to the limits, so the alarm trips a deadband beyond a limit and clears at it. Where
+        that would be outside the tank, it trips at the limit and clears a deadband inside."""
         band_m = self.site_model.site.alarms.level_deadband_m
         low_m = lowest_m - band_m if lowest_m - band_m > tank.empty_m else lowest_m
         high_m = highest_m + band_m if highest_m + band_m < tank.full_m else highest_m

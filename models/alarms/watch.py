@@ -94,5 +94,7 @@ class Watch(Record):
             for area, demand in assessment.demand.items()
             if demand.model_m3s > 0
         } | self.usual_demand
-        in_excess = [c.element for c in demands if annunciator.has_in_hand(c.id) and c.element in usual]
+        in_excess = [
+            c.element for c in demands if annunciator.is_active_or_pending(c.id) and c.element in usual
+        ]
         return type(self)(annunciator=annunciator, usual_demand={area: usual[area] for area in in_excess})

@@ -49,18 +49,16 @@ class Access:
         return session.operator
 
     def _identified(self, request: Request) -> tuple[Session, str]:
-        """With what to say if it names nobody. A token comes first; one that we do not know may be the
-        proxy's own."""
+        """The session, and the refusal to give if it names nobody. A known token comes before the proxy's
+        header. An unknown token may be one that the proxy itself uses, so the header is still tried."""
         site, refusal = self._host.snapshot.site, SEND_A_TOKEN
         rules = site.control_room
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
         if scheme.lower() == "bearer" and token:
             refusal = "that is not an operator's token."
             if name := holder(token.strip(), rules.operators):
-                expires, may_act = (
-                    rules.operators[name].expiry(site.zone),
-                    not rules.operators[name].read_only,
-                )
+                operator = rules.operators[name]
+                expires, may_act = operator.expiry(site.zone), not operator.read_only
                 if expires is None or self._host.clock.now() < expires:
                     return Session(operator=name, through="token", may_act=may_act, expires=expires), ""
                 return Session(), "that token has expired. Make another with `pumphouse operator NAME`."

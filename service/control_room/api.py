@@ -14,9 +14,9 @@ from ...models.alarms.alarm import Alarm
 from ...models.errors import InputError
 from . import views
 from .access import Access
-from .guard import Guard, answer_refusals
-from .operator_actions import OperatorActions, Ruling
+from .operator_actions import OperatorActions, OperatorOverride
 from .panel import Panel
+from .refusals import SizeLimitAndHeaders, answer_refusals
 from .requests import AlarmRequest, AlarmsRequest, OverrideRequest, PumpRequest, ShelveRequest, Time, period
 from .shift import Shift
 from .trends import Trends
@@ -51,7 +51,7 @@ def application(panel: Panel, actions: OperatorActions, access: Access) -> ASGIA
     for path, answer in (("/", lambda: static("index.html")), ("/static/{name}", static)):
         app.add_api_route(path, answer, methods=["GET", "HEAD"], include_in_schema=False)
     answer_refusals(app)
-    return Guard(app)
+    return SizeLimitAndHeaders(app)
 
 
 def _reading(panel: Panel, actions: OperatorActions, access: Access) -> APIRouter:
@@ -80,7 +80,7 @@ def _reading(panel: Panel, actions: OperatorActions, access: Access) -> APIRoute
     @router.get("/overrides")
     async def overrides() -> views.Overrides:
         """Those in force or still to come."""
-        return views.Overrides(overrides=actions.rulings(panel.now()))
+        return views.Overrides(overrides=actions.operator_overrides(panel.now()))
 
     @router.get("/trends")
     def trends(begin: From = None, end: To = None) -> Trends:
@@ -151,12 +151,12 @@ def _acting(panel: Panel, actions: OperatorActions, access: Access) -> APIRouter
         return await actions.unshelve(name, request.id)
 
     @router.post("/overrides", status_code=201)
-    async def override(name: Annotated[str, who], request: OverrideRequest) -> Ruling:
+    async def override(name: Annotated[str, who], request: OverrideRequest) -> OperatorOverride:
         """Takes a pump out of service, forces it on, holds a valve, or asks for a tank level by a time."""
         return await actions.override(name, request)
 
     @router.delete("/overrides/{override_id}")
-    async def release(name: Annotated[str, who], override_id: str) -> Ruling:
+    async def release(name: Annotated[str, who], override_id: str) -> OperatorOverride:
         return await actions.release(name, override_id)
 
     @router.post("/pumps/return")
@@ -170,7 +170,7 @@ def _acting(panel: Panel, actions: OperatorActions, access: Access) -> APIRouter
         """Plans as if this override were in force. Nothing is changed or published."""
         current = panel.followed()
         plan, overrides = await actions.what_if(name, request)
-        tried = panel.display.explained(plan, (*overrides, *panel.own_rulings()), panel.now())
+        tried = panel.display.explained(plan, (*overrides, *panel.own_overrides()), panel.now())
         return views.WhatIf(override=overrides[-1], current=current, what_if=tried)
 
     @router.post("/reload")

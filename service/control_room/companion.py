@@ -40,7 +40,7 @@ class ControlRoomCompanion(Companion):
     async def after_tick(self, snapshot: Snapshot) -> None:
         if snapshot.setpoints and snapshot.setpoints not in self._recent:
             self._recent = still_recent(snapshot.site, [*self._recent, snapshot.setpoints], snapshot.time)
-        await self._actions.look(
+        await self._actions.update_alarms(
             lambda watch: watch.after_faults(snapshot.faults, snapshot.time, snapshot.site)
         )
 
@@ -48,12 +48,12 @@ class ControlRoomCompanion(Companion):
         await self.after_tick(snapshot)
         assessment, limits = snapshot.assessment, self._panel.display.limits
         if assessment is None or assessment is self._assessed:
-            await self._actions.look(
+            await self._actions.update_alarms(
                 lambda watch: watch.after_failure(snapshot.setpoints, snapshot.time, snapshot.site)
             )
             return
         recent, self._assessed = tuple(self._recent), assessment
-        await self._actions.look(
+        await self._actions.update_alarms(
             lambda watch: watch.after_cycle(limits, assessment, snapshot.plan, recent, snapshot.faults)
         )
         await self._panel.add_sample(snapshot, assessment)

@@ -53,14 +53,12 @@ def advice(setpoints: Setpoints | None, now: datetime) -> views.Advice:
     return "expired" if now >= setpoints.valid_until else "follow"
 
 
-def _ruled(override: Mapping[str, Any], zone: tzinfo) -> str | None:
+def _override_terms(override: Mapping[str, Any], zone: tzinfo) -> str | None:
     """Such as "held at 30.0 m until Mon 16:00", for an action that is about an override."""
     if "mode" not in override:
         return None
-    end, setting = (
-        f"{datetime.fromisoformat(override['end']).astimezone(zone):%a %H:%M}",
-        override.get("setting"),
-    )
+    end = f"{datetime.fromisoformat(override['end']).astimezone(zone):%a %H:%M}"
+    setting = override.get("setting")
     if override.get("tank"):
         return f"a level of {override['level_m']:.2f} m by {end}"
     held = "" if setting is None else f" {setting}" if isinstance(setting, str) else f" at {setting:.1f} m"
@@ -70,7 +68,7 @@ def _ruled(override: Mapping[str, Any], zone: tzinfo) -> str | None:
 def history_entry(entry: Entry, zone: tzinfo) -> views.HistoryEntry:
     body = entry.body
     if entry.kind == "action":
-        details = [_ruled(body, zone), body.get("duration"), body.get("reason")]
+        details = [_override_terms(body, zone), body.get("duration"), body.get("reason")]
         text = ", ".join([f"{body['operator']}: {body['action']} {entry.subject}", *filter(None, details)])
     elif entry.kind == "alarm":
         text = f"{body['message']} ({body['state'].replace('_', ', ')})"
@@ -87,11 +85,8 @@ def history_entry(entry: Entry, zone: tzinfo) -> views.HistoryEntry:
 
 class Display:
     def __init__(self, site_model: SiteModel) -> None:
-        self.site_model, self.limits, self.revision = (
-            site_model,
-            SupplyLimits(site_model),
-            uuid.uuid4().hex[:8],
-        )
+        self.site_model, self.limits = site_model, SupplyLimits(site_model)
+        self.revision = uuid.uuid4().hex[:8]
         network, tags = site_model.network, site_model.site.telemetry.tags
         self._station = {
             network.pumps[member].id: s.name for s in site_model.stations for member in s.members

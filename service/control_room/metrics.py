@@ -50,7 +50,7 @@ class ControlRoomMetrics(Collector):
         yield _gauge(
             "sensors", "Tags, by the last cycle's check.", ["flag"], {(f,): flags[f] for f in get_args(Flag)}
         )
-        overrides = len(self._actions.rulings(self._panel.now()))
+        overrides = len(self._actions.operator_overrides(self._panel.now()))
         yield _gauge("overrides", "Operators' overrides in force or to come.", [], {(): overrides})
         yield _gauge(
             "pump_lost",

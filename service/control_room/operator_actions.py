@@ -8,7 +8,7 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
-from pydantic import SerializerFunctionWrapHandler, model_serializer
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from ...adapters.audit.database import AuditError
 from ...models.alarms.alarm import UNANSWERED, Alarm, alarm_id
@@ -31,7 +31,7 @@ class UnknownError(InputError):
     """The alarm or override that was named does not exist."""
 
 
-class Ruling(Override):
+class OperatorOverride(Override):
     """An override, with who made it and why."""
 
     id: str
@@ -40,7 +40,7 @@ class Ruling(Override):
 
     @model_serializer(mode="wrap")
     def _only_its_own_fields(self, as_usual: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
-        """A return type would take the place of the record's schema."""
+        """Leaves out the fields of other kinds of override. A return type would replace the API's schema."""
         return {k: v for k, v in as_usual(self).items() if v is not None and (k, v) != ("cause", "")}
 
     @property
@@ -50,7 +50,7 @@ class Ruling(Override):
 
 class AlarmsAndOverrides(Record):
     watch: Watch = Watch()
-    rulings: tuple[Ruling, ...] = ()
+    overrides: tuple[OperatorOverride, ...] = Field(default=(), alias="rulings")
 
 
 ALARMS_AND_OVERRIDES = SavedDocument("alarms and overrides", AlarmsAndOverrides)
@@ -61,8 +61,8 @@ class OperatorActions:
         self._host = host
         self._memory = self._saved = host.saved_state(ALARMS_AND_OVERRIDES) or AlarmsAndOverrides()
         self._unrecorded: deque[Alarm] = deque(maxlen=_MOST_UNRECORDED)
-        self._turn = asyncio.Lock()
-        # Rises with each record written.
+        self._lock = asyncio.Lock()
+        # Rises with each audit record written, so that the page knows to fetch its history again.
         self.revision = 0
         for alarm in self.annunciator.alarms.values():
             host.publish_alarm(alarm.id, alarm.model_dump_json())
@@ -75,15 +75,17 @@ class OperatorActions:
     def annunciator(self) -> Annunciator:
         return self.watch.annunciator
 
-    def rulings(self, now: datetime) -> tuple[Ruling, ...]:
-        return tuple(ruling for ruling in self._memory.rulings if ruling.end > now)
+    def operator_overrides(self, now: datetime) -> tuple[OperatorOverride, ...]:
+        """Those in force or still to come."""
+        return tuple(each for each in self._memory.overrides if each.end > now)
 
     def overrides(self, now: datetime) -> tuple[Override, ...]:
-        return tuple(ruling.override for ruling in self.rulings(now))
+        """The same, as the planner takes them."""
+        return tuple(each.override for each in self.operator_overrides(now))
 
-    async def look(self, judge: Callable[[Watch], Watch]) -> None:
-        async with self._turn:
-            await self._settle(watch=await asyncio.to_thread(judge, self.watch))
+    async def update_alarms(self, judge: Callable[[Watch], Watch]) -> None:
+        async with self._lock:
+            await self._put_in_force(watch=await asyncio.to_thread(judge, self.watch))
 
     async def acknowledge(self, operator: str, name: str) -> Alarm:
         return await self._on_alarm(
@@ -92,7 +94,7 @@ class OperatorActions:
 
     async def acknowledge_all(self, operator: str, names: Collection[str] | None) -> list[Alarm]:
         """Those of them that are waiting: another operator may have been quicker with some."""
-        async with self._turn:
+        async with self._lock:
             annunciator, now = self.annunciator, self._host.clock.now()
             waiting = [alarm.id for alarm in annunciator.standing() if alarm.state in UNANSWERED]
             waiting = [name for name in waiting if names is None or name in names]
@@ -100,7 +102,7 @@ class OperatorActions:
                 annunciator = annunciator.acknowledged(name, operator, now)
             if waiting:
                 await self._act(
-                    operator, "acknowledge", ", ".join(waiting), {}, watch=self._watching(annunciator)
+                    operator, "acknowledge", ", ".join(waiting), {}, watch=self._watch_with(annunciator)
                 )
             return [self.annunciator.alarms[name] for name in waiting]
 
@@ -119,30 +121,32 @@ class OperatorActions:
             operator, "unshelve", name, lambda now: self.annunciator.unshelved(name, now)
         )
 
-    async def override(self, operator: str, request: OverrideRequest) -> Ruling:
-        async with self._turn:
+    async def override(self, operator: str, request: OverrideRequest) -> OperatorOverride:
+        async with self._lock:
             now = self._host.clock.now()
-            override = self._allowed(request, now)
-            ruling = Ruling(**dict(override), id=uuid.uuid4().hex, operator=operator, reason=request.reason)
-            rulings = (*self.rulings(now), ruling)
-            await self._act(
-                operator, "override", ruling.element, ruling.model_dump(mode="json"), rulings=rulings
+            override = self._checked_override(request, now)
+            made = OperatorOverride(
+                **dict(override), id=uuid.uuid4().hex, operator=operator, reason=request.reason
             )
-            return ruling
+            overrides = (*self.operator_overrides(now), made)
+            await self._act(
+                operator, "override", made.element, made.model_dump(mode="json"), overrides=overrides
+            )
+            return made
 
-    async def release(self, operator: str, ruling_id: str) -> Ruling:
-        async with self._turn:
-            others = {ruling.id: ruling for ruling in self.rulings(self._host.clock.now())}
-            if (ruling := others.pop(ruling_id, None)) is None:
+    async def release(self, operator: str, override_id: str) -> OperatorOverride:
+        async with self._lock:
+            others = {each.id: each for each in self.operator_overrides(self._host.clock.now())}
+            if (ended := others.pop(override_id, None)) is None:
                 raise UnknownError("no override in force has that id. `GET /api/v1/overrides` lists them.")
-            details = ruling.model_dump(mode="json")
-            await self._act(operator, "release", ruling.element, details, rulings=tuple(others.values()))
-            return ruling
+            details = ended.model_dump(mode="json")
+            await self._act(operator, "release", ended.element, details, overrides=tuple(others.values()))
+            return ended
 
     async def what_if(self, operator: str, request: OverrideRequest) -> tuple[Plan, tuple[Override, ...]]:
         """The plan, and the overrides that it was made under; the one being tried is the last."""
         now = self._host.clock.now()
-        override = self._allowed(request, now)
+        override = self._checked_override(request, now)
         await self._record(
             operator, "what-if", override.element, override.model_dump(mode="json", exclude_defaults=True)
         )
@@ -150,7 +154,7 @@ class OperatorActions:
         return await self._host.what_if(overrides), overrides
 
     async def return_pump(self, operator: str, pump: str) -> None:
-        async with self._turn:
+        async with self._lock:
             assessment = self._host.snapshot.assessment
             lost = assessment.lost_pumps.get(pump) if assessment else None
             if lost is None:
@@ -160,7 +164,7 @@ class OperatorActions:
             await self._record(operator, "return", pump, {})
             await self._host.return_pump(pump)
             ended = self.annunciator.ended(alarm_id("pump_failed", pump), operator, self._host.clock.now())
-            await self._settle(watch=self._watching(ended))
+            await self._put_in_force(watch=self._watch_with(ended))
 
     async def reload(self, operator: str) -> None:
         await self._record(operator, "reload", "the site", {})
@@ -168,8 +172,8 @@ class OperatorActions:
         if refusal := self._host.snapshot.faults.get("reload"):
             raise InputError(refusal)
 
-    def _allowed(self, request: OverrideRequest, now: datetime) -> Override:
-        snapshot, standing = self._host.snapshot, self.rulings(now)
+    def _checked_override(self, request: OverrideRequest, now: datetime) -> Override:
+        snapshot, standing = self._host.snapshot, self.operator_overrides(now)
         new = request.override(snapshot.site_model, now)
         if len(standing) >= _MOST_OVERRIDES:
             raise InputError(f"{_MOST_OVERRIDES} overrides are in force, which is the most. End some first.")
@@ -189,14 +193,14 @@ class OperatorActions:
     async def _on_alarm(
         self, operator: str, action: str, name: str, change: Callable[[datetime], Annunciator], **details: Any
     ) -> Alarm:
-        async with self._turn:
+        async with self._lock:
             if name not in self.annunciator.alarms:
                 raise UnknownError("no alarm has that id. `GET /api/v1/alarms` lists them.")
-            watch = self._watching(change(self._host.clock.now()))
+            watch = self._watch_with(change(self._host.clock.now()))
             await self._act(operator, action, name, details, watch=watch)
             return self.annunciator.alarms[name]
 
-    def _watching(self, annunciator: Annunciator) -> Watch:
+    def _watch_with(self, annunciator: Annunciator) -> Watch:
         return self.watch.model_copy(update={"annunciator": annunciator})
 
     async def _act(
@@ -205,7 +209,7 @@ class OperatorActions:
         """An action that cannot be audited, and saved for a restart, is not taken."""
         await self._record(operator, action, subject, details)
         await self._save(self._memory.model_copy(update=changes))
-        await self._settle(**changes)
+        await self._put_in_force(**changes)
         self._host.replan(f"{operator}: {action} {subject}")
 
     async def _record(self, operator: str, action: str, subject: str, details: Mapping[str, Any]) -> None:
@@ -216,7 +220,7 @@ class OperatorActions:
         await self._host.save_state(ALARMS_AND_OVERRIDES, memory)
         self._saved = memory
 
-    async def _settle(self, **changes: object) -> None:
+    async def _put_in_force(self, **changes: object) -> None:
         """Alarms go out even when the log cannot be written; it catches up once it can."""
         before, self._memory = self.annunciator, self._memory.model_copy(update=changes)
         self._unrecorded += self.annunciator.events_since(before)

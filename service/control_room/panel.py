@@ -26,6 +26,7 @@ from .trends import Trends
 
 # In real seconds. A crash loses no more of the trends than this.
 _SAVE_EVERY_S = 30.0
+# However short the interval, two samples of the trends can be this far apart.
 _SAMPLE_GAP_S = 300.0
 
 
@@ -46,6 +47,7 @@ class Panel:
         self._followed = views.ExplainedPlan()
         self._step: Step | None = None
         self._archive = TrendArchive(host)
+        # The last cycle's assessment and followed plan, from which the saving is carried on.
         self._before: tuple[Assessment, Plan | None] | None = None
         self._samples = 0
         self.pressures = views.Pressures()
@@ -53,7 +55,7 @@ class Panel:
     @property
     def display(self) -> Display:
         if self._display.site_model is not (site_model := self._host.snapshot.site_model):
-            # A model that has only learnt is still of the same plant.
+            # New corrections leave the site as it was. Only a reload can change the nodes and pumps.
             if site_model.site is not self._display.site_model.site:
                 self.pressures, self._before = views.Pressures(), None
             self._display = Display(site_model)
@@ -83,10 +85,10 @@ class Panel:
             self._followed, self._step = self.display.explained(snapshot.followed, overrides, now), step
         return self._followed
 
-    def own_rulings(self) -> list[Override]:
+    def own_overrides(self) -> list[Override]:
         """Those that the service itself made at the last cycle, as for a pump that has failed."""
         assessment = self._host.snapshot.assessment
-        return [ruling for ruling in rulings_of(assessment.state if assessment else None) if ruling.cause]
+        return [each for each in rulings_of(assessment.state if assessment else None) if each.cause]
 
     def state(self) -> views.State:
         snapshot, display, now = self._host.snapshot, self.display, self.now()
@@ -106,7 +108,7 @@ class Panel:
             setpoints=snapshot.setpoints,
             equipment=list(display.equipment(snapshot, spells, latest, now)),
             alarms=self._actions.annunciator.standing(),
-            overrides=self._actions.rulings(now),
+            overrides=self._actions.operator_overrides(now),
             saving=None if saving is None or saving.withheld else saving,
             saving_withheld=saving.withheld if saving else None,
         )

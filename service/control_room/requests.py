@@ -87,13 +87,17 @@ class OverrideRequest(Record):
             self._check_valve(site, self.valve)
         elif self.tank:
             self._check_tank(site_model, self.tank)
-        begin = _near("begin", self.begin or now, site, now)
-        end = _near("by", self.by, site, now) if self.by else begin + timedelta(seconds=self.duration or 0)
+        begin = _within_a_year("begin", self.begin or now, site, now)
+        end = (
+            _within_a_year("by", self.by, site, now)
+            if self.by
+            else begin + timedelta(seconds=self.duration or 0)
+        )
         if end <= max(now, begin):
             key, what = ("by", "time has passed") if self.by else ("begin", "period is already over")
             raise InputError(f"{key}: that {what}. Give a later one.")
-        ruled = self.model_dump(include={kind, "setting", "level_m"})
-        return Override(**ruled, mode=self.mode or _MODES[kind][0], begin=begin, end=end)
+        given = self.model_dump(include={kind, "setting", "level_m"})
+        return Override(**given, mode=self.mode or _MODES[kind][0], begin=begin, end=end)
 
     def _kind(self) -> str:
         kinds = [kind for kind in _MODES if getattr(self, kind)]
@@ -137,15 +141,15 @@ class OverrideRequest(Record):
 
 
 def holdable_valves(site: Site) -> dict[str, ValveRules]:
-    led = {name for rules in site.pumps.values() for name in (rules.bypass, *rules.opens)}
-    return {name: rules for name, rules in site.valves.items() if name not in led}
+    moved_with_pumps = {name for rules in site.pumps.values() for name in (rules.bypass, *rules.opens)}
+    return {name: rules for name, rules in site.valves.items() if name not in moved_with_pumps}
 
 
 def _in_site_time(time: datetime, site: Site) -> datetime:
     return time if time.tzinfo else time.replace(tzinfo=site.zone)
 
 
-def _near(key: str, time: datetime, site: Site, now: datetime) -> datetime:
+def _within_a_year(key: str, time: datetime, site: Site, now: datetime) -> datetime:
     if abs((_in_site_time(time, site) - now).total_seconds()) > _FURTHEST_S:
         raise InputError(f"{key}: it is more than a year from now. Check the date.")
     return _in_site_time(time, site).astimezone(UTC)
@@ -160,8 +164,8 @@ def period(
     begin: datetime | None, end: datetime | None, site: Site, now: datetime, usual: timedelta
 ) -> tuple[datetime, datetime]:
     """The period that a reader asked for. It ends now, and is of the usual length, unless they said."""
-    last = _near("to", end, site, now) if end else now
-    first = _near("from", begin, site, now) if begin else last - usual
+    last = _within_a_year("to", end, site, now) if end else now
+    first = _within_a_year("from", begin, site, now) if begin else last - usual
     if first >= last:
         raise InputError("from: it is not before `to`. Give an earlier time.")
     return first, last

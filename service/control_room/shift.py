@@ -13,7 +13,7 @@ from ...models.records.setpoints import Setpoints
 from ...models.site.control_room import Priority
 from ..daemon.companion import Host
 from .display import history_entry
-from .shift_orders import LEAST_GAP, Order, Usage, orders_and_usage
+from .shift_orders import LEAST_GAP, ShiftOrder, Usage, orders_and_usage
 from .trends import Series, Trends
 from .views import HistoryEntry
 
@@ -21,7 +21,7 @@ from .views import HistoryEntry
 _LONGEST_SETPOINTS = timedelta(days=3)
 
 
-class Period(Record):
+class TimeSpan(Record):
     begin: UtcTime
     end: UtcTime
 
@@ -38,14 +38,14 @@ class AlarmSpell(Record):
     cleared: UtcTime | None = None
 
 
-class Shift(Period):
+class Shift(TimeSpan):
     # Estimated by the model from what the plant did; null where that is not known.
     cost: float | None
     energy_kwh: float | None
     saving: float | None
     # When there was no advice to follow.
-    local_control: list[Period]
-    orders: list[Order]
+    local_control: list[TimeSpan]
+    orders: list[ShiftOrder]
     usage: list[Usage]
     alarms: list[AlarmSpell]
     actions: list[HistoryEntry]
@@ -92,15 +92,15 @@ def _gained(trends: Trends, total: Series, begin: datetime, end: datetime) -> fl
     return sum(shares) if shares else None
 
 
-def _unadvised(setpoints: Sequence[Setpoints], begin: datetime, end: datetime) -> Iterator[Period]:
+def _unadvised(setpoints: Sequence[Setpoints], begin: datetime, end: datetime) -> Iterator[TimeSpan]:
     since = begin
     for each, following in zip(setpoints, [*(s.valid_from for s in setpoints[1:]), end], strict=False):
         if not each.local_control:
             if each.valid_from - since > LEAST_GAP:
-                yield Period(begin=since, end=each.valid_from)
+                yield TimeSpan(begin=since, end=each.valid_from)
             since = max(since, min(each.valid_until, following))
     if end - since > LEAST_GAP:
-        yield Period(begin=since, end=end)
+        yield TimeSpan(begin=since, end=end)
 
 
 def alarm_spells(

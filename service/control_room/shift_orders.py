@@ -23,7 +23,7 @@ Point = tuple[datetime, ValveValue | None]
 Track = list[Point]
 
 
-class Order(Record):
+class ShiftOrder(Record):
     """A change that was advised, or one that was made without advice."""
 
     time: UtcTime
@@ -49,7 +49,7 @@ class Usage(Record):
 
 def orders_and_usage(
     site: Site, setpoints: Sequence[Setpoints], trends: Trends, begin: datetime, end: datetime
-) -> tuple[list[Order], list[Usage]]:
+) -> tuple[list[ShiftOrder], list[Usage]]:
     pumps = dict.fromkeys(name for each in setpoints for name in each.pumps) | dict.fromkeys(trends.switched)
     names = pumps | dict.fromkeys([*(name for each in setpoints for name in each.valves)])
     elements = [
@@ -107,7 +107,7 @@ class _AdvisedAndSeen:
     advised: Track
     seen: Track
 
-    def orders(self, end: datetime) -> Iterator[Order]:
+    def orders(self, end: datetime) -> Iterator[ShiftOrder]:
         """The last order may be carried out after the shift ends."""
         late = timedelta(seconds=self.site.service.interval_s)
         answers = set()
@@ -168,6 +168,6 @@ class _AdvisedAndSeen:
         before: ValveValue | None,
         outcome: str,
         done: datetime | None,
-    ) -> Order:
+    ) -> ShiftOrder:
         fields = {"time": time, "value": value, "before": before, "outcome": outcome, "done": done}
-        return Order.model_validate({"element": self.name, "kind": self.kind, **fields})
+        return ShiftOrder.model_validate({"element": self.name, "kind": self.kind, **fields})

@@ -58,7 +58,7 @@ def _split_actions(
     shares = {}
     for site in {last_site, *filter(None, [*made_at.values(), *changed_at.values()])}:
         own_alarms = {name: a for name, a in alarms.items() if (changed_at.get(name) or last_site) == site}
-        own_rulings = [r for r in unnamed.rulings if (made_at.get(r.id) or last_site) == site]
+        own_overrides = [o for o in unnamed.overrides if (made_at.get(o.id) or last_site) == site]
         # There is state under the site's name too if the older release was run again after an upgrade.
         text = audit.saved(state_name(ALARMS_AND_OVERRIDES.name, site))
         named = ALARMS_AND_OVERRIDES.read(text, audit.path) if text else AlarmsAndOverrides()
@@ -68,7 +68,7 @@ def _split_actions(
         )
         shares[site] = AlarmsAndOverrides(
             watch=watch.model_copy(update={"annunciator": annunciator}),
-            rulings=(*named.rulings, *own_rulings),
+            overrides=(*named.overrides, *own_overrides),
         )
     return shares
 

@@ -15,7 +15,7 @@ from ...models.records.state import Override
 from ...models.savings.running import SavingSoFar
 from ...models.site.control_room import Units
 from ...models.site.telemetry import Quantity
-from .operator_actions import Ruling
+from .operator_actions import OperatorOverride
 
 Advice = Literal["follow", "waiting", "expired", "local_control"]
 
@@ -52,7 +52,7 @@ class State(Record):
     setpoints: Setpoints | None
     equipment: list[Equipment]
     alarms: list[Alarm]
-    overrides: tuple[Ruling, ...]
+    overrides: tuple[OperatorOverride, ...]
     saving: SavingSoFar | None
     # Why no saving is given, as a sentence.
     saving_withheld: str | None = None
@@ -151,4 +151,4 @@ class Alarms(Record):
 
 
 class Overrides(Record):
-    overrides: tuple[Ruling, ...]
+    overrides: tuple[OperatorOverride, ...]

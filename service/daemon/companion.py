@@ -1,4 +1,5 @@
-"""Where the control room and the demo join the daemon."""
+"""The interface between the daemon (the `Host`) and the parts that run inside it (each a `Companion`): the
+control room, and the demo."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

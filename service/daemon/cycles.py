@@ -25,12 +25,14 @@ from .worker import WorkerError, hang_limit_s
 
 # How long a cycle waits for a worker that is starting, before it goes on without.
 START_WAIT_S = 30.0
+# A timer may fire early by this share of the interval.
+_EARLY_SHARE = 0.05
 PUMPS_CHANGED = "a pump was lost or is back"
 log = structlog.get_logger()
 
 
 class Cycles:
-    """Hold `turn` to call any of its methods, or to replace `loaded`."""
+    """Hold `lock` to call any of its methods, or to replace `loaded`."""
 
     def __init__(
         self,
@@ -43,7 +45,7 @@ class Cycles:
     ) -> None:
         self.loaded, self._inputs, self._feed, self._timer = loaded, inputs, feed, timer
         self._metrics, self._clock = metrics, clock
-        self.turn = asyncio.Lock()
+        self.lock = asyncio.Lock()
         self.assessment: Assessment | None = None
         self.faults: dict[str, str] = {}
         self.count = 0
@@ -64,7 +66,7 @@ class Cycles:
             await self._feed.note("cycle failed", error=repr(error))
         self.count, self.ended_s = self.count + 1, time.monotonic()
 
-    async def remember(self) -> None:
+    async def save_memory(self) -> None:
         """Saves what the plant has done since the last cycle."""
         self._pass_on_signs_of_life()
         await self.loaded.off_loop(self.loaded.cycle.learn, self._clock.now())
@@ -96,12 +98,15 @@ class Cycles:
         self._metrics.show_levels(assessment.state.levels_m)
         outcome = failure or await self._plan(assessment.request)
         self._set_fault("planner", outcome.why if isinstance(outcome, PlannerFailed) else None)
-        if not 0 <= -self._feed.real_seconds_until(now) <= hang_limit_s(loaded.budget_s) + START_WAIT_S:
+        elapsed_s = -self._feed.real_seconds_until(now)
+        if not 0 <= elapsed_s <= hang_limit_s(loaded.budget_s) + START_WAIT_S:
             log.warning("plan dropped, since the clock leapt or the machine slept while it was made")
             self._timer.ask("clock jump")
             return
         if overtaken := await self._overtaken_by(assessment, overrides):
-            log.info("plan dropped, since it was made without the latest ruling", cause=overtaken)
+            log.info(
+                "plan dropped, since it was made without the latest override or pump failure", cause=overtaken
+            )
             self._timer.ask(overtaken)
             return
         await to_the_end(self._conclude(assessment, outcome, cause, began_s))
@@ -119,7 +124,7 @@ class Cycles:
         if await self.lost_pumps() - assessment.lost_pumps.keys():
             return PUMPS_CHANGED
         known = assessment.state.overrides
-        return "override" if any(ruling not in known for ruling in overrides(self._clock.now())) else None
+        return "override" if any(each not in known for each in overrides(self._clock.now())) else None
 
     async def _wait_for_worker(self) -> PlannerFailed | None:
         """Why there is no worker. It comes before the readings are taken, so that they do not age."""
@@ -186,6 +191,6 @@ class Cycles:
 
 
 def missed_between(last: datetime, now: datetime, interval_s: float) -> int:
-    """How many whole intervals saw no cycle begin. A timer may fire a little early."""
-    first, second = (math.floor(time.timestamp() / interval_s + 0.05) for time in (last, now))
+    """How many whole intervals saw no cycle begin."""
+    first, second = (math.floor(time.timestamp() / interval_s + _EARLY_SHARE) for time in (last, now))
     return max(second - first - 1, 0)

@@ -33,11 +33,12 @@ from .timer import CycleTimer
 from .what_if import WhatIf
 from .worker import WorkerError, hang_limit_s
 
-# All in real seconds.
+# All in real seconds. How often the clock, the pumps and the service's own faults are looked at:
 _TICK_S = 1.0
+# The least time between saves of pump starts. Less loses fewer in a crash, for more writes.
 _SAVE_PAUSE_S = 2.0
-_AUDIT_RETRY_S = 30.0
-_REPLAN_PAUSE_S = 2.0
+# How long after a cycle another is tried, if the audit log failed or if missing readings have come.
+_AUDIT_RETRY_S, _REPLAN_PAUSE_S = 30.0, 2.0
 log = structlog.get_logger()
 
 
@@ -105,7 +106,7 @@ class Daemon:
 
     async def what_if(self, overrides: Sequence[Override]) -> Plan:
         assessment = self.cycles.assessment
-        lost = [ruling for ruling in assessment.state.overrides if ruling.cause] if assessment else []
+        lost = [each for each in assessment.state.overrides if each.cause] if assessment else []
         return await self.what_ifs.plan(
             self.cycles.loaded, assessment.request if assessment else None, [*overrides, *lost]
         )
@@ -123,7 +124,9 @@ class Daemon:
     def why_not_alive(self) -> list[str]:
         silent_s = time.monotonic() - self.cycles.ended_s
         return (
-            [f"no cycle has ended for {silent_s:.0f} s"] if silent_s > self._patience_s + START_WAIT_S else []
+            [f"no cycle has ended for {silent_s:.0f} s"]
+            if silent_s > self._longest_between_cycles_s + START_WAIT_S
+            else []
         )
 
     def why_not_ready(self) -> list[str]:
@@ -169,7 +172,7 @@ class Daemon:
         await self._begin("start")
         while True:
             cause = await self._next_cause()
-            async with self.cycles.turn:
+            async with self.cycles.lock:
                 await self.cycles.run(cause, self._overrides)
                 await to_the_end(self._tell(lambda companion: companion.after_cycle(self.snapshot)))
             if plan := self.snapshot.plan:
@@ -184,7 +187,7 @@ class Daemon:
                 await self.feed.note("clock jump", seconds=round(jump_s, 1))
             with suppress(AuditError):
                 await self.feed.move_on()
-            if time.monotonic() - self.cycles.completed_s <= self._patience_s:
+            if time.monotonic() - self.cycles.completed_s <= self._longest_between_cycles_s:
                 self.systemd.feed_watchdog()
             self._replan_if_mended()
             await self.feed.until_change(_TICK_S)
@@ -204,10 +207,10 @@ class Daemon:
             await asyncio.sleep(_SAVE_PAUSE_S)
 
     async def save(self) -> None:
-        async with self.cycles.turn:
+        async with self.cycles.lock:
             self.inputs.switched.clear()
             try:
-                await self.cycles.remember()
+                await self.cycles.save_memory()
             except Exception as error:
                 log.error("memory not saved", exc_info=not isinstance(error, AuditError))
 
@@ -217,7 +220,7 @@ class Daemon:
         self.metrics.interval.set(self.cycles.loaded.interval_s)
 
     @property
-    def _patience_s(self) -> float:
+    def _longest_between_cycles_s(self) -> float:
         return 2 * self.cycles.loaded.interval_s + hang_limit_s(self.cycles.loaded.budget_s)
 
     async def _begin(self, cause: str) -> None:
@@ -231,7 +234,7 @@ class Daemon:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_TICK_S):
                     return await self.timer.next_cause()
-            async with self.cycles.turn:
+            async with self.cycles.lock:
                 assessment = self.cycles.assessment
                 try:
                     if assessment and await self.cycles.lost_pumps() != assessment.lost_pumps.keys():
@@ -242,7 +245,7 @@ class Daemon:
     def _replan_if_mended(self) -> None:
         """Rather than leave the control room without a good plan for the rest of a long interval."""
         idle_s, assessment = time.monotonic() - self.cycles.ended_s, self.cycles.assessment
-        if self.cycles.turn.locked() or assessment is None or idle_s < _REPLAN_PAUSE_S:
+        if self.cycles.lock.locked() or assessment is None or idle_s < _REPLAN_PAUSE_S:
             return
         if self.feed.fault and idle_s > _AUDIT_RETRY_S:
             self.replan("audit retry")

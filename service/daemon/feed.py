@@ -1,4 +1,4 @@
-"""The way out. Plans and setpoints are published only once the audit log holds them."""
+"""Audits and publishes. Plans and setpoints are published only once the audit log holds them."""
 
 import asyncio
 import time
@@ -45,9 +45,9 @@ class Feed:
         self.setpoints: Setpoints | None = None
         # When they are to be replaced.
         self._due: datetime | None = None
-        # Set by any write that fails. Small ones may still fit, so only a whole cycle's clears it.
+        # Set by any write that fails. A small write may succeed on a full disk, so only a cycle clears it.
         self.fault: str | None = None
-        self._turn, self._published = asyncio.Lock(), asyncio.Event()
+        self._lock, self._published = asyncio.Lock(), asyncio.Event()
         self._opened = (clock.now(), time.monotonic())
 
     async def record(self, kind: str, subject: str, body: Mapping[str, Any]) -> Entry:
@@ -67,8 +67,8 @@ class Feed:
         await self._write(lambda audit: audit.append("plan", record.plan.id, record.body(), record.parts()))
 
     async def announce(self, recommendation: Recommendation, memory: Mapping[str, str]) -> None:
-        """Its plan has been recorded."""
-        async with self._turn:
+        """Call it after `record_plan`. It audits the setpoints, saves `memory`, and then publishes."""
+        async with self._lock:
             setpoints, self._due = await self._record_setpoints(recommendation, memory)
             self.recommendation, self.fault = recommendation, None
             self.publisher.plan(recommendation.plan)
@@ -76,7 +76,7 @@ class Feed:
 
     async def move_on(self) -> None:
         """Replaces setpoints that are due: with the plan's next step, or with local control."""
-        async with self._turn:
+        async with self._lock:
             if self.recommendation and self._due and self._clock.now() >= self._due:
                 setpoints, self._due = await self._record_setpoints(self.recommendation, {})
                 self._publish(setpoints)
@@ -107,7 +107,7 @@ class Feed:
     async def _record_setpoints(
         self, recommendation: Recommendation, memory: Mapping[str, str]
     ) -> tuple[Setpoints, datetime]:
-        """And when they are due to be replaced."""
+        """The setpoints for now, once they are audited, and when they are due to be replaced."""
         handover = timedelta(seconds=max(_HANDOVER_S, _LEAST_REAL_HANDOVER_S * self._clock.speed))
 
         def write(audit: Transaction) -> tuple[Setpoints, datetime]:

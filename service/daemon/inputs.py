@@ -17,6 +17,7 @@ from ...models.records.state import PricePoint
 from ...models.site import Site
 from .clock import Clock
 
+# How long the first cycle waits for the sources to connect.
 _CONNECT_S = 3.0
 # For retained messages and first polls to arrive.
 _SETTLE_S = 0.3

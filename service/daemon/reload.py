@@ -51,7 +51,7 @@ async def reload_site(path: Path, cycles: Cycles, inputs: Inputs, metrics: Metri
             await inputs.read_from(sources, site)
             await old.close()
 
-        async with cycles.turn:
+        async with cycles.lock:
             await to_the_end(change_over())
 
 

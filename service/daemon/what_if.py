@@ -19,7 +19,7 @@ class WhatIf:
     """In a process of its own at the lowest priority, so that it never holds up a real cycle."""
 
     def __init__(self) -> None:
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._worker: tuple[LoadedSite, Worker] | None = None
         self._idle: asyncio.TimerHandle | None = None
 
@@ -28,10 +28,10 @@ class WhatIf:
     ) -> Plan:
         if request is None or request.state is None:
             raise WhatIfError("There are no readings fresh enough to plan from.")
-        if self._turn.locked():
+        if self._lock.locked():
             raise WhatIfError("Another what-if is being worked out. Try again when it is done.")
         state = request.state.model_copy(update={"overrides": tuple(overrides)})
-        async with self._turn:
+        async with self._lock:
             try:
                 worker = self._worker_for(loaded)
                 return await worker.plan(

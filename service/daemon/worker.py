@@ -20,7 +20,9 @@ from ...models.records.state import PlanRequest
 
 # The first start on a machine compiles the planner's kernels.
 _START_LIMIT_S = 300.0
-_GRACE_S = 10.0
+# A plan may overrun its budget by this factor and then this long, before the planner is taken to hang.
+_OVERRUN, _GRACE_S = 1.5, 10.0
+# How long a process whose pipes have closed is given to exit.
 _EXIT_S = 3.0
 _BROKEN = (OSError, EOFError, pickle.UnpicklingError)
 log = structlog.get_logger()
@@ -31,7 +33,7 @@ class WorkerError(Exception):
 
 
 def hang_limit_s(budget_s: float) -> float:
-    return 1.5 * budget_s + _GRACE_S
+    return _OVERRUN * budget_s + _GRACE_S
 
 
 class _Process:
@@ -45,7 +47,7 @@ class _Process:
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        self._line = ThreadPoolExecutor(1, thread_name_prefix="worker")
+        self._pipe_thread = ThreadPoolExecutor(1, thread_name_prefix="worker")
 
     @property
     def alive(self) -> bool:
@@ -54,7 +56,7 @@ class _Process:
     async def ask(self, question: object, limit_s: float) -> object:
         try:
             async with asyncio.timeout(limit_s):
-                answer = await asyncio.wrap_future(self._line.submit(self._exchange, question))
+                answer = await asyncio.wrap_future(self._pipe_thread.submit(self._exchange, question))
         except TimeoutError:
             raise WorkerError(f"the planner hung: it gave no answer in {limit_s:.0f} s") from None
         except _BROKEN:
@@ -73,7 +75,7 @@ class _Process:
     def end(self) -> None:
         self._child.kill()
         self._child.wait()
-        self._line.shutdown()
+        self._pipe_thread.shutdown()
         for pipe in filter(None, (self._child.stdin, self._child.stdout)):
             with suppress(OSError):
                 pipe.close()

@@ -23,12 +23,14 @@ from .draft_limits import USUAL_PRESSURE_M, VERIFY_STEP_S, DraftLimits, choose_s
 from .draft_tags import DraftTags, tags_of_exports, tags_to_publish
 from .findings import failure_of
 from .intent import PumpIntent, pump_intents
-from .trials import Trial, Trials
+from .trials import LimitTrials, Trial
 
 _MOST_REASONS = 6
 # Beyond this many pumps times nodes, a plan is given longer.
 _LARGE_NETWORK = 50_000
-_PLACE = Path("site.toml")
+_USUAL_BUDGET_S, _LONGER_BUDGET_S = 30, 120
+# The name by which messages refer to a draft, which is never read from a file.
+_DRAFT_PATH = Path("site.toml")
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def draft_site(
     progress: Callable[[str], None] = lambda _: None,
 ) -> Draft:
     """`model_path` is how the site is to name the model: by its full path, if none is given."""
-    with SitePlanner(SiteFile(_PLACE, 'name = "first"\nnetwork = "model"'), model) as planner:
+    with SitePlanner(SiteFile(_DRAFT_PATH, 'name = "first"\nnetwork = "model"'), model) as planner:
         network, stations = planner.network, planner.site_model.stations
         step_s, finer_step_s, survey = choose_steps(planner.engine)
     if survey.failed and not network.pumps and not len(network.links_of("PRV")):
@@ -57,7 +59,8 @@ def draft_site(
             model.path,
         )
     telemetry = tags_of_exports(exports, network, model) if exports else tags_to_publish(network)
-    budget_s = 120 if len(network.pumps) * len(network.node_ids) > _LARGE_NETWORK else 30
+    is_large = len(network.pumps) * len(network.node_ids) > _LARGE_NETWORK
+    budget_s = _LONGER_BUDGET_S if is_large else _USUAL_BUDGET_S
     intents = pump_intents(model, network)
     request = PlanRequest(budget_s=trial_s or budget_s / 3, work=trial_work)
     usual = usual_limits(survey, step_s)
@@ -80,9 +83,9 @@ def draft_site(
             eased=_eased_notes(usual, limits),
             unkept=unkept,
         )
-        return SiteFile(_PLACE, text)
+        return SiteFile(_DRAFT_PATH, text)
 
-    trials = Trials(model, survey, written, request, progress)
+    trials = LimitTrials(model, survey, written, request, progress)
     trial = trials.settle(usual, finer_step_s)
     unkept = [*_trial_notes(trial), *trial.reasons[1:_MOST_REASONS]]
     notes = [*bad_data(survey), *_intent_notes(intents), *_tag_notes(telemetry)]

@@ -21,11 +21,16 @@ VERIFY_STEP_S = 300
 EASABLE = {MIN_PRESSURE, storage.TOP, storage.RESERVE, storage.FINAL, storage.TOTAL}
 # Plan steps, the preferred first: for a network with tanks, for one without, and where those are too coarse.
 _STEPS_S, _STEPS_WITHOUT_TANKS_S, _FINER_STEPS_S = (1_800, HOUR_S, 1_200), (HOUR_S, 1_800), (900, 600, 1_200)
+# Starts a day at the first easing and at the last, and the shortest run or rest at the last.
 _MORE_STARTS, _MOST_STARTS, _SHORTEST_SPELL_S = 8, 24, 900
+# Beyond this many junctions with floors of their own, the floor for all is lowered instead.
 _MOST_NAMED_JUNCTIONS = 40
 # An eased floor is this far below what the trial gave, so that later plans have a choice.
 _ROOM_M, _ROOM_IN_A_TANK = 1.0, 0.02
+# How far below its present setting a PRV may be planned: its zone's spare pressure, within these bounds.
 _LEAST_PRV_RANGE_M, _MOST_PRV_RANGE_M = 2.0, 15.0
+# As shares of a tank's range: the last reserve tried before none, and each widening of final_slack.
+_SMALL_RESERVE, _MORE_SLACK = 0.05, 0.3
 
 
 @dataclass(frozen=True)
@@ -97,7 +102,9 @@ def _prv_range_m(survey: Survey, prv: int) -> tuple[float, float]:
     return max(floor(setting_m - spare_m), 0), ceil(round(setting_m * 100, 3)) / 100
 
 
-def freer(limits: DraftLimits, survey: Survey, broken: set[str], finer_step_s: int) -> DraftLimits:
+def with_more_freedom(
+    limits: DraftLimits, survey: Survey, broken: set[str], finer_step_s: int
+) -> DraftLimits:
     """More freedom for the planner, with no floor or target lowered."""
     if not survey.network.tanks or not survey.network.pumps or limits.max_starts_per_day >= _MORE_STARTS:
         return limits
@@ -116,9 +123,9 @@ def eased(limits: DraftLimits, survey: Survey, broken: set[str], nearest: Evalua
     if storage.TOP in broken:
         limits = replace(limits, tanks_may_fill=True)
     if storage.RESERVE in broken:
-        limits = replace(limits, tank_reserve=0.05 if limits.tank_reserve > 0.05 else 0.0)
+        limits = replace(limits, tank_reserve=_SMALL_RESERVE if limits.tank_reserve > _SMALL_RESERVE else 0.0)
     if storage.FINAL in broken:
-        limits = replace(limits, final_slack=min(round(limits.final_slack + 0.3, 1), 1.0))
+        limits = replace(limits, final_slack=min(round(limits.final_slack + _MORE_SLACK, 1), 1.0))
     if (
         storage.TOTAL in broken
         and np.subtract(*survey.network.volumes_m3(survey.levels_m[[-1, 0]])).sum() > 0
@@ -129,7 +136,7 @@ def eased(limits: DraftLimits, survey: Survey, broken: set[str], nearest: Evalua
     return limits
 
 
-def kept_by(nearest: Evaluation, limits: DraftLimits, survey: Survey, broken: set[str]) -> DraftLimits:
+def lowered_to(nearest: Evaluation, limits: DraftLimits, survey: Survey, broken: set[str]) -> DraftLimits:
     """Lowers what the nearest plan broke all the way to what it gave."""
     given = [Survey(survey.network, run.trace) for run in nearest.runs]
     if MIN_PRESSURE in broken:

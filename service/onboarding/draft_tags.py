@@ -29,7 +29,7 @@ class DraftTags:
     tags: dict[str, Tag]
     exports: Sequence[Path] = ()
     unknown: list[str] = field(default_factory=list)
-    # Series whose values gainsay their names, and how.
+    # Series whose values contradict their names, and how.
     doubted: dict[str, str] = field(default_factory=dict)
     max_age_s: float = _USUAL_AGE_S
     # Why an export's rows cannot be read yet.

@@ -19,12 +19,18 @@ from ..cycle.planner import SitePlanner
 from ..reports.wording import aged, counted, listed
 from .bad_data import bad_data, leakage_doubt
 from .coverage import blind_spots
+from .draft_limits import VERIFY_STEP_S
 from .lost_intent import lost_intent
 from .summary import existing_totals
 
 # EPANET reads no more words than this from a line, and drops the rest in silence.
 _MOST_WORDS = 40
-_STARTS_WITHIN_M = 2e-3
+# Levels this close are the same, but for rounding.
+_SAME_LEVEL_M = 2e-3
+# A tank that loses more than this share of its range in a day is being drawn down.
+_DRAWN_DOWN = 0.3
+# Patterns are sampled this often, to see whether they vary.
+_SAMPLE_S = 300
 
 
 def faults(planner: SitePlanner, survey: Survey) -> Iterator[str]:
@@ -33,7 +39,7 @@ def faults(planner: SitePlanner, survey: Survey) -> Iterator[str]:
     for tank, lowest_m, highest_m in zip(
         network.tanks, *level_bounds_m(site, network, survey.existing), strict=True
     ):
-        if not lowest_m - _STARTS_WITHIN_M <= tank.initial_m <= highest_m + _STARTS_WITHIN_M:
+        if not lowest_m - _SAME_LEVEL_M <= tank.initial_m <= highest_m + _SAME_LEVEL_M:
             yield (
                 f"Tank {tank.id} starts at {tank.initial_m:.2f} m, outside its limits of {lowest_m:.2f} to "
                 f"{highest_m:.2f} m. Change its initial level in the model, or tank_reserve and its own "
@@ -92,7 +98,7 @@ def _prices(site: Site, network: Network) -> Iterator[str]:
     }
     prices = {
         pump.id: [band.price for band in own.get(pump.id) or tariff.bands]
-        or list(pump.price * network.multiplier(pump.price_pattern, np.arange(0, network.cycle_s, 300)))
+        or list(pump.price * network.multiplier(pump.price_pattern, np.arange(0, network.cycle_s, _SAMPLE_S)))
         for pump in network.pumps
     }
     if free := [name for name, price in prices.items() if not any(price)]:
@@ -123,7 +129,7 @@ def failure_of(survey: Survey) -> str:
     return f"EPANET cannot balance it after {format_duration(int(trace.offset_s[trace.balanced.argmin()]))}"
 
 
-def dead_heading(survey: Survey) -> Iterator[str]:
+def _dead_heading(survey: Survey) -> Iterator[str]:
     if survey.dead_headed:
         yield (
             "In the model these pumps at times hold up the pressure with no flow: "
@@ -156,7 +162,7 @@ def _existing(site: Site, survey: Survey) -> Iterator[str]:
             "The guards that compare a plan with the model's own controls cannot apply, since those do not "
             "work. Mend the model, or at least set limits.max_pressure_m."
         )
-    yield from dead_heading(survey)
+    yield from _dead_heading(survey)
     if empty := survey.tanks_reaching(0.0):
         yield f"Under the model's own controls these tanks are empty at some time: {listed(empty)}."
     if (full := survey.tanks_reaching(1.0)) and not site.limits.tanks_may_fill:
@@ -167,7 +173,7 @@ def _existing(site: Site, survey: Survey) -> Iterator[str]:
     drained = [
         t.id
         for t, change in zip(survey.network.tanks, survey.fill[-1] - survey.fill[0], strict=True)
-        if change < -0.3
+        if change < -_DRAWN_DOWN
     ]
     if drained and site.limits.final_level == "existing" and not survey.failed:
         yield (
@@ -179,7 +185,7 @@ def _existing(site: Site, survey: Survey) -> Iterator[str]:
         tank.id
         for tank, level_m in zip(survey.network.tanks, usual_m, strict=True)
         if (own_m := site.tanks.get(tank.id, TankRules()).final_level_m) is not None
-        and own_m < level_m - _STARTS_WITHIN_M
+        and own_m < level_m - _SAME_LEVEL_M
     ]:
         yield (
             f"final_level_m lets plans draw {listed(lowered)} down further than the model does. The water "
@@ -210,7 +216,7 @@ def _tank_key(tanks: list[str], key: str) -> str:
 def _demand(site: Site, network: Network, model: ModelFile) -> Iterator[str]:
     if not len(network.customers):
         yield "No junction has any demand."
-    elif not np.ptp(network.zone_demand_m3s(np.arange(0, DAY_S, 300)), axis=0).any():
+    elif not np.ptp(network.zone_demand_m3s(np.arange(0, DAY_S, _SAMPLE_S)), axis=0).any():
         yield "Demand is the same all day. Give the model a demand pattern."
     if network.timing.duration_s < site.planning.horizon_s:
         yield (
@@ -230,7 +236,7 @@ def _live(site: Site, network: Network) -> Iterator[str]:
         site.telemetry.tags
         and network.tanks
         and not site.planning.verify_step_s
-        and min(network.timing.hydraulic_step_s, site.planning.step_s) > 300
+        and min(network.timing.hydraulic_step_s, site.planning.step_s) > VERIFY_STEP_S
     ):
         yield (
             'A coarse hydraulic step can hide a breach. Before going live, set planning.verify_step = "5min".'

@@ -103,14 +103,12 @@ def _followers(network: Network, told: dict[str, list[Action]]) -> Iterator[tupl
 
 
 def _running_after(pump: Pump, told: list[Action]) -> dict[Trigger, bool]:
-    """Whether a pump runs once each trigger has fired. A rule may also ask after the pump itself."""
+    """Whether a pump runs once each trigger has fired. A rule may also test the pump's own status."""
     states = {action.trigger: action.value not in ("CLOSED", 0.0) for action in told}
     for relation in ("IS", "NOT"):
         for status in ("OPEN", "CLOSED"):
-            asked, runs = (
-                ("LINK", pump.id, "STATUS", relation, status),
-                (relation == "IS") == (status == "OPEN"),
-            )
+            asked = ("LINK", pump.id, "STATUS", relation, status)
+            runs = (relation == "IS") == (status == "OPEN")
             states |= {asked: runs, (*asked, "ELSE"): not runs}
     return states
 

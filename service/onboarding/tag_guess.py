@@ -50,7 +50,7 @@ _MEASURED_ON: dict[Quantity, str] = {
 
 class Guess(NamedTuple):
     tag: Tag | None = None
-    # How the values gainsay the name, or the unit that was assumed.
+    # How the values contradict the name, or the unit that was assumed.
     doubt: str | None = None
 
 

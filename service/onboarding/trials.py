@@ -12,7 +12,7 @@ from ...models.records.plan import LimitNote
 from ...models.records.state import PlanRequest
 from ...models.simulation.survey import Survey
 from ..cycle.planner import SitePlanner
-from .draft_limits import EASABLE, DraftLimits, eased, freer, kept_by
+from .draft_limits import EASABLE, DraftLimits, eased, lowered_to, with_more_freedom
 
 _MOST_TRIALS = 4
 
@@ -36,7 +36,7 @@ class _FoundError(Exception):
 
 
 @dataclass(frozen=True)
-class Trials:
+class LimitTrials:
     model: ModelFile
     survey: Survey
     written: Callable[[DraftLimits], SiteFile]
@@ -45,16 +45,17 @@ class Trials:
 
     def settle(self, limits: DraftLimits, finer_step_s: int) -> Trial:
         """The planner gets more freedom first. If no plan is found even so, the limits are those that the
-        nearest one kept, and what it still breaks is no key's fault."""
+        nearest one kept, and it is left breaking only what no site key can ease."""
         failed: list[Trial] = []
         while len(failed) < _MOST_TRIALS:
             self.progress(f"Trying the limits with a plan ({len(failed) + 1} of at most {_MOST_TRIALS})")
             if (trial := self._plan(limits)).nearest is None:
                 return trial
             failed.append(trial)
-            if (limits := freer(limits, self.survey, trial.broken, finer_step_s)) == trial.limits and (
-                limits := eased(limits, self.survey, trial.broken, trial.nearest)
-            ) == trial.limits:
+            limits = with_more_freedom(trial.limits, self.survey, trial.broken, finer_step_s)
+            if limits == trial.limits:
+                limits = eased(trial.limits, self.survey, trial.broken, trial.nearest)
+            if limits == trial.limits:
                 break
         # Easing that did not help is taken back.
         trial = next((each for each in failed if not each.broken & EASABLE), failed[-1])
@@ -79,7 +80,7 @@ class Trials:
 
     def _fitted(self, trial: Trial) -> Trial:
         assert trial.nearest is not None
-        limits = kept_by(trial.nearest, trial.limits, self.survey, trial.broken)
+        limits = lowered_to(trial.nearest, trial.limits, self.survey, trial.broken)
         with SitePlanner(self.written(limits), self.model) as planner:
             problem = Problem.pose(planner.site_model, None, datetime.now(UTC), None, ())
             found = verdict(problem, problem.evaluate(trial.nearest.values))

@@ -10,7 +10,7 @@ from ...models.units import DAY_S, HOUR_S, format_duration
 
 # Tariffs and demand go round once a day. An export of one day may lack its last hour.
 SHORTEST_S = DAY_S - HOUR_S
-# "Most", of the figure or of the time.
+# No saving is claimed if local control has over this share of the time, or stored water of the figure.
 _MOST = 0.5
 # A correction under this share of the cost misleads nobody, however small the saving beside it.
 _SLIGHT = 0.01
@@ -34,7 +34,7 @@ def reasons_against(
             yield "The correction for stored water is most of the figure. Replay more days."
 
 
-def doubt(existing: Account, recommended: Account, days: Sequence[tuple[Account, Account]]) -> float:
+def half_range(existing: Account, recommended: Account, days: Sequence[tuple[Account, Account]]) -> float:
     """Half the 90% range, as a share of existing operation's cost. `days` has each whole day's accounts."""
     scatter = 0.0
     if len(days) > 1:

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import groupby
-from typing import Literal
+from statistics import fmean
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ...models.estimation.assessment import Comparison
-from ...models.numerics.arrays import Floats
 from ...models.record import Record, UtcTime
 from ...models.simulation.operation import utc
 from ...models.units import HOUR_S, LITRE_M3
@@ -31,15 +31,21 @@ class Disagreement(Record):
     modelled: float
 
 
+class _Sample(NamedTuple):
+    time_s: int
+    measured: float
+    modelled: float
+
+
 class Comparisons:
     def __init__(self) -> None:
-        # By tag: its last comparison, and each one's time with the measured and the modelled figure.
+        # By tag: its last comparison with its time, and all its samples.
         self._last: dict[str, tuple[int, Comparison]] = {}
-        self._rows: defaultdict[str, list[tuple[float, float, float]]] = defaultdict(list)
+        self._samples: defaultdict[str, list[_Sample]] = defaultdict(list)
 
     @property
     def tags(self) -> list[str]:
-        return sorted(self._rows)
+        return sorted(self._samples)
 
     def add(self, time_s: int, comparisons: Mapping[str, Comparison]) -> None:
         for tag, found in comparisons.items():
@@ -53,7 +59,7 @@ class Comparisons:
                     continue
                 figures = (figures - last.measured) * HOUR_S / (time_s - last_s)
             if found.quantity != "flow" or np.abs(figures).max() >= LITRE_M3:
-                self._rows[tag].append((time_s, *figures))
+                self._samples[tag].append(_Sample(time_s, *figures))
 
     def disagreements(self) -> list[Disagreement]:
         return sorted(
@@ -61,23 +67,24 @@ class Comparisons:
         )
 
     def _spells(self, tag: str) -> Iterator[Disagreement]:
-        rows, kind = np.array(self._rows[tag]), self._last[tag][1]
+        kind = self._last[tag][1]
 
-        def sense(window: Floats) -> float:
-            difference = np.median(window[:, 1] - window[:, 2])
-            scale = np.abs(window[:, 2]).mean() if kind.quantity == "flow" else 1.0
+        def sense(window: list[_Sample]) -> float:
+            """1 where the readings are well above the model, -1 where they are well below, and else 0."""
+            difference = np.median([each.measured - each.modelled for each in window])
+            scale = fmean(abs(each.modelled) for each in window) if kind.quantity == "flow" else 1.0
             return float(np.sign(difference) * (abs(difference) > _WORTH_REPORTING[kind.quantity] * scale))
 
-        windows = np.split(rows, np.flatnonzero(np.diff(rows[:, 0] // _WINDOW_S)) + 1)
+        windows = [list(group) for _, group in groupby(self._samples[tag], lambda s: s.time_s // _WINDOW_S)]
         for differs, alike in groupby((each for each in windows if len(each) >= _FEWEST_READINGS), sense):
             if differs:
-                spell = np.vstack(list(alike))
+                spell = [sample for window in alike for sample in window]
                 yield Disagreement(
                     tag=tag,
                     quantity=kind.quantity,
                     element=kind.element,
-                    begin=utc(spell[0, 0]),
-                    end=utc(spell[-1, 0]),
-                    measured=spell[:, 1].mean(),
-                    modelled=spell[:, 2].mean(),
+                    begin=utc(spell[0].time_s),
+                    end=utc(spell[-1].time_s),
+                    measured=fmean(each.measured for each in spell),
+                    modelled=fmean(each.modelled for each in spell),
                 )

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from threading import Lock
 
 from ...models.records.plan import Plan
-from .period import Period, PeriodRun
+from .period import PeriodRun, ReplayPeriod
 from .period_result import PeriodResult
 
 _MOST_OPEN = 4
@@ -19,13 +19,13 @@ _lock = Lock()
 
 
 @dataclass(frozen=True, eq=False)
-class Progress:
+class JobResult:
     plans: list[bytes]
     # Once the period has ended.
     result: PeriodResult | None
 
 
-def carry_on(replay_id: str, period: Period, plans: list[bytes], for_s: float) -> Progress:
+def carry_on(replay_id: str, period: ReplayPeriod, plans: list[bytes], for_s: float) -> JobResult:
     """Makes at least one more plan, unless the period has them all."""
     key = replay_id, period.edges_s[0]
     with _lock:
@@ -50,7 +50,7 @@ def carry_on(replay_id: str, period: Period, plans: list[bytes], for_s: float) -
         run.close()
     else:
         _keep(key, run)
-    return Progress(made, result)
+    return JobResult(made, result)
 
 
 def forget(replay_id: str) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from .jobs import Progress
+from .jobs import JobResult
 from .period_result import PeriodResult
 
 # It is part of the file's name, so a journal of another format is never opened.
@@ -28,7 +28,7 @@ class Journal:
         if path and path.exists():
             self._read(path)
 
-    def add(self, period: int, progress: Progress) -> None:
+    def add(self, period: int, progress: JobResult) -> None:
         self._note(period, progress)
         line = {
             "period": period,
@@ -43,7 +43,7 @@ class Journal:
                 _warn(error)
                 self._path = None
 
-    def _note(self, period: int, progress: Progress) -> None:
+    def _note(self, period: int, progress: JobResult) -> None:
         self.plans[period] += progress.plans
         if progress.result:
             self.results[period] = progress.result
@@ -57,7 +57,7 @@ class Journal:
                 for text in (text for text in file if text.endswith(b"\n")):
                     line = json.loads(text)
                     result = line["result"] and PeriodResult.model_validate(line["result"])
-                    self._note(line["period"], Progress([b64decode(plan) for plan in line["plans"]], result))
+                    self._note(line["period"], JobResult([b64decode(plan) for plan in line["plans"]], result))
                     sound += len(text)
             file.truncate(sound)
 

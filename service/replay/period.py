@@ -32,7 +32,7 @@ from .recorded_conditions import recorded_conditions
 
 
 @dataclass(frozen=True, eq=False)
-class Period:
+class ReplayPeriod:
     """All that a worker on another machine needs."""
 
     site_file: SiteFile
@@ -52,7 +52,7 @@ class PeriodRun:
     The cycle and the planner have the site's model, and know the simulated plant only by its readings.
     """
 
-    def __init__(self, period: Period) -> None:
+    def __init__(self, period: ReplayPeriod) -> None:
         with ExitStack() as stack:
             self._period = period
             self._planner = stack.enter_context(SitePlanner(period.site_file, period.model))

@@ -92,15 +92,15 @@ class RecordedConditions:
 
 
 def recorded_conditions(
-    plant: SiteModel, taught: Cycle, recording: Recording, begin_s: int, end_s: int
+    plant: SiteModel, at_start: Cycle, recording: Recording, begin_s: int, end_s: int
 ) -> RecordedConditions:
-    """`taught` has taken in the readings up to the period's start. The rest are set against the model as it
-    believed it then, so that a later fault is not learnt away. The demand is for the `plant`'s model."""
-    site, cycle = plant.site, Cycle(taught.site_model, followed=False, learns=False)
-    cycle.restore(taught.memory(), taught.history())
+    """`at_start` has taken in the readings up to the period's start. The rest are compared with the model as
+    it was corrected then, so that learning cannot hide a later fault. Demand is for the `plant`'s model."""
+    site, cycle = plant.site, Cycle(at_start.site_model, followed=False, learns=False)
+    cycle.restore(at_start.memory(), at_start.history())
     step_s = int(min(max(site.service.interval_s, FINE_STEP_S), HOUR_S))
-    alarms, comparisons = AlarmLog(taught.site_model, "recording"), Comparisons()
-    checks = [_Check.of(taught.estimate) if taught.estimate else _Check(begin_s, {}, set())]
+    alarms, comparisons = AlarmLog(at_start.site_model, "recording"), Comparisons()
+    checks = [_Check.of(at_start.estimate) if at_start.estimate else _Check(begin_s, {}, set())]
     for estimate in learning_steps(cycle, recording, begin_s, end_s, step_s):
         checks.append(_Check.of(estimate))
         alarms.after_cycle(assessment := cycle.estimator.assess(estimate))

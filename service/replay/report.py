@@ -16,7 +16,7 @@ def write_report(replay: Replay, path: Path) -> None:
         Path(__file__).with_name("report.html.j2"),
         path,
         heading=text.heading(replay),
-        want_of_time=replay.want_of_time,
+        out_of_time_warning=replay.out_of_time_warning,
         answer=text.answer(replay),
         sources=text.sources(replay),
         figures=(text.columns(replay), text.figures(replay)),

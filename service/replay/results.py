@@ -22,7 +22,7 @@ from ...models.simulation.breaches import Breach
 from ...models.site import Site
 from ...models.units import DAY_S
 from .alarms import RaisedAlarm
-from .claim import SHORTEST_S, doubt, reasons_against
+from .claim import SHORTEST_S, half_range, reasons_against
 from .disagreements import Disagreement
 from .period_result import WAYS, Interval, PeriodResult, Way
 from .plant_choice import PlantChoice
@@ -95,7 +95,7 @@ class Replay:
     def saving_range(self) -> tuple[float, float] | None:
         if (saving := self.saving) is None:
             return None
-        half = doubt(
+        half = half_range(
             *self._both, [(_summed(day, "existing"), _summed(day, "recommended")) for day in self.whole_days]
         )
         return saving - half, saving + half
@@ -105,7 +105,7 @@ class Replay:
         return None if self.reasons else saving_parts(*self._both)
 
     @property
-    def want_of_time(self) -> str | None:
+    def out_of_time_warning(self) -> str | None:
         if not (count := sum(interval.out_of_time for interval in self.intervals)):
             return None
         return (
@@ -132,7 +132,7 @@ class Replay:
 
     @property
     def notes(self) -> list[str]:
-        return [*filter(None, [self.want_of_time]), *self.reasons, *self.caveats]
+        return [*filter(None, [self.out_of_time_warning]), *self.reasons, *self.caveats]
 
     def summary(self) -> dict[str, Any]:
         """What `replay --json` prints."""

@@ -25,9 +25,9 @@ from ...models.site import Site
 from ...models.units import WEEK_S
 from ..cycle.planner import SitePlanner
 from ..cycle.recording import Recording, history_s
-from .jobs import Progress, carry_on, forget
+from .jobs import JobResult, carry_on, forget
 from .journal import Journal, open_journal
-from .period import Period
+from .period import ReplayPeriod
 from .plant_choice import choose_plant
 from .results import Replay
 
@@ -68,7 +68,9 @@ def replay(
         own_s = edges_s[first : first + length + 1]
         seen = _with_standing_values(recording, own_s[0] - history_s(site_model), own_s[-1])
         periods.append(
-            Period(planner.site_file, planner.model, plant, prices, seen, own_s, options.shadow, request)
+            ReplayPeriod(
+                planner.site_file, planner.model, plant, prices, seen, own_s, options.shadow, request
+            )
         )
     with open_journal(_digest(periods)) as journal:
         _run(periods, journal, options, watch or (lambda done, total: None))
@@ -109,7 +111,7 @@ def _edges_s(site: Site, recording: Recording, options: ReplayOptions) -> list[i
     return [*range(begin_s, end_s, interval_s), end_s]
 
 
-def _run(periods: list[Period], journal: Journal, options: ReplayOptions, watch: Watcher) -> None:
+def _run(periods: list[ReplayPeriod], journal: Journal, options: ReplayOptions, watch: Watcher) -> None:
     def report() -> None:
         done = sum(map(len, journal.plans.values())) + sum(len(r.intervals) for r in journal.results.values())
         watch(done, sum(len(period.edges_s) - 1 for period in periods))
@@ -118,7 +120,7 @@ def _run(periods: list[Period], journal: Journal, options: ReplayOptions, watch:
     # A plan uses two cores itself; with fewer it gets less done in a budget of time.
     workers = options.workers or max(core_count() // (LANES if options.work is None else 1), 1)
     replay_id = uuid.uuid4().hex
-    running: dict[Future[Progress], int] = {}
+    running: dict[Future[JobResult], int] = {}
     report()
     try:
         with open_pool(max(min(workers, len(waiting)), 1), options.dask) as (executor, slots):
@@ -139,7 +141,7 @@ def _run(periods: list[Period], journal: Journal, options: ReplayOptions, watch:
         forget(replay_id)
 
 
-def _digest(periods: list[Period]) -> str:
+def _digest(periods: list[ReplayPeriod]) -> str:
     """Of all that decides the results."""
     first = periods[0]
     settings = (first.site_file.text, first.model.text, first.prices, first.shadow, first.options)

@@ -42,7 +42,7 @@ def progress_bar() -> Iterator[Watcher]:
 def print_replay(replay: Replay) -> None:
     console = plain_console()
     console.print(
-        "\n".join([text.heading(replay), *filter(None, [replay.want_of_time]), *text.answer(replay)])
+        "\n".join([text.heading(replay), *filter(None, [replay.out_of_time_warning]), *text.answer(replay)])
     )
     if replay.parts:
         console.print(plain_table(*text.sources(replay)))

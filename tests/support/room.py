@@ -52,7 +52,7 @@ class RunningRoom:
         try:
             async with open_daemon(self._site_path, self._clock) as daemon:
                 if self._readings:
-                    await daemon.cycles.turn.acquire()
+                    await daemon.cycles.lock.acquire()
                 self._started.set_result(daemon)
                 await self._stopping.wait()
         except Exception as error:
@@ -79,7 +79,7 @@ class RunningRoom:
             self.run(self._until_ready_to_plan())
             self.send(**self._readings)
         finally:
-            self._loop.call_soon_threadsafe(self.daemon.cycles.turn.release)
+            self._loop.call_soon_threadsafe(self.daemon.cycles.lock.release)
         self.run(self._run_a_cycle())
 
     def __exit__(self, *_):
@@ -121,10 +121,10 @@ class RunningRoom:
         await eventually(lambda: self.daemon.timer.running)
 
     async def _run_a_cycle(self):
-        async with self.daemon.cycles.turn:
+        async with self.daemon.cycles.lock:
             count = self.daemon.cycles.count
             self.daemon.replan("test")
-        while self.daemon.cycles.count == count or self.daemon.cycles.turn.locked():  # noqa: ASYNC110
+        while self.daemon.cycles.count == count or self.daemon.cycles.lock.locked():  # noqa: ASYNC110
             await asyncio.sleep(0.02)
 
     def alarms(self):

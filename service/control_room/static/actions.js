@@ -22,7 +22,7 @@ export function listen(page) {
   const session = () => page.data?.session ?? {};
   const refresh = (everything) => page.refresh(everything).catch((error) => console.warn(error));
   const direct = (method, path, body) => send(method, path, body).then(() => refresh(), (error) => notice(error.message));
-  const open = {
+  const forAnybody = {
     units: page.switchUnits,
     close: (_, target) => target.closest("dialog").close(),
     operator: () => (session().through === "token" ? (signOut(), refresh(true)) : askToSignIn(page)),
@@ -32,9 +32,9 @@ export function listen(page) {
     print: () => print(),
     aside: () => { byId("aside").open = true; byId("aside").scrollIntoView({ block: "center" }); },
   };
-  const guarded = {
+  const forOperators = {
     acknowledge: (id) => direct("POST", "alarms/acknowledge", { id }),
-    // Only those that were on the screen: one that has come since must still call.
+    // Only those that were on the screen: one that has come since must still be seen.
     "acknowledge-all": (ids) => direct("POST", "alarms/acknowledge-all", { ids: JSON.parse(ids) }),
     unshelve: (id) => direct("POST", "alarms/unshelve", { id }),
     release: (id) => direct("DELETE", `overrides/${id}`),
@@ -46,8 +46,8 @@ export function listen(page) {
   };
   document.addEventListener("click", ({ target }) => {
     const { do: action, subject } = target.closest("[data-do]")?.dataset ?? {};
-    if (action in open) open[action](subject, target);
-    else if (action in guarded && session().may_act) guarded[action](subject);
-    else if (action in guarded) askToSignIn(page, () => guarded[action](subject));
+    if (action in forAnybody) forAnybody[action](subject, target);
+    else if (action in forOperators && session().may_act) forOperators[action](subject);
+    else if (action in forOperators) askToSignIn(page, () => forOperators[action](subject));
   });
 }

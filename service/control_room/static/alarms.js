@@ -13,7 +13,7 @@ const waiting = (alarm) => alarm.state.endsWith("unacknowledged");
 export const alarmPriority = (alarms, kinds, element) =>
   alarms.find((alarm) => annunciated(alarm) && kinds.includes(alarm.kind) && alarm.element === element)?.priority;
 
-// What the horn is to sound for. An alarm that calls again, or more urgently, is a new call.
+// What the horn is to sound for. An alarm that is raised again, or at a higher priority, gets a new key.
 export const calls = (alarms) => alarms.filter((alarm) => alarm.state === "unacknowledged")
   .map(({ id, time, priority }) => ({ key: `${id} ${time} ${priority}`, priority }));
 

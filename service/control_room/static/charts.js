@@ -6,6 +6,8 @@ import { HOUR_MS, ms } from "./format.js";
 
 // Samples this many times further apart than usual have a gap between them, when nothing was watched.
 const GAP = 4;
+// A pump is drawn as running on from its last sample to now, unless that sample is older than this.
+const RECENT_MS = 4 * HOUR_MS;
 
 export const edgesOf = (plan) =>
   plan?.steps.length ? [0, ...plan.steps.map((s) => s.offset_s + s.duration_s)].map((s) => ms(plan.start) + 1e3 * s) : [];
@@ -70,7 +72,7 @@ export function scheduleChart(axis, { equipment, spells, trends, prices, overrid
     };
     // What has changed since the last sample is not drawn as having run on.
     const samples = past(trends, trends?.equipment[element], trends?.switched[element]);
-    const sampled = ms(trends?.time.at(-1) ?? 0), last = samples.at(-1)?.[1], isRecent = axis.now - sampled < GAP * HOUR_MS;
+    const sampled = ms(trends?.time.at(-1) ?? 0), last = samples.at(-1)?.[1], isRecent = axis.now - sampled < RECENT_MS;
     const most = Math.floor(axis.left / 7.5);
     return [
       text(0, (n + 0.5) * row + 4, element.length > most ? `…${element.slice(1 - most)}` : element, { class: "name" }),
@@ -79,7 +81,7 @@ export function scheduleChart(axis, { equipment, spells, trends, prices, overrid
         bar(Math.max(ms(spell.begin), axis.now), ms(spell.end), spell.value, "planned",
           `${element}, ${format.clock(spell.begin)} to ${format.clock(spell.end)}: ${spell.why}`)),
       overrides.filter((o) => (o.pump ?? o.valve) === element).map((o) =>
-        axis.box(ms(o.begin), ms(o.end), n * row + 1.5, row - 3, "ruled", o.mode)),
+        axis.box(ms(o.begin), ms(o.end), n * row + 1.5, row - 3, "overridden", o.mode)),
     ];
   });
   return axis.frame(height, [dear.map(([begin, end]) => axis.box(begin, end, 0, height, "dear")), rows], labelled);

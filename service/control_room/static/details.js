@@ -8,9 +8,9 @@ import { stateChip } from "./glance.js";
 const DIMENSIONS = { level: "length", pressure: "pressure", setting: "pressure", flow: "flow", demand: "flow", power: "power" };
 const STATES = { status: ["off", "on"], available: ["not available", "available"] };
 
-export const rulingLine = (ruling, now, format) =>
-  html("p", null, html("b", null, format.ruling(ruling, now)),
-    quiet(` (${ruling.operator}${ruling.reason && `: ${ruling.reason}`}) `), button("End", "release", ruling.id));
+export const overrideLine = (override, now, format) =>
+  html("p", null, html("b", null, format.override(override, now)),
+    quiet(` (${override.operator}${override.reason && `: ${override.reason}`}) `), button("End", "release", override.id));
 
 // Against the pump's curves in the model.
 function condition(health, format) {
@@ -29,7 +29,7 @@ export function equipmentTable({ equipment, overrides, alarms, time }, wanted, f
   const learnt = equipment.some((item) => item.health);
   return table(["Name", "Station", "Recommended", "Actual", "Why", "Next change", ...(learnt ? ["Condition"] : []), ""], matching.map((item) => {
     const priority = alarmPriority(alarms, ["pump_failed", "not_followed", "pump_curve"], item.element);
-    const rulings = overrides.filter((o) => (o.pump ?? o.valve) === item.element).map((o) => rulingLine(o, time, format));
+    const inForce = overrides.filter((o) => (o.pump ?? o.valve) === item.element).map((o) => overrideLine(o, time, format));
     const lost = item.lost && html("p", null, html("b", null, `Left out of plans: ${item.lost.cause} `),
       item.lost.kind !== "unavailable" && button("Return to service…", "return", item.element));
     return html("tr", { "data-element": item.element },
@@ -37,7 +37,7 @@ export function equipmentTable({ equipment, overrides, alarms, time }, wanted, f
       tight(quiet(item.station ?? "")),
       tight(item.recommended === null ? quiet("none") : stateChip(item, item.recommended, format)),
       tight(stateChip(item, item.actual, format), " ", priority ? flag(priority, "alarm") : item.differs && html("b", null, "differs")),
-      cell(lost || item.why, rulings),
+      cell(lost || item.why, inForce),
       tight(item.next && `${format.when(item.next.begin, time)} ${format.value(item.next.value, item.kind)}`),
       learnt && cell(item.kind === "pump" && condition(item.health, format)),
       html("td", { class: "end" }, control(item)));

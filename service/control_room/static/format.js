@@ -65,7 +65,7 @@ export class Format {
     return value ? `Start ${element}${value === 1 ? "" : ` at ${this.value(value, kind)} speed`}` : `Stop ${element}`;
   }
 
-  ruling({ mode, setting, level_m: level, begin, end }, now) {
+  override({ mode, setting, level_m: level, begin, end }, now) {
     if (level !== undefined) return `${this.figure(level, "length")} asked for by ${this.when(end, now)}`;
     const held = setting === undefined ? "" : `${typeof setting === "string" ? "" : " at"} ${this.value(setting, "valve")}`;
     return `${capital(mode)}${held} ${ms(begin) > ms(now) ? `from ${this.when(begin, now)} ` : ""}until ${this.when(end, now)}`;

@@ -58,8 +58,8 @@ export function override(kind, element, page) {
   ask("override", title, async (entered, pressed) => {
     const request = requestOf(kind, element, entered, format);
     if (pressed === "apply") {
-      const ruling = await send("POST", "overrides", request);
-      notice(`${element}: ${format.ruling(ruling, Math.max(ms(page.data.state.time), request.begin ? 0 : ms(ruling.begin)))}. Re-planning.`);
+      const made = await send("POST", "overrides", request);
+      notice(`${element}: ${format.override(made, Math.max(ms(page.data.state.time), request.begin ? 0 : ms(made.begin)))}. Re-planning.`);
       return false;
     }
     show(results, quiet("Planning. Nothing is changed or published by this."));

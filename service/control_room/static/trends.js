@@ -3,7 +3,7 @@
 import { alarmPriority } from "./alarms.js";
 import { TimeAxis } from "./axes.js";
 import * as charts from "./charts.js";
-import { rulingLine, savingSummary } from "./details.js";
+import { overrideLine, savingSummary } from "./details.js";
 import { button, byId, html, quiet, show } from "./dom.js";
 import { HOUR_MS, ms, number } from "./format.js";
 import { chosenPreset, shownPeriod } from "./period.js";
@@ -53,7 +53,7 @@ export function drawTrends({ state, network, plan: { plan, spells }, trends: lat
     });
   }));
   show(byId("asked"), state.overrides.filter((o) => o.tank).map((o) =>
-    html("div", { class: "chips" }, html("b", null, `${o.tank}:`), rulingLine(o, now, format))));
+    html("div", { class: "chips" }, html("b", null, `${o.tank}:`), overrideLine(o, now, format))));
 
   show(byId("demand"), charts.demandChart(axis("demand", 48), many ? 300 : 130, trends, latest, plan, format));
   const soFar = state.saving && period.begin < now && axis("saving", 48, { end: Math.min(now, period.end) });

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pumphouse.service.control_room.credentials import digest
-from pumphouse.service.control_room.guard import MOST_BODY_BYTES
+from pumphouse.service.control_room.refusals import MOST_BODY_BYTES
 from tests.support import schemas
 from tests.support.brokers import wait_until
 from tests.support.command import pumphouse

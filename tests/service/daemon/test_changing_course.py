@@ -43,7 +43,7 @@ async def test_neither_feed_has_a_gap_at_a_planned_change(tmp_path):
             await eventually(lambda: daemon.cycles.count, PATIENCE_S)
             assert "no good reading has come yet" in daemon.why_not_ready()[0]
             # No further cycle may run, and the audit log is slow just when the change falls due.
-            async with daemon.cycles.turn:
+            async with daemon.cycles.lock:
                 advice = Recommendation(time=at(), plan=plan, followed=plan, lifetime_s=86_400)
                 await daemon.feed.announce(advice, {})
                 await eventually(lambda: local_control()[-1:] == [False])

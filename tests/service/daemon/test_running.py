@@ -281,7 +281,7 @@ async def test_a_what_if_is_neither_audited_nor_published_and_cycles_go_on(tmp_p
 async def test_a_stop_is_not_lost_at_any_moment_of_a_cycles_start(tmp_path):
     async with open_daemon(live_village(tmp_path, None, "24h", site=UNMETERED)) as daemon:
         await eventually(lambda: daemon.snapshot.cycles, PATIENCE_S)
-        async with daemon.cycles.turn:
+        async with daemon.cycles.lock:
             for turns in range(6):
                 cycle = asyncio.create_task(daemon.cycles.run("test", lambda _: ()))
                 for _ in range(turns):

@@ -22,7 +22,7 @@ _HEADERS = {
 }
 
 
-class Guard:
+class SizeLimitAndHeaders:
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 
