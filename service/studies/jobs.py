@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from ...adapters.runtime.executors import InProcess, open_executor
+from ...adapters.runtime.executors import InProcess, open_pool
 from ...models.studies.jobs import Job, Result
 
 
@@ -39,5 +39,5 @@ class ExecutorJobs:
 def open_jobs(workers: int | None, dask: str | None) -> Iterator[ExecutorJobs]:
     columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     progress = Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False)
-    with open_executor(workers, dask) as executor, progress:
+    with open_pool(workers, dask) as (executor, _), progress:
         yield ExecutorJobs(executor, progress, local=dask is None)
