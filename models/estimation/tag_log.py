@@ -11,8 +11,10 @@ from .plausible import Plausible
 
 # Tags are not read at one instant, so readings this near a switch may belong to either side.
 SETTLING_S = 5.0
-# A tag keeps one reading for each spacing, unless it changes state, and at most so many in all.
+# These bound a tag's memory: about one reading is kept for each spacing, and at most so many in all.
 _SPACING_S, _MOST_WAITING = 60.0, 3_000
+# Whether two readings of a tag show different states of the plant.
+Differ = Callable[[float, float], bool]
 
 
 def believed_value(reading: Reading, tag: Tag, plausible: Plausible) -> float:
@@ -22,6 +24,10 @@ def believed_value(reading: Reading, tag: Tag, plausible: Plausible) -> float:
         reading.quality == "good" and plausible.lowest <= value <= plausible.highest and tag.can_read(value)
     )
     return value if sound else math.nan
+
+
+def _changed(before: float, after: float, differ: Differ | None) -> bool:
+    return math.isnan(before) != math.isnan(after) or (differ is not None and differ(before, after))
 
 
 @dataclass(slots=True)
@@ -38,11 +44,21 @@ class TagLog:
         if len(self.times_s) > _MOST_WAITING:
             del self.times_s[0], self.values[0]
 
-    def add_thinly(self, time_s: float, value: float, differ: Callable[[float, float], bool] | None) -> None:
-        if self.times_s and self.times_s[-1] // _SPACING_S == time_s // _SPACING_S:
-            last = self.values[-1]
-            if math.isnan(last) == math.isnan(value) and not (differ and differ(last, value)):
-                return
+    def add_thinly(self, time_s: float, value: float, differ: Differ | None) -> None:
+        """Keeps the first reading of each spacing, and each change of state. It keeps the last before a
+        silence too, since that one stands if the tag reports only changes."""
+        times_s, values = self.times_s, self.values
+        if times_s and time_s - times_s[-1] < _SPACING_S and not _changed(values[-1], value, differ):
+            spacing = times_s[-1] // _SPACING_S
+            if time_s <= times_s[-1]:
+                if time_s // _SPACING_S == spacing:
+                    return
+            elif (
+                len(times_s) > 1
+                and times_s[-2] // _SPACING_S == spacing
+                and not _changed(values[-2], values[-1], differ)
+            ):
+                del times_s[-1], values[-1]
         self.add(time_s, value)
 
     def within(self, from_s: float, to_s: float) -> list[tuple[float, float]]:
@@ -57,18 +73,12 @@ class TagLog:
             else self.values[n]
         )
 
-    def changes(
-        self, from_s: float, to_s: float, differ: Callable[[float, float], bool]
-    ) -> Iterator[tuple[float, float]]:
+    def changes(self, from_s: float, to_s: float, differ: Differ) -> Iterator[tuple[float, float]]:
         """When each change may have been made: since the last poll, or, by exception, as it was reported."""
         times_s, values = self.times_s, self.values
-
-        def changed(n: int) -> bool:
-            return math.isnan(values[n - 1]) != math.isnan(values[n]) or differ(values[n - 1], values[n])
-
         for n in range(bisect_right(times_s, from_s), bisect_right(times_s, to_s)):
-            if n == 0 or changed(n):
-                polled = n > 1 and not changed(n - 1)
+            if n == 0 or _changed(values[n - 1], values[n], differ):
+                polled = n > 1 and not _changed(values[n - 2], values[n - 1], differ)
                 yield min(times_s[n - 1] if polled else math.inf, times_s[n] - SETTLING_S), times_s[n]
 
     def forget_before(self, time_s: float) -> None:

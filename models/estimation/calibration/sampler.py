@@ -5,7 +5,7 @@ polled tags leave in doubt, never matters.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from itertools import pairwise
 from statistics import linear_regression, median
 from threading import Lock
@@ -13,7 +13,7 @@ from threading import Lock
 from ...records.plan import ValveValue
 from ...records.reading import Reading
 from ...units import DAY_S, HOUR_S
-from ..tag_log import SETTLING_S, TagLog, believed_value
+from ..tag_log import SETTLING_S, Differ, TagLog, believed_value
 from .instruments import Instruments
 from .samples import RARE_BELOW, Sample, Samples
 
@@ -27,11 +27,11 @@ _SECOND_DIFFERENCE = 1.652
 _NOISE_MEMORY = 0.95
 
 
-def _crosses(threshold: float) -> Callable[[float, float], bool]:
+def _crosses(threshold: float) -> Differ:
     return lambda before, after: (before > threshold) != (after > threshold)
 
 
-def _moves(by: float) -> Callable[[float, float], bool]:
+def _moves(by: float) -> Differ:
     return lambda before, after: abs(after - before) > by
 
 

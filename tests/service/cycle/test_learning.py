@@ -19,7 +19,7 @@ from pumphouse.service.cycle.recording import learn_history
 from pumphouse.service.cycle.stepper import SteppedCycle
 from tests.support.audit import write_days
 from tests.support.command import pumphouse
-from tests.support.loop import MONDAY, at, by_hand
+from tests.support.loop import MONDAY, at, by_hand, tell
 from tests.support.opened import open_village  # noqa: F401
 from tests.support.village import MODEL
 from tests.support.worn import GAUGED, RUN_STATES, listen, record, recording, worn
@@ -184,3 +184,19 @@ def test_the_demand_charge_counts_the_metered_peak_but_not_a_surge(opened):
         if minute % 10 == 0:
             state = cycle.prepare(at(minutes=minute)).state
     assert state.billing_peak_kw == pytest.approx(34)
+
+
+def test_a_power_that_falls_to_nothing_within_a_minute_does_not_go_on_adding_to_the_peak(opened):
+    site = GAUGED.replace('unit = "kW" }', 'unit = "kW", reports = "on change" }')
+    cycle = Cycle(opened("[tariff.demand_charge]\nprice_per_kw = 10", site=site).site_model)
+    tell(cycle, at(), level=3.0, a_on=1, b_on=0, a_power=30.0, b_power=0.0)
+    changes = [(5, "a_power", 31), (40, "a_power", 0), (40, "a_on", 0), (60, "b_on", 1), (60, "b_power", 32)]
+    cycle.observe([Reading(at(seconds=s), tag, value) for s, tag, value in changes], at(minutes=1))
+    assert tell(cycle, at(minutes=30), level=3.1).state.billing_peak_kw == pytest.approx(32)
+
+
+def test_a_tanks_margin_narrows_as_more_is_seen_and_an_ungauged_junction_keeps_one(opened, aged):
+    planner = opened()
+    early, late = (taught(planner, readings)[0].findings for readings in (aged[: len(aged) * 2 // 5], aged))
+    assert late.level_error_m_per_h["TANK"] < early.level_error_m_per_h["TANK"]
+    assert late.pressure_error_m["HIGH"] > late.pressure_error_m["LOW"]
