@@ -134,7 +134,7 @@ class Estimator:
         comparisons = compare(self._site_model, view, measured, passage, (now_s, solution))
         self._states.frozen.flag(view, self._modelled(view, comparisons))
         comparisons = {name: c for name, c in comparisons.items() if view[name].flag == "good"}
-        self._metering.read_meters(view)
+        self._metering.read_meters(view, self._site_model.corrections.meter_gain)
         inlets = {link: self._tags["flow"][link] for link in self._inlets}
         errors_m3s = mean_flow_errors(self._site_model, inlets, view, measured, passage)
         self._metering.balance(now_s, measured, passage, levels, errors_m3s)

@@ -30,29 +30,30 @@ class Metering:
         self._noise_m3 = {area.name: noise_m3(area, tanks) for area in areas}
         self.latest: dict[str, ZoneDemand] = {}
 
-    def read_meters(self, view: Mapping[str, Track]) -> None:
+    def read_meters(self, view: Mapping[str, Track], gains: Mapping[str, float]) -> None:
+        """`gains` are those learnt, by tag. The system's meter also covers the areas that have their own."""
         for area in self._areas:
-            tracks = [view[name] for name in area.meters if view[name].flag != "frozen"]
-            self._fill_in(area, [sample for track in tracks for sample in track.late_samples])
-            if samples := sorted(sample for track in tracks for sample in track.samples):
-                model_m3s = self._demand.model_m3s([time_s for time_s, _ in samples])
-                for (time_s, measured_m3s), zones_m3s in zip(samples, model_m3s, strict=True):
-                    forecast_m3s = zones_m3s * self._twin.factors(int(time_s))
-                    for other in self._areas if area.name == SYSTEM else ():
-                        if other is not area:
-                            own = view[other.meters[0]]
-                            measured_m3s -= (
-                                own.good if own.flag == "good" else forecast_m3s[other.zones].sum()
-                            )
-                    usual_m3s = float(zones_m3s[area.zones].sum())
-                    self._demand.record(area, int(time_s), int(time_s) + 1, measured_m3s, usual_m3s)
-                    self.latest[area.name] = ZoneDemand(
-                        time=utc(time_s),
-                        source="meter",
-                        measured_m3s=measured_m3s,
-                        forecast_m3s=forecast_m3s[area.zones].sum(),
-                        model_m3s=usual_m3s,
-                    )
+            meters = [(view[n], gains.get(n, 1.0)) for n in area.meters if view[n].flag != "frozen"]
+            self._fill_in(area, [(s, m3s / gain) for track, gain in meters for s, m3s in track.late_samples])
+            samples = sorted((s, m3s / gain) for track, gain in meters for s, m3s in track.samples)
+            if not samples:
+                continue
+            others = [other for other in self._areas if area.name == SYSTEM and other is not area]
+            model_m3s = self._demand.model_m3s([time_s for time_s, _ in samples])
+            for (time_s, measured_m3s), zones_m3s in zip(samples, model_m3s, strict=True):
+                forecast_m3s = zones_m3s * self._twin.factors(int(time_s))
+                for other in others:
+                    own, gain = view[other.meters[0]], gains.get(other.meters[0], 1.0)
+                    measured_m3s -= own.good / gain if own.flag == "good" else forecast_m3s[other.zones].sum()
+                usual_m3s = float(zones_m3s[area.zones].sum())
+                self._demand.record(area, int(time_s), int(time_s) + 1, measured_m3s, usual_m3s)
+                self.latest[area.name] = ZoneDemand(
+                    time=utc(time_s),
+                    source="meter",
+                    measured_m3s=measured_m3s,
+                    forecast_m3s=forecast_m3s[area.zones].sum(),
+                    model_m3s=usual_m3s,
+                )
 
     def _fill_in(self, area: Area, late: list[tuple[float, float]]) -> None:
         """The system's meter also covers zones that have their own, whose share is taken from the model."""

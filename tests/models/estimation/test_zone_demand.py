@@ -3,6 +3,7 @@ import pytest
 
 from pumphouse.adapters.exports import read_readings
 from pumphouse.models.estimation.areas import missing_tags
+from pumphouse.models.records.corrections import Corrections
 from pumphouse.models.records.reading import Reading
 from pumphouse.models.records.state import DemandForecast
 from pumphouse.service.cycle.cycle import Cycle
@@ -31,6 +32,12 @@ def test_a_demand_reading_scales_the_models_demand(open_village):
     factors = found.request.state.demand.factors["TANK"]
     assert factors[0] == pytest.approx(1.3)
     assert min(factors) > 1.05
+
+
+def test_a_demand_meter_is_read_through_its_learnt_gain(open_village):
+    site_model = open_village().site_model.corrected(Corrections(meter_gain={"demand": 0.8}))
+    found = tell(Cycle(site_model), at(), level=3.0, demand=0.8 * 0.013)
+    assert found.state.demand.factors["TANK"][0] == pytest.approx(1.3)
 
 
 def test_unmetered_demand_comes_from_the_change_in_storage(open_village):
