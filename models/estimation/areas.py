@@ -24,8 +24,8 @@ class Area:
     tanks: list[int] = field(default_factory=list)
     # Each metered link across its boundary, with 1 where its flow runs in and -1 where it runs out.
     inlets: dict[str, int] = field(default_factory=dict)
-    # Every link that touches it and is not a plain pipe. The balance needs to know their states.
-    machines: frozenset[str] = frozenset()
+    # The pumps that touch it, and the links across its boundary but for PRVs. The balance needs their states.
+    switched_links: frozenset[str] = frozenset()
     # The tags without which there is no balance.
     lacks: tuple[tuple[Quantity, str], ...] = ()
 
@@ -65,7 +65,7 @@ def missing_tags(site: Site, network: Network) -> dict[str, list[tuple[Quantity,
     missing: dict[str, list[tuple[Quantity, str]]] = {}
     for area in find_areas(site, network):
         # Under their own controls, what these pumps do can only be guessed.
-        unknown = area.machines - told - {link for _, link in area.lacks}
+        unknown = area.switched_links - told - {link for _, link in area.lacks}
         tags = [*area.lacks]
         tags += [("status", pump.id) for pump in network.pumps if pump.id in unknown]
         missing |= {network.zones.names[zone]: tags for zone in area.zones}
@@ -136,7 +136,7 @@ def _balanced_area(site: Site, network: Network, zones: list[int], nodes: Ints, 
         lacks=tuple(lacks),
         tanks=tanks,
         inlets={network.link_ids[link]: int(inwards[link]) for link in boundary if link in metered},
-        machines=frozenset(
+        switched_links=frozenset(
             network.link_ids[link]
             for link in touching
             if network.link_kinds[link] == "pump" or (inwards[link] and network.link_kinds[link] != "PRV")

@@ -6,7 +6,9 @@ import numpy as np
 
 from ..network.site_model import SiteModel
 
+# Errors kept over the window, and the fewest that can show a bias. Fewer act sooner, on less evidence.
 _POINTS, _FEWEST_POINTS = 24, 4
+# A smaller bias is within a gauge's accuracy, and is ignored.
 _SMALLEST_M = 0.25
 # (time, measured minus modelled pressure), oldest first.
 Errors = list[tuple[float, float]]

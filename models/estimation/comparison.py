@@ -11,11 +11,9 @@ from ..network.network import Network
 from ..network.site_model import SiteModel
 from ..site.telemetry import Quantity
 from .assessment import Comparison
+from .tag_log import SETTLING_S
 from .track import Track
 from .twin import Measured, Passage
-
-# Tags are not read at one instant, so around a switch a flow and a status can disagree.
-_SETTLING_S = 5.0
 
 
 def modelled_at(network: Network, trace: Trace, row: int, quantity: Quantity, element: str) -> float:
@@ -43,7 +41,7 @@ def compare(
         track = view[name]
         if track.flag != "good" or not track.new or (tag.flow is None and tag.pressure is None):
             continue
-        if track.good_s < min(switched_s, times_s[0]) or 0 < abs(track.good_s - switched_s) < _SETTLING_S:
+        if track.good_s < min(switched_s, times_s[0]) or 0 < abs(track.good_s - switched_s) < SETTLING_S:
             continue
         trace, row = rows[max(bisect_right(times_s, track.good_s) - 1, 0)]
         modelled = modelled_at(site_model.network, trace, row, tag.quantity, tag.element)
@@ -73,7 +71,7 @@ def mean_flow_errors(
     begins_s = np.concatenate([stretch.begin_s + trace.offset_s for stretch, _, trace in passage.pieces])
     durations_s = np.concatenate([piece.trace.duration_s for piece in passage.pieces])
     switches = [switch for switches in measured.switches.values() for switch in switches]
-    doubts_s = [(s.likely_s, max(s.latest_s - s.likely_s, _SETTLING_S)) for s in switches]
+    doubts_s = [(s.likely_s, max(s.latest_s - s.likely_s, SETTLING_S)) for s in switches]
     found = {}
     for link, names in meters.items():
         column, gains = site_model.network.link_index[link], site_model.corrections.meter_gain

@@ -30,7 +30,7 @@ class Explanations(Protocol):
     """What else could keep a pump still just now."""
 
     def shut_in(self, pump: str, already: bool) -> bool:
-        """Whether the network does. It lets go less readily than it takes hold."""
+        """Whether a cut-out or too much head does. A cut-out that has `already` acted resets later."""
 
     def own_controls_stop(self, pump: str) -> bool: ...
 

@@ -18,6 +18,7 @@ from ..units import HOUR_S
 from .areas import Area
 
 _SAMPLES_AN_HOUR = 12
+# Demand is never taken to be more than this many times the model's, so that a faulty meter is not followed.
 _MOST_FACTOR = 10.0
 # The margin covers the forecast's error for as long as it takes to see it, plan again and pump it back.
 REACTION_S = 3 * HOUR_S
@@ -29,7 +30,7 @@ class Series:
 
     first_hour: int
     values_m3s: list[float | None] = field(default_factory=list)
-    # What has been measured in the last of those hours, and what the model gives for the same moments.
+    # The volume measured in the last of those hours, and the model's for the same moments.
     measured: float = 0.0
     modelled: float = 0.0
 
@@ -145,6 +146,7 @@ class Demand:
         return self._outlooks[area.name][1:]
 
     def _forecast_area(self, area: Area, series: Series, hour: int) -> tuple[Floats, float, float]:
+        # In whole hours, beyond the present one if that has already been measured.
         reaction = math.ceil((REACTION_S + self._site.service.interval_s) / HOUR_S) - 1
         steps = max(math.ceil(self._site.planning.horizon_s / HOUR_S) + 1, reaction + 1)
         first_hour = min(max(series.first_hour, hour - HISTORY_S // HOUR_S), hour)

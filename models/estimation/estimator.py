@@ -15,7 +15,7 @@ from ..records.recommendation import Recommendation
 from ..records.state import PlantState
 from ..simulation.operation import utc
 from ..site.telemetry import QUANTITIES, STATE_QUANTITIES, Quantity
-from ..units import HOUR_S, format_duration
+from ..units import HOUR_S
 from . import bias
 from .areas import find_areas
 from .assessment import Assessment, Comparison, Sensor
@@ -30,9 +30,12 @@ from .plausible import Plausibility
 from .pump_watch import PumpWatch
 from .pumps import switches_of
 from .sensors import Sensors
-from .track import NEVER_S, Track
+from .track import Track
 from .twin import Measured, Passage, Twin
-from .wording import at_most_a_dozen, clock_time, fault
+from .wording import at_most_a_dozen, fault, why_too_old
+
+# A stamp from a faulty clock is cut back to this, which a datetime can still hold.
+_LATEST_S = 2.0**37
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,7 @@ class Estimate:
     """What one update found."""
 
     time_s: int
+    # Each tag as it stood at this moment.
     view: dict[str, Track]
     measured: Measured
     carried_tanks: list[str]
@@ -62,7 +66,8 @@ class Estimator:
             self._tags[tag.quantity].setdefault(tag.element, []).append(name)
         measuring = {name for name, tag in tags.items() if tag.quantity not in (*STATE_QUANTITIES, "setting")}
         levels = {name for name in measuring if tags[name].level is not None}
-        self._vouching = (measuring & self._sensors.on_change) | levels if measuring else set(tags)
+        # The tags whose unchanged value shows that the plant is still being watched.
+        self._signs_of_life = (measuring & self._sensors.on_change) | levels if measuring else set(tags)
         self._critical = bias.critical_points(site_model)
         self.demand = Demand(site_model.site, site_model.network, self.areas, calendar)
         self.restore(Memory())
@@ -187,7 +192,7 @@ class Estimator:
         return Assessment(
             time=state.time,
             state=state,
-            reasons=self._too_old(estimate.time_s),
+            reasons=why_too_old(self._site, memory, estimate.time_s),
             sensors={name: _sensor(track) for name, track in estimate.view.items()},
             comparisons=with_leeway(self._network, self._comparisons, solution, solve),
             demand=self._metering.latest,
@@ -241,14 +246,14 @@ class Estimator:
         memory, tags = self.memory, self._site.telemetry.tags
         # That states still stand is no ground to plan on, where there are measurements and they have stopped.
         heard_s = {
-            name: track.good_s if name in self._vouching else track.read_s
+            name: track.good_s if name in self._signs_of_life else track.read_s
             for name, track in view.items()
             if track.flag != "frozen"
         }
         levels_s = [time_s for name, time_s in heard_s.items() if tags[name].level is not None]
         memory.heard_s = min(max([memory.heard_s, *heard_s.values()]), now_s + 1)
         memory.level_heard_s = min(max([memory.level_heard_s, *levels_s]), now_s)
-        # Flows and pressures can be very many, and start nothing off.
+        # Flows and pressures can be very many. Only those that give a state, or stand unchanged, are saved.
         memory.tracks = {
             name: track.at_rest()
             for name, track in view.items()
@@ -256,21 +261,6 @@ class Estimator:
             or tags[name].element in memory.pumps
             or track.good_s > track.read_s
         }
-
-    def _too_old(self, now_s: int) -> tuple[str, ...]:
-        site, memory = self._site, self.memory
-        if site.telemetry.tags and memory.heard_s == NEVER_S:
-            return ("no good reading has come yet",)
-        if site.telemetry.tags and now_s - memory.heard_s > site.max_age_s:
-            when, max_age = clock_time(site, memory.heard_s), format_duration(site.max_age_s)
-            return (f"the readings are stale: the newest good one is from {when}, more than {max_age} ago",)
-        if self._tags["level"] and memory.level_heard_s == NEVER_S:
-            return ("no tank level has been believed yet",)
-        if self._tags["level"] and now_s - memory.level_heard_s > max(
-            site.checks.max_carry_s, site.max_age_s
-        ):
-            return (f"no tank level has been believed since {clock_time(site, memory.level_heard_s)}",)
-        return ()
 
     def _estimates(self, estimate: Estimate) -> tuple[str, ...]:
         site, view, measured = self._site, estimate.view, estimate.measured
@@ -311,4 +301,4 @@ class Estimator:
 def _sensor(track: Track) -> Sensor:
     if track.flag == "missing":
         return Sensor(flag="missing")
-    return Sensor(flag=track.flag, time=utc(min(max(track.seen_s, 0.0), 2.0**37)), value=track.seen)
+    return Sensor(flag=track.flag, time=utc(min(max(track.seen_s, 0.0), _LATEST_S)), value=track.seen)

@@ -18,8 +18,8 @@ from .twin import Passage
 
 
 @dataclass(eq=False)
-class Corrections:
-    """By the tank's number."""
+class LevelUpdate:
+    """What the readings changed in one cycle, by the tank's number."""
 
     # Measured minus modelled volume, for those just read.
     surplus_m3: dict[int, float] = field(default_factory=dict)
@@ -44,9 +44,9 @@ class Levels:
         self._moved_m: list[Floats] = []
         self._unsound_before: set[int] = set()
 
-    def correct(self, now_s: int, passage: Passage, view: Mapping[str, Track]) -> Corrections:
+    def correct(self, now_s: int, passage: Passage, view: Mapping[str, Track]) -> LevelUpdate:
         """Flags frozen tags in `view` as well."""
-        moved_m, found = self._follow(now_s, passage), Corrections()
+        moved_m, found = self._follow(now_s, passage), LevelUpdate()
         course_m = np.array(self._moved_m)
         for n, tank in enumerate(self._tanks):
             modelled_m = self._memory.levels_m.get(tank.id, tank.initial_m)
@@ -76,7 +76,7 @@ class Levels:
                 track.jumped or (track.repeats and self._drifting(name)) for name, track in tracks.items()
             ):
                 found.unsound.add(n)
-        # When a level that stood still moves again, it gives up all the water that it hid.
+        # A level that stood still catches up at a stroke when it moves again, so that cycle is unsound too.
         found.unsound, self._unsound_before = found.unsound | self._unsound_before, found.unsound
         return found
 
@@ -107,14 +107,14 @@ class Levels:
         return self._moved_m[-1] - before_m
 
     def _watch_for_freezing(self, name: str, track: Track, tank: int, moved_m: float) -> float:
-        """Returns what a tag that is found frozen now has been hiding."""
+        """If the tag is found frozen just now, returns how far the model moved while it stood still."""
         stillness = self._memory.stillness.get(name)
         if stillness is None or stillness.since_s != track.changed_s:
             self._memory.stillness[name] = Stillness(track.changed_s)
             return 0.0
-        hidden_m, was_frozen = stillness.drift, stillness.frozen
+        drift_m, was_frozen = stillness.drift, stillness.frozen
         if track.flag == "good":
             after_s = self._site.checks.frozen_after_s
             stillness.follow_level(track, moved_m, self._tanks[tank], self._plausible[name].moves, after_s)
             track.flag = "frozen" if stillness.frozen else "good"
-        return hidden_m if stillness.frozen and not was_frozen else 0.0
+        return drift_m if stillness.frozen and not was_frozen else 0.0

@@ -17,7 +17,7 @@ from .tag_log import TagLog, believed_value
 from .twin import Passage
 
 # Bills are for the highest mean over a quarter of an hour, so a starting surge sets no peak.
-_PERIOD_S, _POINT_S = 900, 60
+PEAK_PERIOD_S, _POINT_S = 900, 60
 
 
 class MeteredPeak:
@@ -50,14 +50,11 @@ class MeteredPeak:
                 times_s = np.arange(begin_s + -begin_s % _POINT_S, end_s, _POINT_S)
                 total_kw = self._total_kw(piece, times_s.tolist(), passage.guessed, doubted)
                 if billing_month(self._site, utc(begin_s)) == accounts.billing_month:
-                    for period, power_kw in zip(
-                        (times_s // _PERIOD_S).tolist(), total_kw.tolist(), strict=True
-                    ):
-                        self._period, self._sum_kw = (
-                            period,
-                            power_kw + self._sum_kw * (period == self._period),
-                        )
-                        accounts.peak_kw = max(accounts.peak_kw, self._sum_kw * _POINT_S / _PERIOD_S)
+                    for time_s, power_kw in zip(times_s.tolist(), total_kw.tolist(), strict=True):
+                        if time_s // PEAK_PERIOD_S != self._period:
+                            self._period, self._sum_kw = time_s // PEAK_PERIOD_S, 0.0
+                        self._sum_kw += power_kw
+                        accounts.peak_kw = max(accounts.peak_kw, self._sum_kw * _POINT_S / PEAK_PERIOD_S)
                 for log in self._read.values():
                     log.forget_before(end_s)
 

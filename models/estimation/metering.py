@@ -13,13 +13,15 @@ from .areas import Area
 from .assessment import ZoneDemand
 from .balance import Window, noise_m3
 from .demand import Demand
-from .levels import Corrections
+from .levels import LevelUpdate
 from .memory import Memory
 from .track import Track
 from .twin import Measured, Passage, Twin
 
 # A window that will not close, because its tanks are never read together, is given up after this.
 _LONGEST_S = 12 * HOUR_S
+# A negative balance is carried forward up to this many times the model's demand. More is a fault, not noise.
+_MOST_OWED = 3
 
 
 class Metering:
@@ -68,7 +70,7 @@ class Metering:
         now_s: int,
         measured: Measured,
         passage: Passage,
-        levels: Corrections,
+        levels: LevelUpdate,
         errors_m3s: Mapping[str, float],
     ) -> None:
         duration_s = sum(piece.stretch.duration_s for piece in passage.pieces)
@@ -76,7 +78,7 @@ class Metering:
         for area in (area for area in self._areas if area.balances):
             window = windows.get(area.name)
             sound = passage.unbroken and not (
-                passage.guessed & area.machines or levels.unsound & set(area.tanks)
+                passage.guessed & area.switched_links or levels.unsound & set(area.tanks)
             )
             if window is None or not sound or now_s - window.begin_s > _LONGEST_S:
                 windows.pop(area.name, None)
@@ -87,7 +89,7 @@ class Metering:
             window.drawn_m3 += float(passage.drawn_m3[area.zones].sum())
             window.surplus_m3 += sum(levels.surplus_m3.get(tank, 0.0) for tank in area.tanks)
             window.add_flow_errors(area, errors_m3s, duration_s)
-            window.add_switches(s for link in area.machines for s in measured.switches.get(link, ()))
+            window.add_switches(s for link in area.switched_links for s in measured.switches.get(link, ()))
             if (demand_m3 := window.demand_m3(area, now_s, levels.surplus_m3.keys())) is not None:
                 volumes_m3 = np.array([max(demand_m3, 0.0), window.drawn_m3, window.model_m3])
                 measured_m3s, forecast_m3s, model_m3s = (volumes_m3 / (now_s - window.begin_s)).tolist()
@@ -100,7 +102,8 @@ class Metering:
                     model_m3s=model_m3s,
                     noise_m3s=self._noise_m3[area.name] / (now_s - window.begin_s),
                 )
-                windows[area.name] = Window(now_s, owed_m3=min(max(-demand_m3, 0.0), 3 * window.model_m3))
+                owed_m3 = min(max(-demand_m3, 0.0), _MOST_OWED * window.model_m3)
+                windows[area.name] = Window(now_s, owed_m3=owed_m3)
 
     def forget_before(self, time_s: float) -> None:
         self.latest = {name: d for name, d in self.latest.items() if d.time.timestamp() >= time_s}

@@ -8,7 +8,7 @@ from ..records.state import PumpHistory
 from ..simulation.operation import as_number, utc
 from ..units import DAY_S, HOUR_S
 from . import timeline
-from .track import Track
+from .track import OVERDUE_GAPS, Track
 
 # A switch seen this soon after it was recommended is taken to have been made on time.
 _ON_TIME_S = 120.0
@@ -26,7 +26,7 @@ def switches_of(track: Track, link: str, plan: Plan | None, max_age_s: float) ->
     for before_s, seen_s, on in track.switches:
         told_s = told_since_s(plan, link, on, seen_s) if plan else None
         # After a long silence, this is a source that reports each change as it happens.
-        polled = seen_s - before_s <= (1.5 * track.usual_gap_s or max_age_s)
+        polled = seen_s - before_s <= (OVERDUE_GAPS * track.usual_gap_s or max_age_s)
         watched = polled or seen_s - before_s <= max_age_s
         if told_s is not None and told_s >= (before_s if watched else seen_s) - _ON_TIME_S:
             found.append(Switch(on, told_s, told_s))

@@ -17,12 +17,16 @@ from ..units import DAY_S
 from . import timeline
 from .assessment import Flag
 from .plausible import Plausible
-from .track import NEVER_S, Track
+from .track import NEVER_S, OVERDUE_GAPS, Track
 
 # Between cycles a tag keeps at most this many switches or samples, and one sample for each spacing.
 _MOST_KEPT, _SAMPLE_SPACING_S = 2_000, 60.0
 # Sets a failure after the reading that it follows.
 _TICK_S = 0.001
+# A tag's usual gap is a running mean of about this many. More are steadier, and slower to follow a change.
+_GAPS_AVERAGED = 5
+# A jump is accepted within this share of `max_age`, so that it has not gone stale by then.
+_BEFORE_STALE = 0.75
 
 
 class Sensors:
@@ -120,7 +124,7 @@ class Sensors:
             flag = "bad" if good is None else self._weigh(name, track, time_s, good)
             if track.count:
                 gap_s = min(time_s - track.newest_s, self._max_age_s)
-                track.gap_s += (gap_s - track.gap_s) / min(track.count, 5)
+                track.gap_s += (gap_s - track.gap_s) / min(track.count, _GAPS_AVERAGED)
             track.newest_s, track.count = time_s, track.count + 1
         track.flag, track.seen_s, track.seen, track.doubted = flag, time_s, value, False
 
@@ -153,7 +157,7 @@ class Sensors:
     def _reconsider(self, name: str, track: Track, now_s: float) -> None:
         """A source that reports only changes sends a true jump once. So a jump has also persisted when one
         cycle has refused it, and the next reading is overdue."""
-        overdue_s = min(1.5 * track.usual_gap_s, 0.75 * self._max_age_s)
+        overdue_s = min(OVERDUE_GAPS * track.usual_gap_s, _BEFORE_STALE * self._max_age_s)
         if track.doubted and now_s - track.seen_s >= overdue_s and track.seen is not None:
             self._believe(name, track, track.seen_s, track.seen)
             track.flag, track.jumped = "good", True

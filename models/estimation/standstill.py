@@ -15,6 +15,7 @@ _CUTS_OUT, _LETS_GO = 0.05, 0.2
 _NEAR_A_SWITCH = 0.1
 # The model is asked the same question at most this often.
 _RECHECK_S = 60
+# A pump that gives less than this in the model delivers nothing.
 _TRICKLE_M3S = 0.01 * LITRE_M3
 
 

@@ -7,11 +7,13 @@ from .assessment import Flag
 
 NEVER_S = -1e12
 _READINGS_TO_KNOW_THE_GAP = 4
+# A polled tag's next reading is overdue after this many of its usual gaps.
+OVERDUE_GAPS = 1.5
 
 
 @dataclass(slots=True)
 class Track:
-    # What the site said of the tag. A saved value cannot stand once that has changed.
+    # The tag's entry in the site file. A saved track is dropped once that has changed.
     meaning: str = ""
     # The newest reading, and what was made of it.
     flag: Flag = "missing"

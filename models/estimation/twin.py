@@ -22,6 +22,8 @@ from .water import WaterTracker
 
 # After a longer silence the model has nothing to add to the last known state.
 _LONGEST_S = 2 * DAY_S
+# A PRV that is measured this near its last setpoint is taken to have followed the plan.
+_FOLLOWED_WITHIN_M = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +39,13 @@ class Measured:
 class Passage:
     """What the model did between two cycles. Volumes are for each zone."""
 
+    # The model's own demand, and the same times the forecast's factors, which is what was run.
     model_m3: Floats
     drawn_m3: Floats
     pieces: list[Piece] = field(default_factory=list)
+    # The links whose state was not known throughout.
     guessed: set[str] = field(default_factory=set)
+    # False at the first cycle, after a long gap, and where a solve failed.
     unbroken: bool = True
 
 
@@ -185,7 +190,7 @@ class Twin:
             if actuator.kind == "prv":
                 # The setting is known only for now; until then, a plan that is being followed knows better.
                 setting_m = measured.settings_m.get(actuator.id)
-                if setting_m is not None and abs(setting_m - values[-1]) > 0.5:
+                if setting_m is not None and abs(setting_m - values[-1]) > _FOLLOWED_WITHIN_M:
                     values[:] = setting_m
             elif actuator.id in measured.on:
                 states = [not switch.on for switch in measured.switches[actuator.id]]

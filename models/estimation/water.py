@@ -2,7 +2,6 @@
 
 from base64 import b64decode, b64encode
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +12,7 @@ from ..network.water_age import Transport
 from ..network.water_transport import SLICES, Water
 from ..numerics.arrays import Floats
 from ..records.state import SourceHistory
+from ..simulation.operation import utc
 from ..units import DAY_S, LITRE_M3
 
 # A plant that follows its plans may still drift through this many changes beyond its limit in a day.
@@ -64,9 +64,7 @@ class WaterTracker:
             name: SourceHistory(
                 flow_m3s=log.flow_m3s,
                 settled_m3s=log.settled_m3s,
-                changes_last_day=tuple(
-                    datetime.fromtimestamp(s, UTC) for s in log.changes_s if s > now_s - DAY_S
-                ),
+                changes_last_day=tuple(utc(s) for s in log.changes_s if s > now_s - DAY_S),
             )
             for name, log in self._log.sources.items()
         }

@@ -1,12 +1,32 @@
-"""Says which of a plan's inputs are estimated, and why."""
+"""Says which of a plan's inputs are estimated or too old, and why."""
 
 from collections.abc import Mapping, Sequence
 
 from ..simulation.operation import utc
 from ..site import Site
-from .track import Track
+from ..units import format_duration
+from .memory import Memory
+from .track import NEVER_S, Track
 
 _MOST_OF_A_KIND = 12
+
+
+def why_too_old(site: Site, memory: Memory, now_s: int) -> tuple[str, ...]:
+    """Empty if the inputs are fit to plan on."""
+    if not site.telemetry.tags:
+        return ()
+    if memory.heard_s == NEVER_S:
+        return ("no good reading has come yet",)
+    if now_s - memory.heard_s > site.max_age_s:
+        when, max_age = clock_time(site, memory.heard_s), format_duration(site.max_age_s)
+        return (f"the readings are stale: the newest good one is from {when}, more than {max_age} ago",)
+    if not any(tag.level is not None for tag in site.telemetry.tags.values()):
+        return ()
+    if memory.level_heard_s == NEVER_S:
+        return ("no tank level has been believed yet",)
+    if now_s - memory.level_heard_s > max(site.checks.max_carry_s, site.max_age_s):
+        return (f"no tank level has been believed since {clock_time(site, memory.level_heard_s)}",)
+    return ()
 
 
 def fault(site: Site, names: Sequence[str], view: Mapping[str, Track]) -> str:

@@ -2,6 +2,6 @@
 
 from .calendar import Calendar
 from .forecaster import HISTORY_S, forecast_series
-from .series import History, Prediction
+from .series import Forecast, History
 
-__all__ = ["HISTORY_S", "Calendar", "History", "Prediction", "forecast_series"]
+__all__ = ["HISTORY_S", "Calendar", "Forecast", "History", "forecast_series"]

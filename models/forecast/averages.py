@@ -6,6 +6,9 @@ from scipy.ndimage import convolve1d
 
 from ..numerics.arrays import Floats, Ints
 
+# The standard deviation of normal errors, over their median size.
+MEDIAN_TO_DEVIATION = 1.4826
+
 
 def known(values: Floats) -> Floats:
     """With zero for each gap."""
@@ -55,7 +58,7 @@ def week_median(table: Floats, days_after: int) -> Floats:
 def typical_size(values: Floats) -> float:
     """The median size, scaled to be the standard deviation of normal errors."""
     sizes = abs(values[np.isfinite(values)])
-    return 1.4826 * float(np.median(sizes)) if sizes.size else 0.0
+    return MEDIAN_TO_DEVIATION * float(np.median(sizes)) if sizes.size else 0.0
 
 
 def best_share(change: Floats, wanted: Floats) -> float:

@@ -10,7 +10,7 @@ from .day_table import DayTable
 from .learnt import learnt_days
 from .outliers import without_extremes
 from .prior import blended, scaled_prior
-from .series import History, Prediction
+from .series import Forecast, History
 from .uncertainty import deviations
 from .weekdays import weekday_effect
 
@@ -20,7 +20,7 @@ HISTORY_S = 26 * WEEK_S
 
 def forecast_series(
     history: History, calendar: Calendar, steps: int, prior: Floats | None = None
-) -> Prediction:
+) -> Forecast:
     """`prior` is the model's own value at each step of the history and then at each of the `steps` ahead.
 
     With neither a value in the history nor a prior, every figure is NaN.
@@ -29,7 +29,7 @@ def forecast_series(
     seen = np.flatnonzero(np.isfinite(history.values))
     seen = seen[seen >= count - max(HISTORY_S // step_s, 1)]
     if not steps or (prior is None and not seen.size):
-        return Prediction(history.end, step_s, *np.full((3, steps), np.nan))
+        return Forecast(history.end, step_s, *np.full((3, steps), np.nan))
     first = int(seen[0]) if seen.size else count
     values = history.values[first:]
     days = DayTable.of(
@@ -50,7 +50,7 @@ def forecast_series(
     deviation, of_mean = np.zeros((2, *table.shape))
     deviation[days.past_rows :], of_mean[days.past_rows :] = deviations(errors, forecast[days.past_rows :])
     cumulative = np.maximum.accumulate(days.ahead(of_mean) * np.arange(1, steps + 1) * step_s)
-    return Prediction(history.end, step_s, days.ahead(forecast), days.ahead(deviation), cumulative)
+    return Forecast(history.end, step_s, days.ahead(forecast), days.ahead(deviation), cumulative)
 
 
 def _from_history(table: Floats, days: DayTable, calendar: Calendar) -> Floats:

@@ -1,4 +1,11 @@
-"""The forecast from history alone: the recent daily profile, the weekday's effect, and recent error."""
+"""The forecast from history alone: the recent daily profile, the weekday's effect, and recent error.
+
+    forecast = effect + profile + Σ wₖ xₖ
+
+`effect` is the weekday's, and `profile` the fading mean of earlier days without it. The xₖ are the terms
+named in `_USUAL_WEIGHTS`. Their weights w minimise the absolute error of past days plus a penalty on the
+square of their distance from the usual ones, by iteratively reweighted least squares.
+"""
 
 import numpy as np
 
@@ -6,7 +13,9 @@ from ..numerics.arrays import Bools, Floats
 from .averages import day_before, fading_mean, known, moving_mean, ratio, row_mean, typical_size, week_median
 from .outliers import without_spikes
 
+# Shorter half-lives follow a change sooner, and longer ones average more noise.
 _PROFILE_HALF_LIFE_DAYS, _SLOW_HALF_LIFE_DAYS = 7, 42
+# Hours over which errors are smoothed, over which the latest one fades, and that count as "lately".
 _SMOOTHING_H, _LATEST_FADES_H, _LATELY_H = 1.5, 2, 8
 # What each correction is worth until a series' own past says otherwise. docs/maintainers/forecast.md has
 # their origin.
@@ -25,11 +34,13 @@ _USUAL_WEIGHTS = {
 }
 # How firmly those are held, in hours of typical error.
 _FIRMNESS_H = 200
-_FITTED_DAYS = 120
+# The days that the weights are fitted to, and the passes of that fit. More of either take longer.
+_FITTED_DAYS, _REWEIGHTINGS = 120, 4
 
 
 def learnt_days(table: Floats, effect: Floats, changes_kind: Bools, past_rows: int) -> Floats:
     """Each past row as it would have been forecast a day ahead, and then the rows to come."""
+    # `plain` is without the weekday's effect, and `calm` is without spikes as well.
     plain = table - effect
     calm = without_spikes(plain)
     forecast, weights = np.full_like(table, np.nan), None
@@ -80,7 +91,7 @@ def _fitted(terms: Floats, errors: Floats) -> Floats:
     weights = usual = np.array(list(_USUAL_WEIGHTS.values()))
     seen = np.isfinite(errors)
     terms, wanted = terms[seen], errors[seen]
-    for _ in range(4 if wanted.size else 0):
+    for _ in range(_REWEIGHTINGS if wanted.size else 0):
         sizes = abs(wanted - terms @ weights)
         if (typical := sizes.mean()) <= 1e-9 * abs(wanted).max():
             break

@@ -8,8 +8,9 @@ from .averages import known, moving_mean, typical_size, week_median
 
 # A reading this many ranges away, such as 9999, is a gap.
 _ABSURD_RANGES = 10
-_SPIKE_SLOTS = 5
-_SPIKE_DEVIATIONS = 2.5
+# A spike lasts under half this many slots, and is cut back to this many deviations. Cutting harder resists
+# faults better, and trims more real peaks.
+_SPIKE_SLOTS, _SPIKE_DEVIATIONS = 5, 2.5
 
 
 def without_extremes(table: Floats) -> Floats:

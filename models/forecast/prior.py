@@ -1,15 +1,25 @@
-"""Starts from the model's own pattern, and leaves it as the history proves better."""
+"""Starts from the model's own pattern, and leaves it as the history proves better.
+
+    modelled = pattern + level · shape + latest error · exp(-t / T)
+    forecast = modelled + share · (learnt - modelled)
+
+`level` is the fading mean of the pattern's past error, `shape` the pattern over its mean, t the time ahead,
+and T is `_LATEST_FADES_H`.
+"""
 
 import numpy as np
 
 from ..numerics.arrays import Floats
 from .averages import best_share, day_before, fading_weights, known, ratio, row_mean
 
+# Shorter follows a change of level sooner, and longer averages more noise.
 _LEVEL_HALF_LIFE_DAYS = 1
+# After this many hours of readings, half of the pattern's error is believed.
 _LEVEL_DOUBT_H = 1
 _LATEST_FADES_H = 3
 # With this many days of history, it and the model count the same.
 _EQUAL_DAYS = 2
+# The two are compared over this many days.
 _JUDGED_DAYS = 28
 
 

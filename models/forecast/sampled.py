@@ -15,7 +15,9 @@ _ROUND_STEPS_S = np.array(
     [1, 2, 5, 10, 15, 20, 30, *(60 * n for n in (1, 2, 3, 5, 6, 10, 12, 15, 20, 30))]
     + [HOUR_S * n for n in (1, 2, 3, 4, 6, 8, 12, 24)]
 )
+# A gap within this share of a round step is taken to be that step.
 _JITTER = 0.05
+# Bounds the memory that a file with a very short step takes.
 _MOST_STEPS = 2_000_000
 _RECENT_READINGS = 1000
 

@@ -20,7 +20,7 @@ class History:
 
 
 @dataclass(frozen=True, eq=False)
-class Prediction:
+class Forecast:
     """One figure for each step from the history's end, in the history's unit."""
 
     start: datetime

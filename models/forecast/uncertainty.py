@@ -1,4 +1,10 @@
-"""How wrong a forecast may be, from how wrong those of the last weeks were."""
+"""How wrong a forecast may be, from how wrong those of the last weeks were.
+
+    variance = (Σ w e² + k v₀) / (Σ w + k) · (1 + g d)
+
+e are the past days' errors at that time of day, and w their fading weights. v₀ is a first guess, whose
+weight k shrinks as days are seen. g is the growth with each of the d days further ahead.
+"""
 
 import numpy as np
 

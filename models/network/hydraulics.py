@@ -27,6 +27,11 @@ class Actuator:
     kind: Literal["pump", "prv", "gate"]
 
 
+def all_on(network: Network, actuators: Sequence[Actuator]) -> Floats:
+    """The actuators' values with every pump at full speed, every gate open, and PRVs as the file has them."""
+    return np.array([network.initial_setting[a.link] if a.kind == "prv" else 1.0 for a in actuators])
+
+
 @dataclass(frozen=True, eq=False)
 class DemandFactors:
     """Multipliers for each zone (columns) from each offset (rows) on."""

@@ -179,7 +179,7 @@ class Network:
         found = {}
         for pattern in np.unique(self.demands.pattern).tolist():
             chosen = self.demands.pattern == pattern
-            found[pattern] = np.asarray(np.bincount(zone[chosen], drawn_m3s[chosen], len(self.zones.names)))
+            found[pattern] = np.bincount(zone[chosen], drawn_m3s[chosen], len(self.zones.names)).astype(float)
         return found
 
     def volumes_m3(self, level_m: Floats) -> Floats:

@@ -1,4 +1,12 @@
-"""A pump's curves, read as EPANET reads them."""
+"""A pump's curves, read as EPANET reads them.
+
+    H = H₀ - r qⁿ          (for one point, or three from zero flow; other curves are piecewise linear)
+    H(q, s) = s² H(q / s)  (the affinity laws)
+    P = w q H / e,    e = 1 - (1 - e₁(q / s)) / s^0.1
+
+H is the head (m), q the flow (m³/s), s the relative speed, P the power (kW) and w the water's weight (kN/m³).
+e₁ is the efficiency curve at full speed. A global efficiency is not adjusted for speed.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

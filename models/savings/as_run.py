@@ -16,6 +16,7 @@ from ..units import DAY_S, HOUR_S
 # A pump may be out by this share of the time between two cycles and still be following. More bears a slower
 # operator, and credits the advice with more that happened by chance.
 _LATITUDE = 0.5
+TOO_SOON = "The saving is not known until two cycles in a row have been watched."
 
 
 def why_unknown(site_model: SiteModel, before: Assessment, after: Assessment) -> str | None:
@@ -23,7 +24,7 @@ def why_unknown(site_model: SiteModel, before: Assessment, after: Assessment) ->
     if after.reasons:
         return "The saving is not known while the readings are too old."
     if before.reasons:
-        return "The saving is not known until two cycles in a row have been watched."
+        return TOO_SOON
     for seen in (after, before):
         measured = {*seen.pumps_running, *seen.valves}
         if unseen := [a.id for a in site_model.hydraulics.actuators if a.id not in measured]:
@@ -33,7 +34,7 @@ def why_unknown(site_model: SiteModel, before: Assessment, after: Assessment) ->
                 f"The saving is not known, because no reading shows the level of {seen.estimated_levels[0]}."
             )
     if not 0 < (after.time - before.time).total_seconds() <= DAY_S:
-        return "The saving is not known until two cycles in a row have been watched."
+        return TOO_SOON
     return None
 
 

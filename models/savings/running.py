@@ -24,7 +24,7 @@ from ..records.state import PlantState
 from ..simulation.account import Account, saved_amount, storage_account
 from ..simulation.plant import Plant
 from ..units import DAY_S
-from .as_run import as_run, followed, metered_and_modelled_kw, why_unknown
+from .as_run import TOO_SOON, as_run, followed, metered_and_modelled_kw, why_unknown
 
 # A day counts if the advice was followed for this share of it. Less counts days that agreed by chance.
 _FOLLOWED = 0.8
@@ -60,7 +60,7 @@ class DaySoFar(Record):
     @property
     def why_not_counted(self) -> str | None:
         if not self.watched_s:
-            return "The saving is not known until two cycles in a row have been watched."
+            return TOO_SOON
         if (share := self.followed_s / self.watched_s) < _FOLLOWED:
             return f"No saving is claimed, because the advice has been followed for {share:.0%} of the time."
         if abs(self.surplus_m3) > _UNEXPLAINED * self.actual.delivered_m3 + self.noise_m3:

@@ -35,7 +35,7 @@ def caused_breaches(
     horizon, found = context.horizon, []
     # What happens after a handover to local control may still come from the state that we left.
     answerable = np.logical_or.accumulate(advised) if continuous else advised
-    for limit, theirs in zip(
+    for limit, existing_limit in zip(
         site_limits(context), site_limits(_context(site_model, start, existing)), strict=True
     ):
         # What is due by the end of a day may yet be made up.
@@ -46,7 +46,7 @@ def caused_breaches(
             or (limit.scope in ("day", "schedule") and not continuous)
         ):
             continue
-        broken = ~_borne(limit, run, theirs, existing, continuous=continuous)
+        broken = ~_no_worse_than_existing(limit, run, existing_limit, existing, continuous=continuous)
         broken &= (advised if limit.scope == "schedule" else answerable)[:, None]
         slack = np.nan_to_num(limit.slack(run, with_margin=False), nan=-1.0)
         measured, bound = limit.measure(run), np.broadcast_to(limit.bound, slack.shape)
@@ -66,31 +66,33 @@ def _context(site_model: SiteModel, start: PlantState, run: Run) -> Context:
     site, trace, actuators = site_model.site, run.trace, site_model.hydraulics.actuators
     edges_s = np.append(trace.offset_s, trace.offset_s[-1] + trace.duration_s[-1])
     horizon = Horizon(start.time, site.zone, edges_s, False)
-    allowed, start = (
-        availability(site, actuators, horizon, None),
-        start.model_copy(update={"pressure_bias_m": {}}),
-    )
+    allowed = availability(site, actuators, horizon, None)
+    start = start.model_copy(update={"pressure_bias_m": {}})
     return Context(
         site, site_model.network, site_model.stations, actuators, horizon, allowed, site_model.existing, start
     )
 
 
-def _borne(limit: Limit, run: Run, theirs: Limit, existing: Run, *, continuous: bool) -> Bools:
-    """`theirs` is the same limit on existing operation's steps. Existing operation's worst includes the level
-    that a tank starts at, but that is no excuse once the tank has been back inside its limit."""
-    worst = Shortfall.of(theirs, existing)
+def _no_worse_than_existing(
+    limit: Limit, run: Run, existing_limit: Limit, existing: Run, *, continuous: bool
+) -> Bools:
+    """Existing operation's worst includes the level that a tank starts at, but that is no excuse once the
+    tank has been back inside its limit."""
+    worst = Shortfall.of(existing_limit, existing)
     if limit.name not in (RESERVE, TOP):
         return no_worse(limit, run, worst)
     from_start = replace(
-        worst, slack=np.minimum(worst.slack, _slack_at_row_starts(theirs, existing).min(axis=0))
+        worst, slack=np.minimum(worst.slack, _slack_at_row_starts(existing_limit, existing).min(axis=0))
     )
     if not continuous:
         return no_worse(limit, run, from_start)
     # Only while it rises: where existing operation goes on to fall, that is its own doing.
-    recovering = _still_outside(theirs, existing) & np.logical_and.accumulate(
-        theirs.slack(existing, with_margin=False) >= _slack_at_row_starts(theirs, existing)
+    recovering = _still_outside(existing_limit, existing) & np.logical_and.accumulate(
+        existing_limit.slack(existing, with_margin=False) >= _slack_at_row_starts(existing_limit, existing)
     )
-    later = replace(theirs, bound=np.where(recovering, -theirs.sense * np.inf, theirs.bound))
+    later = replace(
+        existing_limit, bound=np.where(recovering, -existing_limit.sense * np.inf, existing_limit.bound)
+    )
     return np.where(
         _still_outside(limit, run),
         no_worse(limit, run, from_start),

@@ -18,7 +18,7 @@ import numpy as np
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import splu
 
-from ..network.hydraulics import Conditions, Trace
+from ..network.hydraulics import Conditions, Trace, all_on
 from ..network.site_model import SiteModel
 from ..numerics.arrays import Floats
 from ..units import HOUR_S
@@ -88,6 +88,6 @@ def _traced(site_model: SiteModel) -> Lift:
 def _with_every_pump(site_model: SiteModel) -> Trace:
     """With the tanks half full and the planned valves open."""
     network, hydraulics = site_model.network, site_model.hydraulics
-    values = [network.initial_setting[a.link] if a.kind == "prv" else 1.0 for a in hydraulics.actuators]
+    values = all_on(network, hydraulics.actuators)
     levels_m = np.array([tank.empty_m + tank.range_m / 2 for tank in network.tanks])
-    return hydraulics.run(Conditions(levels_m=levels_m), np.array([0, 1]), np.array([values], dtype=float))
+    return hydraulics.run(Conditions(levels_m=levels_m), np.array([0, 1]), values[None])

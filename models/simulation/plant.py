@@ -88,10 +88,6 @@ class Plant:
         return {tank.id: m for tank, m in zip(self._network.tanks, self._levels_m.tolist(), strict=True)}
 
     @property
-    def stored_m3(self) -> float:
-        return float(self._network.volumes_m3(self._levels_m).sum())
-
-    @property
     def cost(self) -> float:
         """So far, without demand charges."""
         return self.account.cost

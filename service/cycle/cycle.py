@@ -1,4 +1,4 @@
-"""The one cycle that the daemon, `plan --telemetry` and `replay` run. It has no clock of its own.
+"""The one cycle that the daemon, `step`, `plan --telemetry` and `replay` run. It has no clock of its own.
 
 observe → prepare → (the caller plans) → conclude → (the caller audits) → adopt
 """
@@ -27,6 +27,7 @@ from .learning import Learning
 from .outcome import Outcome, Planned, PlannerFailed
 from .saved_state import SavedDocument
 
+# Setpoints stand for two intervals and a plan's budget, and for at least this long.
 _SHORTEST_LIFETIME_S = 60.0
 
 

@@ -19,6 +19,7 @@ from ...models.records.state import PlantState, PricePoint
 from .saved_state import SavedDocument
 
 _LEARNT = SavedDocument("learning", Learnt)
+# Bounds the adoptions that wait where nothing audits them, as under `step`.
 _MOST_UNAUDITED = 20
 # Not structlog, which prints among the results where no daemon has set it up.
 log = logging.getLogger(__name__)

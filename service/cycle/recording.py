@@ -29,6 +29,7 @@ from .planner import SitePlanner
 _QUALITIES: tuple[Quality, ...] = get_args(Quality)
 # History is learnt for a billing period and a little more, or for less where the model is slow to run.
 _MOST_HISTORY_S, _LEAST_HISTORY_S, _NODE_HOURS = 5 * WEEK_S, 2 * DAY_S, 300_000
+# The last day before a plan is gone through in steps of this long, and earlier ones by the hour.
 FINE_STEP_S = 900
 
 
@@ -53,14 +54,15 @@ class Recording:
 
     def between(self, after_s: float, until_s: float) -> "Recording":
         rows = slice(*np.searchsorted(self.times_s, [after_s, until_s], side="right"))
-        return Recording(
-            self.names, self.times_s[rows], self.tags[rows], self.values[rows], self.qualities[rows]
-        )
+        return self._only(rows)
 
     def last_before(self, until_s: float) -> "Recording":
         """Each tag's last row up to and including this time."""
         count = int(np.searchsorted(self.times_s, until_s, side="right"))
         rows = np.sort(count - 1 - np.unique(self.tags[:count][::-1], return_index=True)[1])
+        return self._only(rows)
+
+    def _only(self, rows: slice | Ints) -> "Recording":
         return Recording(
             self.names, self.times_s[rows], self.tags[rows], self.values[rows], self.qualities[rows]
         )

@@ -15,6 +15,7 @@ from ...models.records.plan import Plan
 from .planner import SitePlanner
 
 _COMPARED = ("start", "status", "steps", "predicted")
+# The site's defaults in release 0.1.0, where they were not today's.
 _EARLY_DEFAULTS: dict[str, dict[str, object]] = {
     "planning": {"constant_power": "as solved", "worthwhile_saving": 0.001},
     "limits": {"do_no_harm": False},

@@ -22,8 +22,8 @@ def read_line(raw: bytes, zone: tzinfo) -> tuple[datetime, dict[str, float], boo
         line = None
     if not isinstance(line, dict) or not isinstance(line.get("time"), str):
         raise InputError(f"this is not a JSON object with a time. Write each line like {_EXAMPLE}.")
-    for key in line.keys() - _KEYS:
-        raise InputError(f"{brief(key)} is not a key of a step. {suggestion(key, _KEYS)}")
+    if unknown := [key for key in line if key not in _KEYS]:
+        raise InputError(f"{brief(unknown[0])} is not a key of a step. {suggestion(unknown[0], _KEYS)}")
     readings, advise = line.get("readings", {}), line.get("advise", True)
     if not isinstance(readings, dict):
         raise InputError('readings: give a value for each tag, like {"T1_level": 3.2}.')

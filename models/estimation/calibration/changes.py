@@ -3,18 +3,29 @@
 Wear is gradual. For each moment, each pump and each gauge, a step is tried on top of the fit, and scored by
 how far it would lower the sum of squares (a score test). A fault in one gauge moves that gauge alone, while
 a refit moves the pump's flow, head and power together, and the tank that it fills.
+
+    step δ = (XᵀX - Xᵀ A P Aᵀ X + S⁻²)⁻¹ Xᵀ r,    score = δᵀ Xᵀ r
+
+A holds the fit's rows, r their residuals, and P is the covariance that they give. X is A's columns for that
+pump or gauge, with zeros before the moment, and S is how large a step may be expected to be.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...numerics.arrays import Floats, Ints
 from ..wording import clock_time
 from .fit import Fit
+from .parameters import EFFICIENCY, FLOW, HEAD
 
+# Moments tried, and the samples needed on each side of one. More moments date a change more finely.
 _MOST_MOMENTS, _FEWEST_SAMPLES = 40, 4
+# A sample shows a parameter if its precision for it is this share of the prior's.
+_LEAST_INFORMATION = 1e-3
+# The score that makes a change. Less finds changes sooner, and takes more of the model's misfit for them.
 _CONVINCING = 40.0
 # How large a step may be expected to be, and the smallest that matters: in a pump's head, flow and
 # efficiency, in a meter's gain, and in a pressure gauge's offset.
@@ -26,7 +37,7 @@ _IF_BETTER, _IF_WORSE = 1.1, 0.9
 
 
 @dataclass(frozen=True)
-class Change:
+class SuddenChange:
     score: float
     first_row: int
     pump: int | None = None
@@ -35,14 +46,14 @@ class Change:
     believed: bool = False
 
 
-def find_change(fit: Fit, settled: list[Change]) -> Change | None:
+def find_change(fit: Fit, settled: list[SuddenChange]) -> SuddenChange | None:
     """The likeliest change in a pump or a gauge that has none among `settled`."""
     known = {(change.pump, change.gauge) for change in settled}
     found = [c for c in _changes(fit) if c.score > _CONVINCING and (c.pump, c.gauge) not in known]
     return max(found, key=lambda change: change.score, default=None)
 
 
-def set_aside(fit: Fit, change: Change) -> None:
+def set_aside(fit: Fit, change: SuddenChange) -> None:
     evidence = fit.evidence
     rows = (np.arange(len(evidence.begin_s)) >= change.first_row) != change.believed
     when = clock_time(evidence.instruments.site_model.site, float(evidence.begin_s[change.first_row]))
@@ -56,7 +67,7 @@ def set_aside(fit: Fit, change: Change) -> None:
             evidence.suspects.setdefault(state_tag[0], why)
 
 
-def _changes(fit: Fit) -> Iterator[Change]:
+def _changes(fit: Fit) -> Iterator[SuddenChange]:
     evidence, parameters, test = fit.evidence, fit.parameters, _StepTest(fit)
     for pump in range(len(evidence.network.pumps)):
         gained_m = fit.prediction.gained_m[:, :, pump].sum(axis=1)
@@ -65,23 +76,36 @@ def _changes(fit: Fit) -> Iterator[Change]:
             for gauge in evidence.gauges
             if gauge.tag not in evidence.suspects
         )
-        for score, row, step, _ in test.best(parameters.of_pump(pump)[:3], _PUMP_STEP):
-            head = step[:2] @ gained_m / max(gained_m[0], 1e-9)
-            if max(abs(head), abs(step[2])) > _LEAST_PUMP_STEP:
-                better = head + step[2] > 0
-                yield Change(
-                    score * (_IF_BETTER if better else _IF_WORSE), row, pump, None, better or metered
-                )
+        if step := test.best(parameters.of_pump(pump)[[HEAD, FLOW, EFFICIENCY]], _PUMP_STEP):
+            head, efficiency = (
+                step.size[[HEAD, FLOW]] @ gained_m / max(gained_m[HEAD], 1e-9),
+                step.size[EFFICIENCY],
+            )
+            if max(abs(head), abs(efficiency)) > _LEAST_PUMP_STEP:
+                better = head + efficiency > 0
+                score = step.score * (_IF_BETTER if better else _IF_WORSE)
+                yield SuddenChange(score, step.first_row, pump=pump, believed=better or metered)
     for n, gauge in enumerate(evidence.gauges):
-        if (column := parameters.of_gauge(gauge.tag)) is not None:
-            is_offset = gauge.quantity == "pressure"
-            for score, row, step, share in test.best(
-                np.array([column]), np.array([_OFFSET_STEP_M if is_offset else _GAIN_STEP])
-            ):
-                before = fit.values[column] - share * step[0]
-                if abs(step[0]) > (_LEAST_OFFSET_STEP_M if is_offset else _LEAST_GAIN_STEP):
-                    mended = gauge.quantity != "power" and abs(before + step[0]) < abs(before) / 2
-                    yield Change(score, row, None, n, mended)
+        if (column := parameters.of_gauge(gauge.tag)) is None:
+            continue
+        is_offset = gauge.quantity == "pressure"
+        spread, least = (
+            (_OFFSET_STEP_M, _LEAST_OFFSET_STEP_M) if is_offset else (_GAIN_STEP, _LEAST_GAIN_STEP)
+        )
+        if (step := test.best(np.array([column]), np.array([spread]))) and abs(
+            size := step.size.item()
+        ) > least:
+            before = fit.values[column] - step.share_after * size
+            mended = gauge.quantity != "power" and abs(before + size) < abs(before) / 2
+            yield SuddenChange(step.score, step.first_row, gauge=n, believed=mended)
+
+
+class _Step(NamedTuple):
+    score: float
+    first_row: int
+    size: Floats
+    # Of the samples that show these parameters.
+    share_after: float
 
 
 class _StepTest:
@@ -98,25 +122,23 @@ class _StepTest:
             for rows in map(slice, self._firsts, [*self._firsts[1:], count])
         ]
         self._crossed = np.cumsum(crossed[::-1], axis=0)[::-1]
-        self._pull = np.cumsum(np.einsum("srp,sr->sp", tested, left)[::-1], axis=0)[::-1][self._firsts]
-        self._telling = np.einsum("srp,srp->sp", tested, tested) * fit.parameters.spread[self._columns] ** 2
-        self._covariance = fit.tempering * fit.covariance
+        self._gradient = np.cumsum(np.einsum("srp,sr->sp", tested, left)[::-1], axis=0)[::-1][self._firsts]
+        self._information = (
+            np.einsum("srp,srp->sp", tested, tested) * fit.parameters.spread[self._columns] ** 2
+        )
+        self._covariance = fit.sample_weight * fit.covariance
 
-    def best(self, columns: Ints, spreads: Floats) -> Iterator[tuple[float, int, Floats, float]]:
-        """The best step, if any can be tried: its score, first row and size, and the share after it."""
+    def best(self, columns: Ints, spreads: Floats) -> _Step | None:
+        """In these parameters together. None if too few samples show them on each side of any moment."""
         own = np.searchsorted(self._columns, columns)
-        tells = self._telling[:, own].sum(axis=1) > 1e-3
-        after = np.cumsum(tells[::-1])[::-1][self._firsts]
+        shows = self._information[:, own].sum(axis=1) > _LEAST_INFORMATION
+        after = np.cumsum(shows[::-1])[::-1][self._firsts]
         moments = np.flatnonzero((after >= _FEWEST_SAMPLES) & (after[0] - after >= _FEWEST_SAMPLES))
-        if len(moments):
-            crossed, pull = self._crossed[moments][:, own], self._pull[moments][:, own]
-            system = crossed[:, :, columns] - crossed @ self._covariance @ crossed.transpose(0, 2, 1)
-            steps = np.linalg.solve(system + np.diag(spreads**-2), pull[:, :, None])[:, :, 0]
-            best = int((steps * pull).sum(axis=1).argmax())
-            moment = moments[best]
-            yield (
-                float(steps[best] @ pull[best]),
-                int(self._firsts[moment]),
-                steps[best],
-                after[moment] / after[0],
-            )
+        if not len(moments):
+            return None
+        crossed, gradient = self._crossed[moments][:, own], self._gradient[moments][:, own]
+        system = crossed[:, :, columns] - crossed @ self._covariance @ crossed.transpose(0, 2, 1)
+        steps = np.linalg.solve(system + np.diag(spreads**-2), gradient[:, :, None])[:, :, 0]
+        best = int((steps * gradient).sum(axis=1).argmax())
+        moment, score = moments[best], float(steps[best] @ gradient[best])
+        return _Step(score, int(self._firsts[moment]), steps[best], after[moment] / after[0])

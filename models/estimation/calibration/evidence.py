@@ -14,10 +14,16 @@ from .samples import Sample
 
 # No gauge is trusted further than this, however well it fits: a share of a flow or a power, and metres.
 _METER_ERROR, _PRESSURE_ERROR_M, _LEVEL_ERROR_M = 0.01, 0.08, 0.01
+# The same for a level's rate of rise, as a share of its mean rate.
 _RISE_ERROR = 0.02
 # How far the head at a full tank may be from its level, since its inlet may be shut.
 _FULL_DOUBT_M = 1.0
+# A sample's demand is the mean of the model's patterns at this many moments.
 _PATTERN_POINTS = 12
+# A tank with no reading is taken to be this full, give or take a third of its range.
+_UNREAD_FILL = 0.6
+# A tank's area is taken over this much of its level.
+_SLICE_M = 0.01
 
 
 class Evidence:
@@ -79,6 +85,7 @@ class Evidence:
         gauge, size = self.gauges[column], np.abs(np.nan_to_num(self.read[:, column]))
         if gauge.quantity == "level":
             rise, points = np.array([s.rises.get(gauge.tag, (np.nan, 2)) for s in samples]).T
+            # The standard error of a straight line's slope, through evenly spaced readings of unit error.
             of_slope = np.sqrt(12 * (points - 1) / (points * (points + 1))) / np.maximum(self.span_s, 1)
             usual = np.abs(rise[np.isfinite(rise)]).mean() if np.isfinite(rise).any() else 0.0
             self.measured[:, column] = rise
@@ -92,19 +99,21 @@ class Evidence:
     def _find_levels(self) -> None:
         tanks = self.network.tanks
         self.levels_m, self.level_doubt_m = np.zeros((2, len(self.read), len(tanks)))
-        self.brimming = np.zeros(self.levels_m.shape, dtype=bool)
+        self.nearly_full = np.zeros(self.levels_m.shape, dtype=bool)
         self.areas_m2 = np.ones_like(self.levels_m)
         for n, tank in enumerate(tanks):
             own = [k for k, g in enumerate(self.gauges) if g.quantity == "level" and g.elements == (n,)]
             known = np.isfinite(self.read[:, own]).sum(axis=1)
             read_m = np.nansum(self.read[:, own], axis=1) / np.maximum(known, 1)
-            level_m = np.where(known, read_m, tank.empty_m + 0.6 * tank.range_m)
-            self.brimming[:, n] = level_m > tank.full_m - FULL_WITHIN_M
+            level_m = np.where(known, read_m, tank.empty_m + _UNREAD_FILL * tank.range_m)
+            self.nearly_full[:, n] = level_m > tank.full_m - FULL_WITHIN_M
             # EPANET shuts the outlet of a tank that is empty, and a gauge's noise must not bring that about.
             inside_m = np.clip(level_m, tank.empty_m + _LEVEL_ERROR_M, tank.full_m - _LEVEL_ERROR_M)
             self.levels_m[:, n] = np.where(level_m > tank.full_m - _LEVEL_ERROR_M, tank.full_m, inside_m)
-            self.level_doubt_m[:, n] = np.where(known, self.brimming[:, n] * _FULL_DOUBT_M, tank.range_m / 3)
-            below_m = np.minimum(self.levels_m[:, n], tank.full_m - 0.01)
+            self.level_doubt_m[:, n] = np.where(
+                known, self.nearly_full[:, n] * _FULL_DOUBT_M, tank.range_m / 3
+            )
+            below_m = np.minimum(self.levels_m[:, n], tank.full_m - _SLICE_M)
             self.areas_m2[:, n] = np.maximum(
-                (tank.volume_m3(below_m + 0.01) - tank.volume_m3(below_m)) / 0.01, 1e-3
+                (tank.volume_m3(below_m + _SLICE_M) - tank.volume_m3(below_m)) / _SLICE_M, 1e-3
             )

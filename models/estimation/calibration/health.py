@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...economics.prices import Prices
+from ...forecast.averages import MEDIAN_TO_DEVIATION
 from ...network.corrected import corrected_performance
 from ...network.horizon import Horizon
 from ...network.hydraulics import Conditions
@@ -16,7 +17,7 @@ from ...simulation.operation import utc
 from ...units import DAY_S, HOUR_S, WEEK_S
 from .doubt import model_errors
 from .fit import Fit
-from .parameters import Kind
+from .parameters import EFFICIENCY, FLOW, HEAD, Kind
 from .review import Review
 from .samples import Samples
 
@@ -45,17 +46,17 @@ def findings_of(review: Review, samples: Samples, prices: tuple[PricePoint, ...]
     pumps, price_per_kwh = {}, _prices_by_hour(fit, now_s, prices)
     for n, pump in enumerate(fit.evidence.network.pumps):
         own = parameters.of_pump(n)
-        phrases.insert(n, (f"head of pump {pump.id}", known[own[0]], _doubt_of_head(fit, covariance, n)))
+        phrases.insert(n, (f"head of pump {pump.id}", known[own[HEAD]], _doubt_of_head(fit, covariance, n)))
         share = np.array(samples.ran_s.get(pump.id, [0.0] * 24)) / np.maximum(samples.watched_s, 1.0)
         changes = [c for c in review.changes if c.pump == n and c.believed]
         head, efficiency, wasted_kw = _condition(
             fit, n, review.corrections.pumps.get(pump.id, PumpCorrection())
         )
         pumps[pump.id] = PumpHealth(
-            head_ratio=round(head, 3) if known[own[0]] else None,
-            efficiency_ratio=round(efficiency, 3) if known[own[2]] else None,
+            head_ratio=round(head, 3) if known[own[HEAD]] else None,
+            efficiency_ratio=round(efficiency, 3) if known[own[EFFICIENCY]] else None,
             wear_cost_per_year=round(wasted_kw * float(share @ price_per_kwh[:, n]) * _DAYS_A_YEAR, 2)
-            if known[own[2]]
+            if known[own[EFFICIENCY]]
             else None,
             hours_seen=round(float(fit.evidence.span_s @ (fit.evidence.speeds[:, n] > 0)) / HOUR_S, 1),
             changed=utc(float(fit.evidence.begin_s[changes[0].first_row])) if changes else None,
@@ -86,11 +87,14 @@ def _doubt_of_demand(fit: Fit, covariance: Floats) -> Floats:
 
 def _doubt_of_head(fit: Fit, covariance: Floats, pump: int) -> float:
     """At its duty, as a share of the prior's."""
-    own, gained_m = fit.parameters.of_pump(pump)[:2], fit.prediction.gained_m[:, :, pump].sum(axis=1)
+    own, gained_m = (
+        fit.parameters.of_pump(pump)[[HEAD, FLOW]],
+        fit.prediction.gained_m[:, :, pump].sum(axis=1),
+    )
     after, before = (
         gained_m @ c[np.ix_(own, own)] @ gained_m for c in (covariance, fit.parameters.prior(fit.values))
     )
-    return float(np.sqrt(after / before)) if fit.seen[own[0]] and before else 0.0
+    return float(np.sqrt(after / before)) if fit.seen[own[HEAD]] and before else 0.0
 
 
 def _condition(fit: Fit, pump: int, by: PumpCorrection) -> tuple[float, float, float]:
@@ -107,7 +111,7 @@ def _condition(fit: Fit, pump: int, by: PumpCorrection) -> tuple[float, float, f
 
     ratio = float(np.mean(efficiency(corrected_performance(model, by)) / efficiency(model)))
     wasted_kw = float(prediction.states.power_kw[rows, pump].mean()) * (1 - ratio)
-    return float(by.head / (1 + (1 - by.flow) * gained_m[1] / gained_m[0])), ratio, wasted_kw
+    return float(by.head / (1 + (1 - by.flow) * gained_m[FLOW] / gained_m[HEAD])), ratio, wasted_kw
 
 
 def _prices_by_hour(fit: Fit, now_s: int, series: tuple[PricePoint, ...]) -> Floats:
@@ -125,5 +129,5 @@ def _scatter(fit: Fit) -> dict[str, float]:
     found = {}
     for gauge, residual in zip(fit.evidence.gauges, fit.residual.T, strict=True):
         if gauge.quantity != "level" and np.isfinite(residual).any():
-            found[gauge.tag] = float(f"{1.4826 * np.nanmedian(np.abs(residual)):.4g}")
+            found[gauge.tag] = float(f"{MEDIAN_TO_DEVIATION * np.nanmedian(np.abs(residual)):.4g}")
     return found

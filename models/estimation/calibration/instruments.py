@@ -17,6 +17,8 @@ _MOST_GAUGES = 200
 MOST_GUESSED = 8
 # A pump that the model's own controls run this far off its full-speed curve has a varying speed.
 _OFF_THE_CURVE = 0.05
+# Under this many times its curve's lowest head, a pump is too near the curve's end for its speed to show.
+_NEAR_THE_END = 1.2
 
 
 @dataclass(frozen=True)
@@ -148,7 +150,7 @@ class Instruments:
             )
             # Past the last point of its curve, a pump gives more than the curve says at any speed.
             too_fast = (flow_m3s[running] > faster) & (
-                head_m[running] > pump.performance.head_range_m[0] * 1.2
+                head_m[running] > pump.performance.head_range_m[0] * _NEAR_THE_END
             )
             within = flow_m3s[running] < max((q for q, _ in pump.performance.head_curve), default=np.inf)
             if ((flow_m3s[running] < slower) | (too_fast & within)).any():

@@ -19,8 +19,10 @@ from .review import review
 from .sampler import Sampler
 from .samples import RARE_BELOW, Samples
 
-# A review's work goes as samples times nodes, and its memory as samples times gauges.
-_MOST_SAMPLES, _ALWAYS_ROOM_FOR, _NODE_SAMPLES, _GAUGE_SAMPLES = 400, 96, 150_000, 24_000
+# A review's work goes as samples times nodes, and its memory as samples times gauges. These bound the two.
+_NODE_SAMPLES, _GAUGE_SAMPLES = 150_000, 24_000
+# Whatever the size of the model, the store has room for between these many samples.
+_LEAST_ROOM, _MOST_ROOM = 96, 400
 # A sample this old is half as likely to be kept as a new one. Shorter follows change; longer averages noise.
 _HALF_LIFE_S = 4 * DAY_S
 # Less than this cannot tell a pump's wear from the demand of the hour.
@@ -55,7 +57,7 @@ class Learnt:
     # At the last review: its time, and for each pump how many of `_NEWLY_SEEN` it had reached.
     reviewed_s: int | None = None
     acquaintance: dict[str, int] = field(default_factory=dict)
-    # The last that was asked of each pump, to make it known.
+    # The last standby run that was asked of each pump.
     standby_runs: list[Override] = field(default_factory=list)
 
 
@@ -70,7 +72,7 @@ class Learner:
             _NODE_SAMPLES // len(site_model.network.node_ids),
             _GAUGE_SAMPLES // max(len(self.instruments.gauges), 1),
         )
-        self._most_samples = min(max(most, _ALWAYS_ROOM_FOR), _MOST_SAMPLES) * (1 if live else 2)
+        self._most_samples = min(max(most, _LEAST_ROOM), _MOST_ROOM) * (1 if live else 2)
         self._half_life_s = _HALF_LIFE_S if live else np.inf
         # Rises whenever there is something new to save.
         self.revision = 0

@@ -11,13 +11,15 @@ import numpy as np
 
 from ...numerics.arrays import Floats
 from .fit import Fit
+from .parameters import EFFICIENCY, FLOW, HEAD
 
-# Differences in head and in efficiency: always ignored, and never ignored.
-_TRIFLING, _MATERIAL = np.array([0.005, 0.01]), np.array([0.02, 0.035])
+# Differences in head and in efficiency, as shares.
+_ALWAYS_IGNORED, _NEVER_IGNORED = np.array([0.005, 0.01]), np.array([0.02, 0.035])
 # Between those, a difference is ignored while it is within this many of its own standard deviations.
 _DEVIATIONS = 2.5
-# Pumps that share a correction part less readily than others join, so that neither is done by turns.
-_LOYALTY = 1.3
+# Pumps that share a correction are parted only by this many times the difference, so that they do not
+# part and join at every review.
+_HYSTERESIS = 1.3
 # The planner's work grows with a station's combinations. Beyond this many, the likest pumps are joined.
 _MOST_COMBINATIONS = 600
 
@@ -65,13 +67,15 @@ class _Likeness:
     def _apart(self, one: int, other: int) -> float:
         fit, own, others = self._fit, self._columns[one], self._columns[other]
         gained_m = fit.prediction.gained_m[:, :, [one, other]].sum(axis=(1, 2))
-        stretch = gained_m[1] / gained_m[0] if gained_m[0] else 1.0
+        stretch = gained_m[FLOW] / gained_m[HEAD] if gained_m[HEAD] else 1.0
+        # The two rows give the differences in head and in efficiency.
         contrast = np.zeros((2, len(fit.values)))
         for columns, sign in ((own, 1), (others, -1)):
-            contrast[0, columns[:2]], contrast[1, columns[2]] = (sign, sign * stretch), sign
+            contrast[0, columns[[HEAD, FLOW]]] = sign, sign * stretch
+            contrast[1, columns[EFFICIENCY]] = sign
         deviation = np.sqrt(np.einsum("ip,pq,iq->i", contrast, self._covariance, contrast))
-        ignored = np.clip(_DEVIATIONS * deviation, _TRIFLING, _MATERIAL)
+        ignored = np.clip(_DEVIATIONS * deviation, _ALWAYS_IGNORED, _NEVER_IGNORED)
         # One that joins an unknown pump moves the whole way, not half.
         ignored /= 1 + (self._unknown[one] or self._unknown[other])
         joined = fit.start[own].any() and (fit.start[own] == fit.start[others]).all()
-        return float((np.abs(contrast @ fit.values) / ignored).max() / (_LOYALTY if joined else 1))
+        return float((np.abs(contrast @ fit.values) / ignored).max() / (_HYSTERESIS if joined else 1))

@@ -24,6 +24,8 @@ Kind = Literal[
     PumpKind, "diameter", "zone", "pipe", "prv", "demand", "junction", "gain", "offset", "shape", "burst"
 ]
 PUMP_KINDS: tuple[PumpKind, ...] = get_args(PumpKind)
+# Their places in `of_pump`. The first two, which shape the head curve, are also the rows of `gained_m`.
+HEAD, FLOW, EFFICIENCY = range(3)
 # The prior's standard deviation, and the least and the most that may be adopted.
 _PRIORS: dict[Kind, tuple[float, float, float]] = {
     "head": (0.06, np.log(0.7), np.log(1.15)),
@@ -52,6 +54,7 @@ _HEAVY_TAILED: tuple[Kind, ...] = ("pipe", "prv", "gain", "offset", "burst")
 _MOST_DIAMETERS, _MOST_ZONES, _MOST_SINGLES, _SINGLES_AT_ONCE = 16, 24, 40, 28
 # A single pipe or junction is worth a parameter from this much influence on the gauges.
 _LEAST_INFLUENCE = 0.05
+# Of the day, in the shape of each zone's demand. More fit sharper peaks, at two parameters a zone each.
 _HARMONICS = 2
 _FIELDS: dict[Kind, str] = {
     "diameter": "friction_by_diameter",
@@ -110,6 +113,7 @@ class Parameters:
         }
         self.kinds = np.array([kind for kind, names in self.names.items() for _ in names])
         self.columns = {kind: np.flatnonzero(self.kinds == kind) for kind in self.names}
+        # Those that become corrections.
         self.kept = ~np.isin(self.kinds, ("shape", "burst"))
         self.spread, self.lowest, self.highest = np.array([_PRIORS[kind] for kind in self.kinds]).T
         self._heavy_tailed = np.isin(self.kinds, _HEAVY_TAILED)
@@ -129,6 +133,7 @@ class Parameters:
         return len(self.kinds)
 
     def of_pump(self, pump: int) -> Ints:
+        """Its columns, in the order of `PUMP_KINDS`."""
         return np.array([self.columns[kind][pump] for kind in PUMP_KINDS])
 
     def of_gauge(self, tag: str) -> int | None:

@@ -16,16 +16,18 @@ from ...numerics.arrays import Floats, Ints
 from ...records.corrections import PumpCorrection
 from .evidence import Evidence
 from .instruments import Gauge
-from .parameters import PUMP_KINDS, Influence, Parameters
-from .sensitivity import HOLDING, LOSS_EXPONENT, Responses, conductances, pump_slope, responses
+from .parameters import EFFICIENCY, FLOW, HEAD, PUMP_KINDS, Influence, Parameters
+from .sensitivity import HOLDING, LOSS_EXPONENT, Sensitivities, conductances, pump_slope, responses
 
 # Samples are taken in chunks of about this many figures, which bounds memory.
 _CHUNK = 400_000
 # A junction beyond this is cut off, or in a state that the plant was never in.
 _ABSURD_M = 500.0
+# Single pipes and junctions are chosen on this many samples. More choose better, at a solve each.
 _INFLUENCE_SAMPLES = 8
+# One standard deviation of a valve's setting, where it is not known.
 _SETTING_DOUBT_M = 5.0
-# What no group can hold: how far one pipe's friction, and one junction's demand, stray from their group's.
+# Standard deviations of one pipe's friction and one junction's demand about their group's, as shares.
 _PIPE_SCATTER, _DEMAND_SCATTER = 0.08, 0.2
 
 
@@ -111,7 +113,7 @@ class Prediction:
         return found
 
     def influence(self) -> Influence:
-        """Each gauge counts by the logarithm of what it sees, so that every gauge has its own chosen."""
+        """Each gauge counts by the logarithm of what it sees, so that no one gauge decides the choice."""
         evidence, gauges = self._evidence, self._evidence.gauges
         rows = np.unique(np.linspace(0, len(evidence.read) - 1, _INFLUENCE_SAMPLES).astype(np.int64))
         known = np.isfinite(evidence.measured + self.readings(gauges))
@@ -139,14 +141,14 @@ class Prediction:
         by_demand = to_demand @ parameters.in_zone
         by_terms = by_demand[:, :, None] * parameters.demand_terms[rows, None]
         by_parameter[:, :, parameters.demand_columns] = by_terms.reshape(len(rows), len(gauges), -1)
-        to_friction[:, :, parameters.pipes] = to_friction[:, :, self._not_pipes] = to_demand[
-            :, :, junctions
-        ] = 0.0
+        # What has a parameter of its own adds no scatter.
+        to_friction[:, :, parameters.pipes] = to_friction[:, :, self._not_pipes] = 0.0
+        to_demand[:, :, junctions] = 0.0
         scatter = _PIPE_SCATTER**2 * np.einsum("sgl,sgl->sg", to_friction, to_friction)
         scatter += _DEMAND_SCATTER**2 * np.einsum("sgn,sgn->sg", to_demand, to_demand)
         return by_parameter, by_demand, self._doubts(rows, to_link, to_node), scatter
 
-    def _responses(self, gauges: Sequence[Gauge], rows: Ints) -> Responses:
+    def _responses(self, gauges: Sequence[Gauge], rows: Ints) -> Sensitivities:
         network, states = self._network, self.states
         head_m, flow_m3s = states.head_m[rows], states.flow_m3s[rows]
         up, down = conductances(
@@ -188,10 +190,10 @@ class Prediction:
         per_m = to_pump * (trusted / self.slopes[rows])[:, None]
         per_m += power_kw / np.maximum(self.pump_head_m[rows], 1e-3)[:, None]
         off_duty = self._off_duty[rows, None]
-        by_parameter[:, :, columns["head"]] = per_m * self.gained_m[0, rows, None]
-        by_parameter[:, :, columns["flow"]] = per_m * self.gained_m[1, rows, None]
+        by_parameter[:, :, columns["head"]] = per_m * self.gained_m[HEAD, rows, None]
+        by_parameter[:, :, columns["flow"]] = per_m * self.gained_m[FLOW, rows, None]
         by_parameter[:, :, columns["flow"]] += power_kw * self._elasticity[rows, None]
-        for power, kind in enumerate(PUMP_KINDS[2:]):
+        for power, kind in enumerate(PUMP_KINDS[EFFICIENCY:]):
             by_parameter[:, :, columns[kind]] = -power_kw * off_duty**power
 
     def _doubts(self, rows: Ints, to_link: Floats, to_node: Floats) -> Floats:
@@ -201,7 +203,7 @@ class Prediction:
         doubted[:, sorted(network.controlled_links)] = True
         doubted[:, instruments.link_numbers] = evidence.doubted
         at_tank = (network.link_ends[:, :, None] == network.tank_nodes).any(axis=1)
-        doubted |= (evidence.brimming @ at_tank.T) & np.isin(np.arange(len(at_tank)), network.pipes)
+        doubted |= (evidence.nearly_full @ at_tank.T) & np.isin(np.arange(len(at_tank)), network.pipes)
         links, tanks = np.flatnonzero(doubted.any(axis=0)), np.flatnonzero(evidence.level_doubt_m.any(axis=0))
         holds = self.states.regulating[rows] & np.isin(network.link_kinds, ("PRV", "PSV"))
         doubt_m3s = doubted[rows] * np.where(holds, HOLDING * _SETTING_DOUBT_M, instruments.usual_m3s)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...numerics.arrays import Bools, Floats
 from ...records.corrections import Corrections
-from .changes import Change, find_change, set_aside
+from .changes import SuddenChange, find_change, set_aside
 from .evidence import Evidence
 from .fit import Fit
 from .instruments import Instruments
@@ -32,7 +32,7 @@ _MOST_GAIN_IN_EFFICIENCY = 1.2
 @dataclass(frozen=True, eq=False)
 class Review:
     fit: Fit
-    changes: list[Change]
+    changes: list[SuddenChange]
     # Those to be in force from now on, which may be the old ones.
     corrections: Corrections
     # Of held-out readings under the old corrections and the new, in standard deviations of the gauges.
@@ -57,7 +57,7 @@ def review(instruments: Instruments, samples: Sequence[Sample], adopted: Correct
     if not evidence.gauges:
         return Review(fit, [], adopted, 0.0, 0.0)
     fit.run(_MOST_STEPS)
-    changes: list[Change] = []
+    changes: list[SuddenChange] = []
     while len(changes) < _MOST_CHANGES and (change := find_change(fit, changes)):
         changes.append(change)
         set_aside(fit, change)
@@ -70,8 +70,8 @@ def review(instruments: Instruments, samples: Sequence[Sample], adopted: Correct
     )
     values = fit.solve(fit.normal, fit.right, fit.seen & ~of_pumps, joined)
     before, after = _held_out(fit, values)
-    gain = fit.tempering * (before - after)
-    better = gain > max(_WORTHWHILE, _WORTHWHILE_SHARE * fit.tempering * before)
+    gain = fit.sample_weight * (before - after)
+    better = gain > max(_WORTHWHILE, _WORTHWHILE_SHARE * fit.sample_weight * before)
     count = max(int(np.isfinite(fit.residual).sum()), 1)
     corrections = parameters.corrections(values, _DECIMALS) if better else adopted
     return Review(fit, changes, corrections, (before / count) ** 0.5, (after / count) ** 0.5)
@@ -88,7 +88,7 @@ def _choose_duties(duty_m3s: Floats, evidence: Evidence, prediction: Prediction)
 
 
 def _doubt_power_meters(fit: Fit) -> bool:
-    """A power meter is the only witness of efficiency, so only the size of a loss can show a wrong unit."""
+    """A power meter is the only gauge of efficiency, so only the size of a loss can show a wrong unit."""
     evidence, found = fit.evidence, False
     least = 1 - evidence.instruments.site_model.site.learning.max_wear
     ratios = np.exp(fit.values[fit.parameters.columns["efficiency"]])

@@ -19,11 +19,17 @@ from .samples import RARE_BELOW, Sample, Samples
 
 # A tank within this of its top may have shut its inlet.
 FULL_WITHIN_M = 0.04
+# A larger change than these ends a spell. Smaller ones let a gauge's noise cut spells short.
 _SAME_SETTING_M, _SAME_SPEED = 0.3, 0.02
+# Over less time than this, a level's noise swamps its rise.
 _SHORTEST_RISE_S = 600
+# Samples taken from one hour, so that a busy hour does not fill the store.
 _MOST_AN_HOUR = 3
+# After a pause, no more than this much of the past is cut into samples at once.
+_MOST_BACKLOG_S = 3 * DAY_S
 # The median size of a second difference of noise, in standard deviations: 0.6745 √6.
 _SECOND_DIFFERENCE = 1.652
+# The share of a gauge's estimated noise that each sample leaves as it was. More is steadier, and slower.
 _NOISE_MEMORY = 0.95
 
 
@@ -91,7 +97,9 @@ class Sampler:
                 return False
             if samples.until_s is not None and samples.until_s > now_s + HOUR_S:  # The clock was set back.
                 samples.until_s = None
-            first_s = max(int(self._first_s) // HOUR_S * HOUR_S, samples.until_s or 0, end_s - 3 * DAY_S)
+            first_s = max(
+                int(self._first_s) // HOUR_S * HOUR_S, samples.until_s or 0, end_s - _MOST_BACKLOG_S
+            )
             for hour_s in range(first_s, end_s, HOUR_S):
                 self._cut_hour(samples, hour_s)
             if first_s >= end_s:
@@ -120,13 +128,13 @@ class Sampler:
             return
         ran_s = dict.fromkeys((pump.id for pump in pumps), 0.0)
         for sample, next_s in zip(found, [*(sample.begin_s for sample in found[1:]), end_s], strict=True):
-            for n in samples.running(sample, len(pumps)):
+            for n in sample.running(len(pumps)):
                 ran_s[pumps[n].id] += next_s - sample.begin_s
         samples.count_hour(hour_s, ran_s, end_s - found[0].begin_s, self._site.learning.window_s)
         seen = samples.times_seen(len(pumps))
 
         def is_rare(sample: Sample) -> bool:
-            return any(seen[n] < RARE_BELOW for n in samples.running(sample, len(pumps)))
+            return any(seen[n] < RARE_BELOW for n in sample.running(len(pumps)))
 
         chosen = sorted(found, key=lambda sample: (is_rare(sample), sample.span_s))[-_MOST_AN_HOUR:]
         for sample in sorted(chosen, key=lambda sample: sample.begin_s):
@@ -146,9 +154,8 @@ class Sampler:
         """A reading at `before_s` belongs to the next sample, but ends this one's rise in level."""
         instruments, last_s = self._instruments, min(end_s, before_s - 1e-3)
         read = {tag: series.within(begin_s, last_s) for tag, series in self._read.items()}
-        if not any(read[gauge.tag] for gauge in instruments.gauges) and not (
-            not instruments.gauges and any(read.values())
-        ):
+        # On a site with no gauges, run states alone make a sample.
+        if not any(read[tag] for tag in [gauge.tag for gauge in instruments.gauges] or read):
             return None
         values: list[float | None] = []
         rises = {}

@@ -8,7 +8,10 @@ from ...units import DAY_S, HOUR_S
 
 # A pump in fewer samples than this is rarely seen: its samples are kept, and its spells are cut in two.
 RARE_BELOW = 8
+# Multiples of the golden ratio spread evenly between 0 and 1, and so stand in for a random draw.
 _GOLDEN = 0.6180339887498949
+# A sample of no length weighs as this many hours. No draw is under the second, so that none is kept for ever.
+_LEAST_WEIGHT_H, _LEAST_DRAW = 0.2, 0.02
 
 
 @dataclass(slots=True)
@@ -24,6 +27,10 @@ class Sample:
     values: list[float | None]
     rises: dict[str, tuple[float, int]]
 
+    def running(self, pump_count: int) -> tuple[int, ...]:
+        """The pumps known to be running. Pumps are the first links."""
+        return tuple(n for n in range(pump_count) if self.states[n] and n not in self.guessed)
+
 
 @dataclass
 class Samples:
@@ -38,12 +45,8 @@ class Samples:
     watched_s: list[float] = field(default_factory=lambda: [0.0] * 24)
     ran_s: dict[str, list[float]] = field(default_factory=dict)
 
-    def running(self, sample: Sample, pump_count: int) -> tuple[int, ...]:
-        """Pumps are the first links."""
-        return tuple(n for n in range(pump_count) if sample.states[n] and n not in sample.guessed)
-
     def times_seen(self, pump_count: int) -> Counter[int]:
-        return Counter(pump for sample in self.kept for pump in self.running(sample, pump_count))
+        return Counter(pump for sample in self.kept for pump in sample.running(pump_count))
 
     def count_hour(self, hour_s: int, ran_s: dict[str, float], watched_s: float, window_s: float) -> None:
         hour, kept = hour_s % DAY_S // HOUR_S, 1 - DAY_S / (window_s + DAY_S)
@@ -53,19 +56,21 @@ class Samples:
             by_hour[hour] = round(kept * by_hour[hour] + seconds, 1)
 
     def thin(self, most: int, window_s: float, half_life_s: float, pump_count: int) -> None:
-        """By priority sampling, which favours the new, the long, and
-        unusual mixes of pumps. The draw is a function of the sample's time, so it repeats."""
+        """Keeps the `most` with the highest weight over a draw (priority sampling). Weights favour the new,
+        the long, and unusual mixes of pumps. The draw is a function of the sample's time, so it repeats."""
         now_s = self.until_s or 0
         self.kept = [sample for sample in self.kept if now_s - window_s <= sample.begin_s <= now_s]
         if len(self.kept) <= most:
             return
-        mixes = [self.running(sample, pump_count) for sample in self.kept]
+        mixes = [sample.running(pump_count) for sample in self.kept]
         alike, seen = Counter(mixes), self.times_seen(pump_count)
 
         def priority(n: int) -> tuple[bool, float]:
             sample = self.kept[n]
-            weight = 0.5 ** ((now_s - sample.begin_s) / half_life_s) * (0.2 + sample.span_s / HOUR_S)
-            draw = 0.02 + sample.begin_s // 60 * _GOLDEN % 1
+            weight = 0.5 ** ((now_s - sample.begin_s) / half_life_s) * (
+                _LEAST_WEIGHT_H + sample.span_s / HOUR_S
+            )
+            draw = _LEAST_DRAW + sample.begin_s // 60 * _GOLDEN % 1
             return any(seen[pump] <= RARE_BELOW for pump in mixes[n]), weight / alike[mixes[n]] ** 0.5 / draw
 
         self.kept = [self.kept[n] for n in sorted(sorted(range(len(self.kept)), key=priority)[-most:])]

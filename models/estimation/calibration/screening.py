@@ -7,9 +7,13 @@ from .evidence import Evidence
 
 # Measured over modelled. Outside these, a wrong unit is likelier than a wrong model.
 _RATIOS = {"flow": (0.4, 2.5), "demand": (0.3, 3.2), "power": (0.5, 2.0), "pressure": (0.75, 1.33)}
-_RISE_RATIOS = 0.4, 2.5
-_FAR_M = 5.0
-# A gauge is stuck once it repeats in this many samples, while the model moves by this much.
+# The same for a level's rises, provided that they follow the model's with this correlation.
+_RISE_RATIOS, _IN_STEP = (0.4, 2.5), 0.8
+# A ratio means little for a pressure that is nearer the model's than this, or for any other figure under this
+# share of its highest.
+_FAR_M, _COMPARABLE_SHARE = 5.0, 0.2
+# A gauge is stuck once it repeats in this many samples, while the model moves by this share of its highest
+# figure, this much pressure, or this share of the tank's range.
 _REPEATS, _MOVES, _MOVES_M, _MOVES_OF_RANGE = 3, 0.05, 0.5, 0.2
 # A fault is reported once it shows in this many samples, of so many of the newest.
 _FEWEST, _LATELY = 6, 48
@@ -64,7 +68,9 @@ def _stuck(evidence: Evidence, column: int, modelled: Floats) -> Bools:
 def _screen_ratio(evidence: Evidence, column: int, modelled: Floats) -> None:
     quantity, measured = evidence.gauges[column].quantity, evidence.measured[:, column]
     size = np.abs(np.nan_to_num(modelled))
-    comparable = np.isfinite(measured) & (size > (0.0 if quantity == "pressure" else 0.2 * size.max()))
+    comparable = np.isfinite(measured) & (
+        size > (0.0 if quantity == "pressure" else _COMPARABLE_SHARE * size.max())
+    )
     ratio = np.divide(measured, modelled, out=np.ones(len(size)), where=comparable)
     outside = (ratio < _RATIOS[quantity][0]) | (ratio > _RATIOS[quantity][1])
     if quantity == "pressure":
@@ -85,5 +91,5 @@ def _screen_rise(evidence: Evidence, column: int, modelled: Floats) -> None:
     measured, modelled = evidence.measured[known, column], modelled[known]
     if len(measured) >= 2 * _FEWEST and measured.std() > 0 and modelled.std() > 0:
         ratio = measured.std() / modelled.std()
-        if np.corrcoef(measured, modelled)[0, 1] > 0.8 and not _RISE_RATIOS[0] < ratio < _RISE_RATIOS[1]:
+        if np.corrcoef(measured, modelled)[0, 1] > _IN_STEP and not _RISE_RATIOS[0] < ratio < _RISE_RATIOS[1]:
             evidence.disbelieve(column, np.ones(len(known), dtype=bool), _UNIT.format(ratio))

@@ -20,16 +20,18 @@ from ...network.network import Network
 from ...network.pump import Performance
 from ...numerics.arrays import Bools, Floats
 
-# In m³/s for each metre.
+# Conductances in m³/s for each metre: of a valve that holds a pressure, of a shut link, and the most of any
+# other. A wider spread is truer, and leaves the matrix worse conditioned.
 HOLDING, _SHUT, _FREEST = 1e5, 1e-9, 1e3
 # Head loss goes as about this power of flow, under each of EPANET's laws.
 LOSS_EXPONENT = 1.9
 
 
-class Responses(NamedTuple):
+class Sensitivities(NamedTuple):
     """For each case, output (axis 1) and link or node (axis 2)."""
 
-    to_link_flow: Floats
+    # To a flow added in the link at fixed heads.
+    to_link: Floats
     # At a junction, to its demand; at a tank, to its level.
     to_node: Floats
 
@@ -65,7 +67,9 @@ def conductances(
     return np.where(psv, HOLDING, both), np.where(prv, HOLDING, both)
 
 
-def responses(network: Network, up: Floats, down: Floats, of_flows: Floats, of_heads: Floats) -> Responses:
+def responses(
+    network: Network, up: Floats, down: Floats, of_flows: Floats, of_heads: Floats
+) -> Sensitivities:
     """Outputs are sums of flows and heads, with weights for each case, link or node, and output.
     The cases are solved as the blocks of one matrix."""
     (count, links), nodes, outputs = up.shape, len(network.node_ids), of_flows.shape[2]
@@ -79,7 +83,7 @@ def responses(network: Network, up: Floats, down: Floats, of_flows: Floats, of_h
     of_flows = of_flows.reshape(-1, outputs)
     factors = splu(transposed.tocsc(), permc_spec="MMD_AT_PLUS_A", relax=1, panel_size=1)
     adjoint = np.ascontiguousarray(factors.solve(flow_of_heads.T @ of_flows + of_heads.reshape(-1, outputs)))
-    return Responses(
+    return Sensitivities(
         (of_flows - into_junctions @ adjoint).reshape(count, links, outputs).transpose(0, 2, 1),
         adjoint.reshape(count, nodes, outputs).transpose(0, 2, 1),
     )

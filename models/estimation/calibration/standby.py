@@ -1,20 +1,20 @@
 """Asks for a short run of a pump that has not been seen running, where the tags could learn from one."""
 
 import math
-from collections.abc import Iterator
 from datetime import timedelta
 
 import numpy as np
 
 from ...economics.prices import Prices
 from ...network.horizon import Horizon
+from ...network.site_model import SiteModel
 from ...network.stations import Station
 from ...records.plan import Plan
 from ...records.state import Override, PlantState
 from ...units import DAY_S, HOUR_S
 from .learner import Learner
 
-CAUSE = "so that its condition can be measured"
+_CAUSE = "so that its condition can be measured"
 # A pump in this many samples needs no run. A station is asked for no more than one run in this time.
 _KNOWN_FROM, _BETWEEN_RUNS_S = 2, DAY_S // 2
 
@@ -37,17 +37,17 @@ def standby_runs(learner: Learner, state: PlantState, plan: Plan) -> tuple[Overr
         ]
         if wanted and state.time.timestamp() >= max(ends.values(), default=0) + _BETWEEN_RUNS_S:
             pump = min(wanted, key=lambda n: ends.get(n, 0))
-            for run in _cheapest_run(learner, state, plan, station, pumps[pump].id):
-                asked[run.pump], learner.revision = run, learner.revision + 1
+            if run := _cheapest_run(site_model, state, plan, station, pumps[pump].id):
+                asked[pumps[pump].id] = run
+                learner.revision += 1
     learnt.standby_runs = list(asked.values())
     return tuple(run for run in learnt.standby_runs if run.end > state.time and run.pump not in barred)
 
 
 def _cheapest_run(
-    learner: Learner, state: PlantState, plan: Plan, station: Station, pump: str
-) -> Iterator[Override]:
+    site_model: SiteModel, state: PlantState, plan: Plan, station: Station, pump: str
+) -> Override | None:
     """Beyond the hours that are held; and while another of the station's pumps runs, which it can relieve."""
-    site_model = learner.instruments.site_model
     site, network = site_model.site, site_model.network
     horizon, step_s = Horizon.live(site, state.time), site.planning.step_s
     own_run_s = site.pumps[pump].min_run_s if pump in site.pumps else None
@@ -56,7 +56,7 @@ def _cheapest_run(
     begins_s = edges_s[(edges_s > site.planning.hold_s) & (edges_s + length_s <= horizon.offset_s(plan.end))]
     begins_s = begins_s[begins_s + length_s <= horizon.length_s]
     if not len(begins_s):
-        return
+        return None
     prices = Prices(site, network, horizon, site_model.conditions(horizon, state), state.prices)
     price = prices.mean(begins_s, 0 * begins_s + length_s)[:, station.members[0]]
     others = [network.pumps[n].id for n in station.members]
@@ -66,6 +66,6 @@ def _cheapest_run(
     begin = horizon.start + timedelta(
         seconds=int(begins_s[np.lexsort((price.round(9), idle[rows].sum(axis=1)))[0]])
     )
-    yield Override(
-        pump=pump, mode="forced on", begin=begin, end=begin + timedelta(seconds=length_s), cause=CAUSE
+    return Override(
+        pump=pump, mode="forced on", begin=begin, end=begin + timedelta(seconds=length_s), cause=_CAUSE
     )

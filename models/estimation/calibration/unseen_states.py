@@ -10,6 +10,7 @@ from .instruments import MOST_GUESSED
 
 # An uncorrected model misses a gauge by about this many of its errors, so less than that shows nothing.
 _USUAL_MISS = 10.0
+# A guess is reversed only if that lowers the sample's misfit by this much. Less follows noise.
 _CLEARLY_BETTER = 1.0
 
 

@@ -32,7 +32,7 @@ _ANY_LEVEL = 1e4
 _LEAST_SCATTER = 1e-3
 
 
-class Fit(Record):
+class BaselineFit(Record):
     """Of each earlier day's cost, as the other days predict it."""
 
     cv_rmse: float
@@ -61,7 +61,7 @@ class Baseline:
     weights_without_storage: Floats
     # Each earlier day's cost less what the other days predict for it.
     errors: Floats
-    fit: Fit
+    fit: BaselineFit
 
 
 def learn_baseline(earlier: Days, later: Days, cost: Floats, pumping_cost: float) -> Baseline:
@@ -104,9 +104,9 @@ def predicted(weights: Floats, figures: Floats, earlier_work: Floats, later_work
     return np.asarray(np.multiply.outer(later_work, usual) + np.tensordot(weights, unexplained, 1))
 
 
-def _fit(cost: Floats, errors: Floats) -> Fit:
+def _fit(cost: Floats, errors: Floats) -> BaselineFit:
     squares = max(float(errors @ errors), np.finfo(float).tiny)
-    return Fit(
+    return BaselineFit(
         cv_rmse=np.sqrt(squares / len(cost)) / cost.mean(),
         r_squared=1 - squares / max(len(cost) * cost.var(), squares),
         mean_bias=errors.mean() / cost.mean(),

@@ -1,6 +1,7 @@
 """Sets the later days beside their baseline, in money."""
 
 from calendar import monthrange
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -10,7 +11,7 @@ from ...simulation.account import Account, saving_parts
 from ...units import DAY_S, HOUR_S
 from .baseline import Days, learn_baseline, predicted
 from .ledger import Ledger
-from .result import Day, Statement, TimeOfUse
+from .result import DayCost, Statement, TimeOfUse
 
 _CONFIDENCE = 0.9
 # One standard deviation of a meter's gain. It cancels, but for the work that moved from one meter to another.
@@ -21,7 +22,15 @@ _DUTY_ERROR, _PARTS_OF_A_DAY = 0.2, 4
 _HOURS = DAY_S // HOUR_S
 
 
-class Comparison:
+class _Usage(NamedTuple):
+    """For each later day. Energy is by slot and meter too."""
+
+    energy_kwh: Floats
+    water_cost: Floats
+    leakage_m3: Floats
+
+
+class CostComparison:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, self._site = ledger, ledger.site_model.site
         before, after = self._before, self._after = ledger.usable
@@ -40,11 +49,11 @@ class Comparison:
         self._earlier_cost = pumping + self._site.leakage.price_per_m3 * ledger.leakage_m3[before]
         self.baseline = baseline = learn_baseline(earlier, later, self._earlier_cost, self._pumping_cost)
         self._unadjusted = self._as_before(
-            np.full_like(baseline.weights, 1 / len(before)), 1 + 0 * later.work
+            np.full_like(baseline.weights, 1 / len(before)), np.ones_like(later.work)
         )
         self._for_demand = self._as_before(baseline.weights_without_storage, later.demand)
         self._adjusted = self._as_before(baseline.weights, later.work)
-        self._actual = ledger.energy_kwh[after], ledger.water_cost[after], ledger.leakage_m3[after]
+        self._actual = _Usage(ledger.energy_kwh[after], ledger.water_cost[after], ledger.leakage_m3[after])
         noons = [ledger.timeline.start(day + 0.5).astimezone(self._site.zone) for day in after.tolist()]
         self._month = np.array([self._site.tariff.billing_month(noon) - 1 for noon in noons])
 
@@ -57,13 +66,13 @@ class Comparison:
             for month in np.unique(self._month).tolist()
         ]
 
-    def days(self) -> list[Day]:
+    def days(self) -> list[DayCost]:
         one_each = np.eye(len(self._after), dtype=bool)
         baseline, actual = (
             [self._account(side, day).cost for day in one_each] for side in (self._adjusted, self._actual)
         )
         return [
-            Day(time=self._ledger.timeline.start(day), baseline_cost=expected, actual_cost=cost)
+            DayCost(time=self._ledger.timeline.start(day), baseline_cost=expected, actual_cost=cost)
             for day, expected, cost in zip(
                 [*self._before.tolist(), *self._after.tolist()],
                 [*(self._earlier_cost - self.baseline.errors), *baseline],
@@ -76,24 +85,22 @@ class Comparison:
         if not self._ledger.meters:
             return None
         baseline_kw, actual_kw = (
-            side[0].mean(axis=0).reshape(_HOURS, -1).sum(axis=1).tolist()
+            side.energy_kwh.mean(axis=0).reshape(_HOURS, -1).sum(axis=1).tolist()
             for side in (self._adjusted, self._actual)
         )
         price = self._price.mean(axis=0).reshape(_HOURS, -1).mean(axis=1).tolist()
         return TimeOfUse(baseline_kw=baseline_kw, actual_kw=actual_kw, price_per_kwh=price)
 
-    def _as_before(self, weights: Floats, work: Floats) -> tuple[Floats, Floats, Floats]:
-        """Energy, bought water and leakage. Leakage goes with pressure, and not with the work."""
+    def _as_before(self, weights: Floats, work: Floats) -> _Usage:
+        """Leakage goes with pressure, and not with the work."""
         ledger, before = self._ledger, self._before
-        return (
+        return _Usage(
             predicted(weights, ledger.energy_kwh[before], self.earlier.work, work),
             predicted(weights, ledger.water_cost[before], self.earlier.work, work),
             predicted(weights, ledger.leakage_m3[before], np.ones(len(before)), np.ones(len(work))),
         )
 
-    def _account(
-        self, side: tuple[Floats, Floats, Floats], days: Bools, demand_charge: float = 0.0
-    ) -> Account:
+    def _account(self, side: _Usage, days: Bools, demand_charge: float = 0.0) -> Account:
         energy_kwh, water_cost, leakage_m3 = (figures[days] for figures in side)
         leakage_cost = self._site.leakage.price_per_m3 * leakage_m3.sum()
         return Account(
@@ -127,8 +134,8 @@ class Comparison:
             actual_cost=actual.cost,
             baseline_kwh=baseline.energy_kwh,
             actual_kwh=actual.energy_kwh,
-            baseline_carbon_kg=self._carbon_kg(self._adjusted[0], days),
-            actual_carbon_kg=self._carbon_kg(self._actual[0], days),
+            baseline_carbon_kg=self._carbon_kg(self._adjusted.energy_kwh, days),
+            actual_carbon_kg=self._carbon_kg(self._actual.energy_kwh, days),
             amount=amount,
             amount_interval=(amount - doubt, amount + doubt),
             parts=saving_parts(baseline, actual),
@@ -141,16 +148,18 @@ class Comparison:
     def _meter_variance(self, days: Bools) -> float:
         """A tank with no gauge may have begun and ended anywhere in its range."""
         ledger = self._ledger
-        moved = ((self._adjusted[0] - self._actual[0]) * self._price)[days].sum(axis=(0, 1))
+        saved_kwh = self._adjusted.energy_kwh - self._actual.energy_kwh
+        moved = (saved_kwh * self._price)[days].sum(axis=(0, 1))
         gain_errors = np.array([_GAIN_ERROR[meter.route] for meter in ledger.meters])
         held_m3 = np.array([tank.area_m2 * tank.range_m for tank in ledger.site_model.network.tanks])
         unseen = (
             ledger.water.ungauged * held_m3 * ledger.tank_kwh_per_m3 * self._pumping_cost / self._usual_kwh
         )
         by_hours = [meter.route == "run hours" for meter in ledger.meters]
-        shifted_kwh = (self._adjusted[0] - self._actual[0])[days][:, :, by_hours].sum(axis=(0, 2))
+        shifted_kwh = saved_kwh[days][:, :, by_hours].sum(axis=(0, 2))
         shifted = np.abs(shifted_kwh.reshape(_PARTS_OF_A_DAY, -1).sum(axis=1)).sum() / 2
         duty = _DUTY_ERROR * shifted * self._price.mean() if any(by_hours) else 0.0
+        # The difference of two levels, each anywhere in a range, has a sixth of its square as variance.
         return float(np.square(gain_errors * moved).sum() + duty**2 + np.square(unseen).sum() / 6)
 
     def _demand_charges(self, days: Bools) -> tuple[float, float, float]:

@@ -13,14 +13,14 @@ from ...network.site_model import SiteModel
 from ...numerics.arrays import Floats
 from ...site.telemetry import Quantity
 from ...units import HOUR_S
-from .equipment import AT_REST, IMPLAUSIBLE, Equipment, usual_duty
-from .history import SLOT_S, History, bridged
+from .equipment import AT_REST, IMPLAUSIBLE, PlantBySlot, usual_duty
+from .history import SLOT_S, SlotHistory, bridged
 
 Route = Literal["power", "flow and head", "run hours"]
 # A better route is passed over if it has under this share of the days that the next has, before or after.
 _ENOUGH_DAYS = 0.6
-# A meter is doubted once it has gainsaid its pump's state for this long. Less also doubts a sound meter on a
-# pump that runs against a closed valve. Under this share of the usual, it reads nothing.
+# A meter is doubted once it has contradicted its pump's state for this long. Less also doubts a sound meter
+# on a pump that runs against a closed valve. Under this share of the usual, it reads nothing.
 _DOUBTED_AFTER_S, _NOTHING = 6 * HOUR_S, 0.01
 
 
@@ -36,7 +36,7 @@ class Meter:
 
 
 def energy_meters(
-    site_model: SiteModel, history: History, equipment: Equipment, days_before: int
+    site_model: SiteModel, history: SlotHistory, equipment: PlantBySlot, days_before: int
 ) -> list[Meter]:
     """A pump whose energy cannot be known is in none."""
 
@@ -76,13 +76,13 @@ def _believed(by_slot: Floats, running: Floats, usual: float) -> Floats:
     return found
 
 
-def pump_flow_m3s(site_model: SiteModel, history: History, equipment: Equipment, n: int) -> Floats:
+def pump_flow_m3s(site_model: SiteModel, history: SlotHistory, equipment: PlantBySlot, n: int) -> Floats:
     usual_m3s = usual_duty(pump := site_model.network.pumps[n])[0]
     flow_m3s = history.mean("flow", pump.id, (-usual_m3s, IMPLAUSIBLE * usual_m3s))
     return _believed(flow_m3s, equipment.running[:, n], usual_m3s)
 
 
-def _routes(site_model: SiteModel, history: History, equipment: Equipment, n: int) -> Iterator[Meter]:
+def _routes(site_model: SiteModel, history: SlotHistory, equipment: PlantBySlot, n: int) -> Iterator[Meter]:
     """The best first. Run hours say nothing of a pump whose speed varies."""
     site, network, pump = site_model.site, site_model.network, site_model.network.pumps[n]
     if history.tags("power", pump.id) and pump.id not in site.stations:
@@ -104,14 +104,14 @@ def _routes(site_model: SiteModel, history: History, equipment: Equipment, n: in
 
 
 def _metered_kw(
-    site_model: SiteModel, history: History, equipment: Equipment, name: str, pumps: list[int]
+    site_model: SiteModel, history: SlotHistory, equipment: PlantBySlot, name: str, pumps: list[int]
 ) -> Floats:
     usual_kw = [usual_duty(site_model.network.pumps[n])[1] for n in pumps]
     power_kw = history.mean("power", name, (-AT_REST * min(usual_kw), IMPLAUSIBLE * sum(usual_kw)))
     return _believed(power_kw, equipment.running[:, pumps].sum(axis=1), min(usual_kw))
 
 
-def _head_m(site_model: SiteModel, history: History, node: int) -> Floats:
+def _head_m(site_model: SiteModel, history: SlotHistory, node: int) -> Floats:
     network = site_model.network
     quantity: Quantity = "level" if network.node_kinds[node] == "tank" else "pressure"
     pressure_m = history.mean(quantity, network.node_ids[node], (-CUT_OFF_M, CUT_OFF_M))

@@ -12,7 +12,7 @@ from ...network.site_model import SiteModel
 from ...numerics.arrays import Floats, Ints
 from ...simulation.operation import utc
 from ...units import DAY_S
-from .history import SLOT_S, SLOTS_A_DAY, History
+from .history import SLOT_S, SLOTS_A_DAY, SlotHistory
 
 # The model is solved once for each combination of pumps in each of these parts of the day. More follow the
 # model's demand more closely, for more solves.
@@ -32,7 +32,7 @@ def usual_duty(pump: Pump) -> tuple[float, float]:
 
 
 @dataclass(frozen=True, eq=False)
-class Equipment:
+class PlantBySlot:
     """Rows are slots. NaN is unknown."""
 
     # For each pump: the share of the slot that it ran for.
@@ -44,7 +44,7 @@ class Equipment:
     flow_m3s: dict[int, Floats]
 
 
-def equipment_in(site_model: SiteModel, history: History, links: Sequence[int]) -> Equipment:
+def equipment_in(site_model: SiteModel, history: SlotHistory, links: Sequence[int]) -> PlantBySlot:
     """`links` are those whose modelled flows are wanted, beside the pumps'."""
     network, hydraulics = site_model.network, site_model.hydraulics
     running = _columns(history, [_running(history, pump) for pump in network.pumps])
@@ -81,7 +81,7 @@ def equipment_in(site_model: SiteModel, history: History, links: Sequence[int]) 
     count = len(network.pumps)
     power_kw, head_m, flow_m3s = np.split(np.vstack(solved)[case], [count, 3 * count], axis=1)
     flow_m3s[:, :count] *= running
-    return Equipment(
+    return PlantBySlot(
         running,
         level_m,
         power_kw * running,
@@ -90,7 +90,7 @@ def equipment_in(site_model: SiteModel, history: History, links: Sequence[int]) 
     )
 
 
-def _running(history: History, pump: Pump) -> Floats:
+def _running(history: SlotHistory, pump: Pump) -> Floats:
     flow_m3s, power_kw = usual_duty(pump)
     found = history.mean("status", pump.id, above=0.5)
     for other in (
@@ -101,7 +101,7 @@ def _running(history: History, pump: Pump) -> Floats:
     return found.round(6)
 
 
-def _valve(site_model: SiteModel, history: History, valve: Actuator, running: Floats) -> Floats:
+def _valve(site_model: SiteModel, history: SlotHistory, valve: Actuator, running: Floats) -> Floats:
     """Without a reading it is as the model has it, and a bypass is open while its pump rests."""
     network, rules = site_model.network, site_model.site.pumps
     if valve.kind == "prv":
@@ -115,12 +115,12 @@ def _valve(site_model: SiteModel, history: History, valve: Actuator, running: Fl
     return np.where(np.isnan(status), usual, status.round())
 
 
-def _clock_s(site_model: SiteModel, history: History) -> Ints:
+def _clock_s(site_model: SiteModel, history: SlotHistory) -> Ints:
     starts_s = [wall_clock_s(utc(at_s), site_model.site.zone) for at_s in history.edges_s[:-1:SLOTS_A_DAY]]
     return np.add.outer(starts_s, SLOT_S * np.arange(SLOTS_A_DAY)).ravel() % DAY_S
 
 
-def _columns(history: History, series: Sequence[Floats]) -> Floats:
+def _columns(history: SlotHistory, series: Sequence[Floats]) -> Floats:
     return np.array(series).reshape(len(series), len(history.unknown)).T
 
 

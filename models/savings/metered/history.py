@@ -21,6 +21,8 @@ BRIDGED_S = HOUR_S
 _OVERDUE = 3
 # A tag is polled if most of its readings come within this share of one period apart.
 _JITTER = 0.1
+# A value within this share of its range from either end is at rest.
+_AT_AN_END = 0.02
 
 
 class Readings(NamedTuple):
@@ -41,15 +43,14 @@ def readings_by_tag(site: Site, frame: pd.DataFrame) -> dict[str, Readings]:
             own = values[rows[name]]
             if tag.quantity in STATE_QUANTITIES:
                 states, which = np.unique(own, return_inverse=True)
-                own = np.array([tag.upright(state) if tag.can_read(state) else np.nan for state in states])[
-                    which
-                ]
+                upright = np.array([tag.upright(s) if tag.can_read(s) else np.nan for s in states])
+                own = upright[which]
             found[name] = Readings(times_s[rows[name]], own)
     return found
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class SlotHistory:
     site: Site
     readings: Mapping[str, Readings]
     begin_s: int
@@ -129,10 +130,8 @@ class History:
         def in_each_slot(amounts: Floats) -> Floats:
             return np.diff(np.interp(self.edges_s, changes_s, np.append(0.0, np.cumsum(amounts))))
 
-        known_s, total = (
-            in_each_slot(held_s),
-            in_each_slot(held_s * (values if above is None else values > above)),
-        )
+        known_s = in_each_slot(held_s)
+        total = in_each_slot(held_s * (values if above is None else values > above))
         return np.divide(total, known_s, out=self.unknown, where=known_s > SLOT_S / 4)
 
     def _standing_s(self, name: str, values: Floats, gaps_s: Floats) -> Floats:
@@ -144,7 +143,7 @@ class History:
         repeats = np.append(np.diff(values) == 0, False)
         quantity, (lowest, highest) = self.site.telemetry.tags[name].quantity, np.percentile(values, [1, 99])
         ends = (0.0, 0.0) if quantity in ("flow", "power", "demand") else (lowest, highest)
-        at_rest = np.isclose(values[:, None], ends, rtol=0, atol=0.02 * (highest - lowest)).any(axis=1)
+        at_rest = np.isclose(values[:, None], ends, rtol=0, atol=_AT_AN_END * (highest - lowest)).any(axis=1)
         at_rest |= quantity in (*STATE_QUANTITIES, "setting")
         repeats &= at_rest
         resting_s = _longest_silence_s(gaps_s[repeats]) if 2 * repeats.sum() > at_rest.sum() > 2 else np.inf

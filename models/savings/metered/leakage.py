@@ -12,7 +12,7 @@ from ...network.site_model import SiteModel
 from ...numerics.arrays import Floats
 from ...site.telemetry import Quantity
 from ...units import DAY_S
-from .history import History, bridged
+from .history import SlotHistory, bridged
 
 # The law is worked out at this many pressures for each zone, and read off between them.
 _POINTS = 9
@@ -20,15 +20,13 @@ _POINTS = 9
 _MOSTLY = 0.8
 
 
-def daily_leakage_m3(site_model: SiteModel, history: History) -> tuple[Floats, bool]:
+def daily_leakage_m3(site_model: SiteModel, history: SlotHistory) -> tuple[Floats, bool]:
     """And whether any pressure was measured."""
     network, law, day = site_model.network, site_model.site.leakage, site_model.existing
     usual_m = np.average(np.clip(np.nan_to_num(day.pressure_m), 0, CUT_OFF_M), axis=0, weights=day.duration_s)
     usual_m3s = float(leakage_m3s(network, law, usual_m))
-    found_m3, shifts_m = (
-        np.full(history.day_count, DAY_S * usual_m3s),
-        _shifts_m(site_model, history, usual_m),
-    )
+    found_m3 = np.full(history.day_count, DAY_S * usual_m3s)
+    shifts_m = _shifts_m(site_model, history, usual_m)
     for zone, shift_m in shifts_m.items():
         tried_m = np.linspace(np.nanmin(shift_m), np.nanmax(shift_m), _POINTS)
         moved = (network.zones.of_node == zone) & (np.array(network.node_kinds) != "reservoir")
@@ -37,7 +35,7 @@ def daily_leakage_m3(site_model: SiteModel, history: History) -> tuple[Floats, b
     return found_m3, bool(shifts_m)
 
 
-def _shifts_m(site_model: SiteModel, history: History, usual_m: Floats) -> dict[int, Floats]:
+def _shifts_m(site_model: SiteModel, history: SlotHistory, usual_m: Floats) -> dict[int, Floats]:
     """By zone, for each day and slot."""
     network, beside_pumps = site_model.network, site_model.network.link_ends[site_model.network.pump_links]
     loggers = {

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...economics.price_window import prices_around
 from ...economics.prices import Prices
+from ...estimation.metered_peak import PEAK_PERIOD_S
 from ...network.horizon import Horizon
 from ...network.model_clock import wall_clock_s
 from ...network.site_model import SiteModel
@@ -21,24 +22,22 @@ from ...site.carbon import Carbon
 from ...units import DAY_S, HOUR_S
 from .energy import energy_meters
 from .equipment import equipment_in
-from .history import BRIDGED_S, SLOT_S, SLOTS_A_DAY, History, Readings
+from .history import BRIDGED_S, SLOT_S, SLOTS_A_DAY, Readings, SlotHistory
 from .leakage import daily_leakage_m3
-from .water import Water, minor_links
+from .water import WaterBalance, minor_links
 
-# A demand charge is billed on the mean power over this long.
-_PEAK_S = 900
 # Each slot's offset in its day, and its length.
 _SLOTS = SLOT_S * np.arange(SLOTS_A_DAY), np.full(SLOTS_A_DAY, SLOT_S)
 
 
 @dataclass(frozen=True, eq=False)
-class Timeline:
+class DaySpan:
     begin_s: int
     days_before: int
     days_after: int
 
     @staticmethod
-    def of(readings: Mapping[str, Readings], since: datetime) -> "Timeline":
+    def of(readings: Mapping[str, Readings], since: datetime) -> "DaySpan":
         """The whole days that the readings span."""
         first_s = min(times_s[0] for times_s, _ in readings.values()) - BRIDGED_S
         last_s = max(times_s[-1] for times_s, _ in readings.values()) + BRIDGED_S
@@ -46,7 +45,7 @@ class Timeline:
         before, after = (
             max(math.floor(span_s / DAY_S), 0) for span_s in (since_s - first_s, last_s - since_s)
         )
-        return Timeline(since_s - before * DAY_S, before, after)
+        return DaySpan(since_s - before * DAY_S, before, after)
 
     def start(self, day: float) -> datetime:
         return utc(self.begin_s + day * DAY_S)
@@ -59,15 +58,15 @@ class Ledger:
         self,
         site_model: SiteModel,
         readings: Mapping[str, Readings],
-        timeline: Timeline,
+        timeline: DaySpan,
         series: Sequence[PricePoint],
     ) -> None:
         self.site_model, self.timeline, self._series = site_model, timeline, series
         site, network, count = site_model.site, site_model.network, timeline.days_before + timeline.days_after
-        history = History(site, readings, timeline.begin_s, count)
+        history = SlotHistory(site, readings, timeline.begin_s, count)
         equipment = equipment_in(site_model, history, minor_links(site_model))
         self.meters = energy_meters(site_model, history, equipment, timeline.days_before)
-        self.water = Water(site_model, history, equipment)
+        self.water = WaterBalance(site_model, history, equipment)
         self.demand = self.water.demand()
         self.tank_kwh_per_m3 = lift_of(site_model).kwh_per_m3[network.tank_nodes]
         self.stored_kwh = self.water.gained_m3 @ self.tank_kwh_per_m3
@@ -78,7 +77,9 @@ class Ledger:
             daily_leakage_m3(site_model, history) if site.leakage.price_per_m3 else (np.zeros(count), False)
         )
         power_kw = np.array([meter.power_kw for meter in self.meters]).reshape(-1, count, SLOTS_A_DAY)
-        self.peak_kw = power_kw.sum(axis=0).reshape(count, -1, _PEAK_S // SLOT_S).mean(axis=2).max(axis=1)
+        self.peak_kw = (
+            power_kw.sum(axis=0).reshape(count, -1, PEAK_PERIOD_S // SLOT_S).mean(axis=2).max(axis=1)
+        )
         # By day, slot and meter.
         self.energy_kwh = self._on_the_local_clock(np.moveaxis(power_kw, 0, -1)) * SLOT_S / HOUR_S
 
@@ -94,7 +95,7 @@ class Ledger:
 
     @cached_property
     def carbon_kg_per_kwh(self) -> Floats:
-        """By day and slot, for the later days. `Prices` owns up to a guess only where carbon has a price."""
+        """By day and slot, for the later days. `Prices` reports a guess only where carbon has a price."""
         found, carbon = np.full(self.energy_kwh.shape[:2], np.nan), self.site_model.site.carbon
         if carbon.is_counted:
             for day, prices in self._later_prices(carbon.model_copy(update={"price_per_tonne": 1.0})):

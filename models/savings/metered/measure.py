@@ -8,9 +8,9 @@ import numpy as np
 from ...network.site_model import SiteModel
 from ...records.state import PricePoint
 from ...simulation.lift import lift_of
-from .comparison import Comparison
+from .comparison import CostComparison
 from .history import Readings
-from .ledger import Ledger, Timeline
+from .ledger import DaySpan, Ledger
 from .result import MeteredSaving, Period
 
 # With fewer earlier days, not even each day of the week has been seen.
@@ -25,7 +25,7 @@ _MOST_NAMED = 4
 def measure_saving(
     site_model: SiteModel, readings: Mapping[str, Readings], since: datetime, prices: Sequence[PricePoint]
 ) -> MeteredSaving:
-    site, timeline = site_model.site, Timeline.of(readings, since)
+    site, timeline = site_model.site, DaySpan.of(readings, since)
     days_before, days_after = timeline.days_before, timeline.days_after
     spanned = days_before >= _FEWEST_DAYS_BEFORE and days_after > 0
     ledger = Ledger(site_model, readings, timeline, prices) if spanned else None
@@ -47,7 +47,7 @@ def measure_saving(
         return found.model_copy(update={"reasons": [reason]})
     if reasons := list(_unmetered(ledger)) or list(_unusable(ledger)):
         return found.model_copy(update={"reasons": reasons})
-    comparison = Comparison(ledger)
+    comparison = CostComparison(ledger)
     total = comparison.total()
     if total.baseline_cost <= 0:
         return found.model_copy(update={"reasons": ["The earlier operation would have cost nothing."]})
@@ -99,12 +99,9 @@ def _gaps(ledger: Ledger) -> str:
     return f"There are gaps in {_listed([f'{name} ({count} d)' for count, name in counts])}."
 
 
-def _notes(ledger: Ledger, comparison: Comparison) -> Iterator[str]:
-    site, network, routes = (
-        ledger.site_model.site,
-        ledger.site_model.network,
-        {m.route for m in ledger.meters},
-    )
+def _notes(ledger: Ledger, comparison: CostComparison) -> Iterator[str]:
+    site, network = ledger.site_model.site, ledger.site_model.network
+    routes = {meter.route for meter in ledger.meters}
     if ledger.lacking:
         yield f"Incomplete days are left out, and no saving is claimed for them. {_gaps(ledger)}"
     if site.tariff.price_topic and not site.tariff.price_file:

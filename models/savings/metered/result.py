@@ -6,7 +6,7 @@ from pydantic import Field
 
 from ...record import Record, UtcTime
 from ...simulation.account import SavingParts
-from .baseline import Fit
+from .baseline import BaselineFit
 from .energy import Route
 
 
@@ -38,7 +38,7 @@ class Statement(Record):
     parts: SavingParts
 
 
-class Day(Record):
+class DayCost(Record):
     """At the later prices, and without demand charges."""
 
     time: UtcTime
@@ -68,8 +68,8 @@ class MeteredSaving(Record):
     # By pump or station.
     energy_from: dict[str, Route] = Field(default_factory=dict)
     demand_from: str | None = None
-    fit: Fit | None = None
+    fit: BaselineFit | None = None
     total: Statement | None = None
     months: list[Statement] = Field(default_factory=list)
-    days: list[Day] = Field(default_factory=list)
+    days: list[DayCost] = Field(default_factory=list)
     time_of_use: TimeOfUse | None = None

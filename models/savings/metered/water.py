@@ -17,8 +17,8 @@ from ...simulation.lift import lift_of
 from ...site.telemetry import SYSTEM
 from ...units import DAY_S, HOUR_S
 from .energy import pump_flow_m3s
-from .equipment import IMPLAUSIBLE, Equipment
-from .history import SLOT_S, History, bridged
+from .equipment import IMPLAUSIBLE, PlantBySlot
+from .history import SLOT_S, SlotHistory, bridged
 
 # A check valve or closed pipe that carries less than this share of the busiest pump's water needs no meter:
 # the model's flow stands in. More lets the model stand in for more of the demand.
@@ -30,11 +30,10 @@ _FASTEST_MPS = 20.0
 
 
 @dataclass(frozen=True, eq=False)
-class Demand:
+class DailyDemand:
     """For each day."""
 
     source: str
-    volume_m3: Floats
     weighted_kwh: Floats
 
 
@@ -46,8 +45,8 @@ def minor_links(site_model: SiteModel) -> list[int]:
     return [int(link) for link in np.flatnonzero(minor)]
 
 
-class Water:
-    def __init__(self, site_model: SiteModel, history: History, equipment: Equipment) -> None:
+class WaterBalance:
+    def __init__(self, site_model: SiteModel, history: SlotHistory, equipment: PlantBySlot) -> None:
         self._site_model, self._history, network = site_model, history, site_model.network
         levels_m = [history.at_day_edges(level_m) for level_m in equipment.level_m.T]
         edges_m = np.array(levels_m).reshape(-1, history.day_count + 1).T
@@ -64,7 +63,7 @@ class Water:
         self._usual_m3 = DAY_S * np.bincount(network.demands.node, drawn_m3s, len(network.node_ids))
         self._usual_kwh = self._usual_m3 * lift_of(site_model).kwh_per_m3
 
-    def demand(self) -> Demand | None:
+    def demand(self) -> DailyDemand | None:
         """The balance tells districts apart, so it comes first, unless a pump has no flow meter."""
         metered, balanced = self._by_demand_meters(), self._by_balance()
         return (balanced or metered) if self._all_metered else (metered or balanced)
@@ -77,7 +76,7 @@ class Water:
             return None
         return np.asarray(self._usual_m3[self._district == district].sum() - self._balance_m3(district))
 
-    def _volumes_through_links(self, equipment: Equipment) -> tuple[dict[int, Floats], bool]:
+    def _volumes_through_links(self, equipment: PlantBySlot) -> tuple[dict[int, Floats], bool]:
         network, history = self._site_model.network, self._history
         flows_m3s = {link: flow for link, flow in equipment.flow_m3s.items() if np.isfinite(flow).any()}
         pumps = {pump.link: n for n, pump in enumerate(network.pumps)}
@@ -100,7 +99,7 @@ class Water:
                 net_m3 = net_m3 + inwards * volume_m3
         return np.asarray(net_m3)
 
-    def _by_balance(self) -> Demand | None:
+    def _by_balance(self) -> DailyDemand | None:
         """A district with a reservoir in it has an inflow that is not seen. It counts only if pumps feed it
         and none draws from it."""
         network = self._site_model.network
@@ -113,7 +112,7 @@ class Water:
         ]
         return self._summed("flows and levels" if self._all_metered else "run hours and levels", parts)
 
-    def _by_demand_meters(self) -> Demand | None:
+    def _by_demand_meters(self) -> DailyDemand | None:
         network, history = self._site_model.network, self._history
         named = {tag.element for tag in history.site.telemetry.tags.values() if tag.quantity == "demand"}
         zones = {zone_index(network, n): n for n in sorted(named - {SYSTEM}) if history.tags("demand", n)}
@@ -129,7 +128,7 @@ class Water:
             parts.append((others, total_m3 - sum(volume_m3 for _, volume_m3 in parts)))
         return self._summed("demand meters", parts)
 
-    def _summed(self, source: str, parts: list[tuple[Ints, Floats]]) -> Demand | None:
+    def _summed(self, source: str, parts: list[tuple[Ints, Floats]]) -> DailyDemand | None:
         """`parts` holds each district's nodes and daily demand."""
         parts = [(nodes, volume_m3) for nodes, volume_m3 in parts if self._usual_kwh[nodes].sum() > 0]
         if (
@@ -139,4 +138,4 @@ class Water:
             return None
         volumes_m3 = np.array([volume_m3 for _, volume_m3 in parts])
         weights = [self._usual_kwh[nodes].sum() / self._usual_m3[nodes].sum() for nodes, _ in parts]
-        return Demand(source, volumes_m3.sum(axis=0), np.dot(weights, volumes_m3))
+        return DailyDemand(source, np.dot(weights, volumes_m3))

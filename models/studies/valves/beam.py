@@ -17,7 +17,7 @@ from .tuning import tuned
 # Layouts grown at each size, new places tuned for each, and rounds of moving single valves. Time grows with
 # each, and so does the chance of the best layout.
 _WIDTH, _SHORTLIST, _MOVING_ROUNDS = 5, 12, 3
-# Two layouts whose pressures differ by less than this, as a root mean square, are one idea.
+# Two layouts whose pressures differ by less than this, as a root mean square, count as the same.
 _ALIKE_M = 0.02
 
 

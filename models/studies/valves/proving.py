@@ -123,7 +123,7 @@ def _settings(study: Study, layout: Layout, state: ValveStates) -> Floats:
         return np.ceil(np.maximum(outlet_m - _SHUT_BELOW_M * np.isinf(state.losses), 0) * 1e4) / 1e4
     if study.kind == "tcv":
         return np.ceil(tcv_percent(state.losses) * 1e4 - 1e-6) / 1e4
-    roughness = None if study.trials.hazen_williams is None else study.trials.hazen_williams[pipes]
+    roughness = None if study.hydraulics.hazen_williams is None else study.hydraulics.hazen_williams[pipes]
     pipe = network.length_m[pipes], network.diameter_m[pipes], roughness
     return np.ceil(fcv_beta(state.losses, np.abs(state.speed_mps), *pipe) * 1e6) / 1e6
 
@@ -133,7 +133,7 @@ def judged(study: Study, valves: tuple[Valve, ...]) -> tuple[Outcome, Floats, Fl
     breaches: list[str] = []
     slack, tank_slack, figures = [], [], []
     for step_s, existing in study.existing_at.items():
-        fitted, full = study.trials.run(valves, study.span, step_s)
+        fitted, full = study.hydraulics.run(valves, study.span, step_s)
         trace, limits = study.on_original(fitted, full), study.limits_at[step_s]
         tank_limit = study.tank_limit(existing)
         slack.append(_slack_to_prove(study, step_s, trace))

@@ -76,7 +76,7 @@ def forecasts(
         starts[n], leakage[n] = next_losses(steady, (*layout, place), before, probed, ranges, FIRST_REACH_M)
     if state.shortfall:
         # While a limit is broken, what counts is how far a valve goes to mend it.
-        leakage = np.minimum(tried.slack, 0).sum(axis=1) * -1.0
+        leakage = -np.minimum(tried.slack, 0).sum(axis=1)
     return leakage, starts, np.nan_to_num(tried.pressure_m - state.pressure_m)
 
 

@@ -65,8 +65,8 @@ class SteadyState:
     def __init__(self, study: Study, period: int, extra_aim: Floats | float = 0.0) -> None:
         self.study, network = study, study.network
         self._area_m2 = network.bore_m2
-        study.trials.hold(study.moment(period))
-        bare = study.trials.solve(np.empty((1, 0), dtype=np.int64), np.empty((1, 0)))
+        study.hydraulics.hold(study.moment(period))
+        bare = study.hydraulics.solve(np.empty((1, 0), dtype=np.int64), np.empty((1, 0)))
         self._bare_m3s = max(float(leakage_m3s(network, study.site.leakage, bare.pressure_m)[0]), 1e-300)
         self._inflow_m3s = network.inflow_m3s(network.tank_nodes, bare.flow_m3s)
         volume_m3 = np.array([tank.area_m2 * tank.range_m for tank in network.tanks])
@@ -90,7 +90,7 @@ class SteadyState:
     def states(self, pipes: Ints, losses: Floats) -> ValveStates:
         """Each valve stands at the end that its water flows to."""
         network, law = self.study.network, self.study.site.leakage
-        trace = self.study.trials.solve(pipes, losses)
+        trace = self.study.hydraulics.solve(pipes, losses)
         rows, ends = np.arange(len(pipes))[:, None], network.link_ends[pipes]
         speed_mps = trace.flow_m3s[rows, pipes] / self._area_m2[pipes]
         end_m = trace.pressure_m[rows[..., None], ends]

@@ -47,9 +47,9 @@ class Question:
 
 
 class Study:
-    def __init__(self, site: Site, question: Question, trials: ValveHydraulics) -> None:
-        self.site, self.question, self.trials, self.network = site, question, trials, trials.network
-        self.kind = question.kind
+    def __init__(self, site: Site, question: Question, hydraulics: ValveHydraulics) -> None:
+        self.site, self.question, self.kind = site, question, question.kind
+        self.hydraulics, self.network = hydraulics, hydraulics.network
         self.may_stand = _ends_allowed(self.network, question)
         self.candidates: Ints = np.flatnonzero(self.may_stand.any(axis=1))
         period_s = question.period_s or site.planning.step_s
@@ -61,7 +61,9 @@ class Study:
         self.step_s = min(self.network.timing.hydraulic_step_s, period_s)
         self.span = self._span(period_s)
         fine_s = self.step_s if self.steady else site.planning.verify_step_s or self.step_s
-        self.existing_at = {s: trials.run((), self.span, s)[1] for s in dict.fromkeys([self.step_s, fine_s])}
+        self.existing_at = {
+            s: hydraulics.run((), self.span, s)[1] for s in dict.fromkeys([self.step_s, fine_s])
+        }
         self.existing = self.existing_at[self.step_s]
         self.limits_at = {s: tuple(self._pressure_limits(trace)) for s, trace in self.existing_at.items()}
         self.leakage_lps = self.mean_leakage_lps(self.network, self.existing)
@@ -75,14 +77,14 @@ class Study:
         instant = np.zeros(2, dtype=np.int64)
         if self.question.at_s is not None:
             offset_s = (self.question.at_s - self.network.timing.start_clock_s) % DAY_S
-            return Span(self.trials.moment(offset_s, self.step_s), instant)
+            return Span(self.hydraulics.moment(offset_s, self.step_s), instant)
         day = Span(Conditions(), np.arange(0, DAY_S + 1, period_s))
         if (
             self.network.tanks
             or any(np.ptp(p) for p in self.network.patterns)
             or self.network.controlled_links
         ):
-            swing_m = np.ptp(self.trials.run((), day, self.step_s)[1].pressure_m, axis=0)
+            swing_m = np.ptp(self.hydraulics.run((), day, self.step_s)[1].pressure_m, axis=0)
             if swing_m.max() > _SAME_STATE_M:
                 return day
         return Span(Conditions(), instant)
@@ -123,7 +125,7 @@ class Study:
         if period not in self._moments:
             offset_s = int(self._peaks[0][period])
             self._moments[period] = (
-                self.span.start if self.steady else self.trials.moment(offset_s, self.step_s)
+                self.span.start if self.steady else self.hydraulics.moment(offset_s, self.step_s)
             )
         return self._moments[period]
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pumphouse.models.savings.metered.baseline import Days, learn_baseline, predicted
-from pumphouse.models.savings.metered.history import History, Readings, bridged
+from pumphouse.models.savings.metered.history import Readings, SlotHistory, bridged
 from pumphouse.models.site import Site
 
 HOUR, DAY = 3600, 86_400
@@ -19,7 +19,7 @@ SECOND_DAY = (SCANS_S > DAY + HOUR) & (SCANS_S < DAY + 12 * HOUR)
 
 def daily_kwh(kept, values=POWER_KW, others=SCANS_S):
     readings = {"kw": Readings(SCANS_S[kept], values[kept]), "level": Readings(others, np.sin(others))}
-    return bridged(History(SITE, readings, 0, 3).mean("power", "A")).sum(axis=1) / 12
+    return bridged(SlotHistory(SITE, readings, 0, 3).mean("power", "A")).sum(axis=1) / 12
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_bad_readings_are_bridged_only_briefly():
 
 def test_a_state_sent_on_change_switches_at_its_stamp():
     states = Readings(np.array([0.0, 2 * HOUR, 5 * HOUR, 30 * HOUR, 31 * HOUR]), np.array([0.0, 1, 0, 1, 0]))
-    history = History(SITE, {"on": states, "level": Readings(SCANS_S, np.sin(SCANS_S))}, 0, 3)
+    history = SlotHistory(SITE, {"on": states, "level": Readings(SCANS_S, np.sin(SCANS_S))}, 0, 3)
     assert bridged(history.mean("status", "A")).sum(axis=1) / 12 == pytest.approx([3, 1, 0])
 
 
