@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from ...models.numerics.arrays import Floats, Ints
-from ...models.site.telemetry import STATE_QUANTITIES
+from ...models.site.telemetry import STATE_QUANTITIES, Tag
 from .cells import Cells
 from .grid import Grid, listed, quoted
 from .layout import Channel, Layout
@@ -17,7 +17,7 @@ from .quality import BAD, GOOD, read_quality
 from .rows import check_nothing_above, row_times
 from .rules import Rules
 from .tags import TagNames
-from .words import AVAILABILITY, STATES, folded, is_unit, unit_in_name
+from .words import AVAILABILITY, PUMP_WORDS, STATES, folded, is_unit, unit_in_name
 
 # WinCC logs its own starts and stops as tags.
 _EVENT_PREFIX = "$RT_"
@@ -146,28 +146,36 @@ def _values(
     worded = np.flatnonzero(np.isnan(values))
     if not worded.size:
         return values
-    counts = np.bincount(series[np.isfinite(values)], minlength=len(names))
-    if tags:
-        is_state = np.array([tags.tags[name].quantity in STATE_QUANTITIES for name in names])
-    else:
-        is_state = (
-            np.bincount(series[np.isfinite(values) & (values != 0) & (values != 1)], None, len(names)) == 0
-        )
+    numeric, series_of_word = np.isfinite(values), series[worded]
+    counts = np.bincount(series[numeric], minlength=len(names))
     distinct, places = cells.take(worded).distinct()
-    states = STATES | {folded(word): value for word, value in rules.form.states.items()}
-    meant = np.array([states.get(folded(text), np.nan) for text in distinct.texts()])
-    values[worded] = np.where(is_state[series[worded]], meant[places], np.nan)
+    own_words = {folded(word): value for word, value in rules.form.states.items()}
     if tags:
-        # To a status or a level, "Fault" is a failed reading.
-        offers = np.array([tags.tags[name].quantity == "available" for name in names])[series[worded]]
-        offered = np.array([AVAILABILITY.get(folded(text), np.nan) for text in distinct.texts()])[places]
-        values[worded] = np.where(offers & np.isnan(values[worded]), offered, values[worded])
+        meanings = [_state_words(tags.tags[name], own_words) for name in names]
+    else:
+        # A series with any figure but 0 and 1 is a measurement.
+        measured = set(series[numeric & (values != 0) & (values != 1)].tolist())
+        meanings = [{} if n in measured else STATES | own_words for n in range(len(names))]
+    words = [folded(text) for text in distinct.texts()]
+    pairs, pair_of_cell = np.unique(series_of_word * len(words) + places, return_inverse=True)
+    meant = [meanings[pair // len(words)].get(words[pair % len(words)], np.nan) for pair in pairs.tolist()]
+    values[worded] = np.array(meant)[pair_of_cell]
     # A series in which no figure can be read is written in a form that is not understood, not faulty.
     foreign = (
-        distinct.match(r"\W{0,2}\d.*")[places] & (counts[series[worded]] == 0) & np.isnan(values[worded])
+        distinct.match(r"\W{0,2}\d.*")[places] & (counts[series_of_word] == 0) & np.isnan(values[worded])
     )
     if tags and foreign.any():
         at = worded[foreign.argmax()]
         problem = f"{quoted(cells[at])} is not a number, and no value of {quoted(names[series[at]])} is."
         raise grid.error(f"{problem} Export the figures without units or other text.", rows[at])
     return values
+
+
+def _state_words(tag: Tag, own_words: dict[str, float]) -> dict[str, float]:
+    """The value of the tag's signal for each word. To a status or a level, "Fault" is a failed reading."""
+    if tag.quantity not in STATE_QUANTITIES:
+        return {}
+    known = STATES | AVAILABILITY if tag.quantity == "available" else STATES
+    if tag.inverted:
+        known = {word: 1 - value if word in PUMP_WORDS else value for word, value in known.items()}
+    return known | own_words

@@ -48,14 +48,17 @@ SUMMARY_ROW = re.compile(
     r"|count|rows|records|page|end of|std ?dev)\b"
 )
 
-_ON = _words("on, true, yes, running, run, started, start, open, opened, active, ein, an, auf, wahr, marche")
-_OFF = _words("off, false, no, stopped, stop, closed, close, shut, inactive, aus, zu, falsch, arrêt")
-STATES = dict.fromkeys(_ON, 1.0) | dict.fromkeys(_OFF, 0.0)
-AVAILABILITY = dict.fromkeys(
-    _words("available, ready, healthy, in service, auto, remote"), 1.0
-) | dict.fromkeys(
-    _words("unavailable, not available, not ready, out of service, tripped, fault, faulted, isolated"), 0.0
+_RUNNING, _STOPPED = _words("running, run, started, start, marche"), _words("stopped, stop, arrêt")
+_ON = _words("on, true, yes, open, opened, active, ein, an, auf, wahr", *_RUNNING)
+_OFF = _words("off, false, no, closed, close, shut, inactive, aus, zu, falsch", *_STOPPED)
+_AVAILABLE = _words("available, ready, healthy, in service, auto, remote")
+_UNAVAILABLE = _words(
+    "unavailable, not available, not ready, out of service, tripped, fault, faulted, isolated"
 )
+STATES = dict.fromkeys(_ON, 1.0) | dict.fromkeys(_OFF, 0.0)
+AVAILABILITY = dict.fromkeys(_AVAILABLE, 1.0) | dict.fromkeys(_UNAVAILABLE, 0.0)
+# These describe the pump, whichever way its signal is wired. "On" or "closed" may describe a contact.
+PUMP_WORDS = frozenset([*_RUNNING, *_STOPPED, *_AVAILABLE, *_UNAVAILABLE])
 
 _QUALITIES: dict[Quality, re.Pattern[str]] = {
     "good": re.compile(r"good.*|ok|valid|normal|gut|gültig"),

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pumphouse.models.errors import InputError
-from tests.support.exports import Reader
+from tests.support.exports import Reader, export_site
 
 
 def column(*cells, name="level", separator=";"):
@@ -57,6 +57,17 @@ def test_words_are_states_for_a_status(read):
     content = column("ON", "off", "TRUE", "Läuft", "0.8", name="a_on")
     assert values(read(content)) == [1, 0, 1, None, 0.8]
     assert values(read(content, states={"läuft": 1}))[3] == 1
+
+
+@pytest.mark.parametrize(
+    ("quantity", "yes", "no"),
+    [("available", "Healthy", "Fault"), ("status", "Running", "Stopped")],
+)
+def test_a_word_for_a_pumps_state_means_the_same_on_an_inverted_tag(read, quantity, yes, no):
+    content = column(yes, no, "OFF", "true", "0", "1", name="signal")
+    tags = {"signal": {quantity: "A", "inverted": True}}
+    tag = export_site(tags=tags).telemetry.tags["signal"]
+    assert [tag.upright(value) for value in values(read(content, tags=tags))] == [1, 0, 1, 0, 1, 0]
 
 
 def tall(header, *codes):
