@@ -19,7 +19,7 @@ _HEADINGS = {
     "hours": "hours|duration|days",
     "name": "name|period|month|season|date|time",
 }
-_UNIT_IN_KEY = {"m3s": "m3/s", "m3h": "m3/h", "m3d": "m3/d", "ls": "L/s"}
+# What looks like a unit and is none is refused, since the demands would otherwise be taken as m³/s.
 _UNIT_IN_BRACKETS = re.compile(r"[(\[](.+)[)\]]")
 _UNIT_AT_END = re.compile(r"[_ ](\S*[3³/]\S*|lp[sm]|ls|gpm|i?mgd|mld|cfs|cm[shd]|afd)\s*$", re.IGNORECASE)
 _SUMMARY = re.compile(r"\s*(grand )?(totals?|sum|mean|average)\W*", re.IGNORECASE)
@@ -98,9 +98,17 @@ def _factor(path: Path, meaning: str, heading: str) -> float:
         return 24.0 if re.search(r"day|\(d\)", heading, re.IGNORECASE) else 1.0
     if meaning == "price":
         return 1 / KWH_PER_MWH if "mwh" in heading.casefold() else 1.0
+    return _flow_factor(path, heading)
+
+
+def _flow_factor(path: Path, heading: str) -> float:
+    from ..exports.words import unit_in_name, unit_spelling
+
     match = _UNIT_IN_BRACKETS.search(heading) or _UNIT_AT_END.search(heading)
+    unit = unit_spelling(unit_in_name(heading) or (match[1] if match else "m3/s"))
     try:
-        return si_factor(_UNIT_IN_KEY.get(match[1].casefold(), match[1]), "flow") if match else 1.0
+        # In an export's tag, "LS" is a level switch.
+        return si_factor("L/s" if unit == "ls" else unit, "flow")
     except ValueError as error:
         raise InputError(f'column "{heading}": {error}', path) from None
 

@@ -32,6 +32,24 @@ def test_a_demand_table_gives_each_periods_flow_length_and_price(tmp_path, deman
     assert problem.price_per_kwh == pytest.approx([0.1, 0.25])
 
 
+@pytest.mark.parametrize(
+    ("heading", "m3s"),
+    [
+        ("demand_l_s", 3.6),
+        ("demand_ls", 3.6),
+        ("Demand in litres per second", 3.6),
+        ("demand_m3_h", 1),
+        ("peak_demand_m3h", 1),
+        ("Demand (m³/hr)", 1),
+        ("Demand (m3 per day)", 1 / 24),
+        ("demand_cms", 3600),
+        ("demand", 3600),
+    ],
+)
+def test_a_demands_unit_is_spelt_as_in_any_export(tmp_path, heading, m3s):
+    assert station(tmp_path, demand=f"{heading},hours\n3600,8760\n").demand_m3s == pytest.approx([m3s])
+
+
 def test_twelve_rows_of_a_workbook_are_the_months(tmp_path):
     book = openpyxl.Workbook()
     for row in [("Month", "Demand"), *enumerate(read_station(FARABI).demand_m3s.tolist(), 1)]:
