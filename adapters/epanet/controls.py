@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Set
 
 from ...models.network.network import Network
+from ...models.numerics.arrays import Floats
 from ...models.records.plan import ValveValue
 from ...models.units import DAY_S
 from . import codes as en
@@ -73,6 +74,14 @@ def set_states(project: Project, network: Network, states: Mapping[str, ValveVal
             project.call("setlinkvalue", link + 1, en.STATUS, float(value not in ("closed", 0)))
         else:
             project.call("setlinkvalue", link + 1, en.SETTING, float(value))
+
+
+def set_levels(project: Project, network: Network, levels_m: Floats, inside_m: float) -> None:
+    """Each is kept this far inside its tank's range. A tank with less range than that stays as it is."""
+    for tank, level_m in zip(network.tanks, levels_m.tolist(), strict=True):
+        if tank.range_m > 2 * inside_m:
+            within_m = min(max(level_m, tank.empty_m + inside_m), tank.full_m - inside_m)
+            project.call("setnodevalue", tank.node + 1, en.TANKLEVEL, float(within_m))
 
 
 def read_states(project: Project, network: Network) -> dict[str, ValveValue]:

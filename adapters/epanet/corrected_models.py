@@ -12,7 +12,7 @@ from ...models.network.steady import SteadyCases, SteadyStates
 from ...models.records.corrections import Corrections
 from ...models.units import LITRE_M3
 from . import codes as en
-from .controls import release, set_states
+from .controls import release, set_levels, set_states
 from .corrected_file import corrected_file
 from .engine import Engine
 from .model_file import ModelFile
@@ -67,10 +67,7 @@ def _solve(project: Project, network: Network, cases: SteadyCases) -> SteadyStat
         for case in range(count):
             if not (case and balanced[case - 1]):
                 project.call("initH", en.INITFLOW)
-            for tank, level_m in zip(network.tanks, cases.levels_m[case].tolist(), strict=True):
-                if tank.range_m > 2 * _INSIDE_M:
-                    inside_m = min(max(level_m, tank.empty_m + _INSIDE_M), tank.full_m - _INSIDE_M)
-                    project.call("setnodevalue", tank.node + 1, en.TANKLEVEL, inside_m)
+            set_levels(project, network, cases.levels_m[case], _INSIDE_M)
             for (zone, pattern), index in patterns.items():
                 factor = cases.multipliers[case, pattern] * cases.zone_factors[case, zone]
                 project.call("setpatternvalue", index, 1, float(factor))

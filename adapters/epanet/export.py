@@ -12,7 +12,7 @@ from ...models.network.network import Network
 from ...models.records.plan import Plan, ValveValue
 from ...models.units import DAY_S
 from . import codes as en
-from .controls import release, simple_controls, timed_controls, timed_states
+from .controls import release, set_levels, simple_controls, timed_controls, timed_states
 from .demand_patterns import DemandPatterns
 from .describe import read_pattern
 from .model_file import ModelFile
@@ -20,6 +20,8 @@ from .project import Project
 
 _SHORTEST_PERIOD_S = 60
 _LONGEST_TITLE = 79
+# The file holds four decimals, and EPANET refuses a level that rounds to outside its tank.
+_LAST_DECIMAL = 1e-4
 
 
 @contextmanager
@@ -53,12 +55,8 @@ def project_following(
 
 
 def _start_from(project: Project, network: Network, conditions: Conditions, planned: set[str]) -> None:
-    for tank, level_m in zip(
-        network.tanks, () if conditions.levels_m is None else conditions.levels_m, strict=False
-    ):
-        # The file holds four decimals, and EPANET refuses a level that rounds to outside its tank.
-        inside_m = np.clip(level_m, tank.empty_m + 1e-4, tank.full_m - 1e-4)
-        project.call("setnodevalue", tank.node + 1, en.TANKLEVEL, float(inside_m))
+    if conditions.levels_m is not None:
+        set_levels(project, network, conditions.levels_m, _LAST_DECIMAL)
     controls, begin_s = simple_controls(project), conditions.model_time_s
     for name, value in {
         **timed_states(timed_controls(project), network, -np.inf, begin_s),
