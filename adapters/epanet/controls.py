@@ -1,6 +1,7 @@
-"""The model's own controls: taking links out of them, and picking them up part-way through a day."""
+"""The model's own controls, and the states of its links and tanks for a run that starts part-way through."""
 
 from collections.abc import Mapping, Set
+from typing import NamedTuple
 
 from ...models.network.network import Network
 from ...models.numerics.arrays import Floats
@@ -9,20 +10,27 @@ from ...models.units import DAY_S
 from . import codes as en
 from .project import Project
 
-# Its type, link, setting and time.
-TimedControl = tuple[int, int, float, float]
+
+class Control(NamedTuple):
+    """A simple control, as the toolkit gives it."""
+
+    kind: int
+    link: int
+    setting: float
+    node: int
+    # For a control on a node, this is the level or pressure at which it acts.
+    time_s: float
 
 
-def simple_controls(project: Project) -> list[tuple[int, int, float, int, float]]:
-    """Each control's type, link, setting, node and level or time."""
+def simple_controls(project: Project) -> list[Control]:
     count = project.integer("getcount", en.CONTROLCOUNT)
-    return [tuple(project.outputs("getcontrol", index + 1, kinds="iidid")) for index in range(count)]
+    return [Control(*project.outputs("getcontrol", index + 1, kinds="iidid")) for index in range(count)]
 
 
 def release(project: Project, network: Network, links: Set[int]) -> None:
     """Take these links (numbered from 1) out of the controls, rules and speed patterns."""
     for index, control in reversed(list(enumerate(simple_controls(project), 1))):
-        if control[1] in links:
+        if control.link in links:
             project.call("deletecontrol", index)
     for rule in range(project.integer("getcount", en.RULECOUNT), 0, -1):
         _, thens, elses, _ = project.outputs("getrule", rule, kinds="iiid")
@@ -43,19 +51,16 @@ def release(project: Project, network: Network, links: Set[int]) -> None:
             project.call("setlinkvalue", pump.link + 1, en.LINKPATTERN, 0.0)
 
 
-def timed_controls(project: Project) -> list[TimedControl]:
-    controls = simple_controls(project)
-    return [
-        (kind, link, value, at) for kind, link, value, _, at in controls if kind in (en.TIMER, en.TIMEOFDAY)
-    ]
+def timed_controls(project: Project) -> list[Control]:
+    return [control for control in simple_controls(project) if control.kind in (en.TIMER, en.TIMEOFDAY)]
 
 
 def timed_states(
-    controls: list[TimedControl], network: Network, since_s: float, model_time_s: int
+    controls: list[Control], network: Network, since_s: float, model_time_s: int
 ) -> dict[str, ValveValue]:
     """Where those that fire from `since_s` until just before this time leave their links."""
     fired = []
-    for kind, link, setting, time_s in controls if model_time_s else ():
+    for kind, link, setting, _, time_s in controls if model_time_s else ():
         if kind == en.TIMEOFDAY:
             time_s = model_time_s - (model_time_s + network.timing.start_clock_s - time_s) % DAY_S
         if since_s <= time_s < model_time_s:
@@ -64,16 +69,20 @@ def timed_states(
     return {name: named.get(setting, setting) for _, name, setting in sorted(fired)}
 
 
-def set_states(project: Project, network: Network, states: Mapping[str, ValveValue]) -> None:
+def set_states(
+    project: Project, network: Network, states: Mapping[str, ValveValue], *, initial: bool = False
+) -> None:
+    """For the run in progress, or else as the `initial` states that a saved file holds."""
+    status, setting = (en.INITSTATUS, en.INITSETTING) if initial else (en.STATUS, en.SETTING)
     for name, value in states.items():
         link = network.link_index[name]
         kind = network.link_kinds[link]
         if kind == "check valve":
             continue
         if isinstance(value, str) or kind in ("pipe", "GPV"):
-            project.call("setlinkvalue", link + 1, en.STATUS, float(value not in ("closed", 0)))
+            project.call("setlinkvalue", link + 1, status, float(value not in ("closed", 0)))
         else:
-            project.call("setlinkvalue", link + 1, en.SETTING, float(value))
+            project.call("setlinkvalue", link + 1, setting, float(value))
 
 
 def set_levels(project: Project, network: Network, levels_m: Floats, inside_m: float) -> None:

@@ -8,7 +8,6 @@ A PRV's offset moves its outlet junction's elevation, so that settings keep the 
 """
 
 import math
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import count
@@ -18,13 +17,14 @@ from ...models.network.hazen_williams import FLOW_EXPONENT
 from ...models.network.network import Network
 from ...models.network.pump import Curve
 from ...models.records.corrections import Corrections
-from ...models.units import FOOT_M, si_factor
-from .model_file import ModelFile
+from ...models.units import FOOT_M, MM_PER_M, si_factor
+from .model_file import ModelFile, words_in
 
-_WORD = re.compile(r'"[^"]*"|[^\s"]\S*')
-_END = re.compile(r"^[ \t]*\[END\]", re.IGNORECASE | re.MULTILINE)
+# The Reynolds number of water at 1 m/s, for each metre of diameter.
 _REYNOLDS_PER_M = 1e6
+# The least roughness that a correction leaves. EPANET refuses one of zero.
 _SMOOTHEST_M = 1e-6
+_ROUGHNESS_WORD = 5
 
 
 def corrected_file(model: ModelFile, network: Network, by: Corrections) -> ModelFile:
@@ -34,36 +34,32 @@ def corrected_file(model: ModelFile, network: Network, by: Corrections) -> Model
     _write_demand(text, network, by)
     _write_prv_offsets(text, network, by)
     added = _write_pumps(text, network, by)
-    whole = "\n".join(text.lines)
-    end = found.start() if (found := _END.search(whole)) else len(whole)
-    newline = "\r\n" if "\r\n" in whole else "\n"
-    return replace(
-        model, text=whole[:end] + "".join(newline + line for line in added) + newline + whole[end:]
-    )
+    edited = replace(model, text="\n".join(text.lines))
+    before, after = edited.text[: edited.end], edited.text[edited.end :]
+    newline = "\r\n" if "\r\n" in before else "\n"
+    return replace(model, text=newline.join([before, *added, after]))
 
 
 class _Text:
+    """A model's lines, edited one word at a time. A position counts the words of a line from 0."""
+
     def __init__(self, model: ModelFile) -> None:
         self.model, self.lines = model, model.text.split("\n")
-        self._entries = list(model.entries("JUNC", "DEMA", "PIPE", "PUMP", "CURV", "OPTI"))
+        self._entries = list(model.entries("JUNC", "DEMA", "PIPE", "PUMP", "CURV"))
         self.length_m = 1.0 if model.is_metric else FOOT_M
 
     def rows(self, section: str) -> Iterator[tuple[int, list[str]]]:
-        for entry in (entry for entry in self._entries if entry.section == section):
-            line = entry.line - 1
-            yield (
-                line,
-                [w[0].strip('"') for w in self._words(line)] if '"' in self.lines[line] else entry.words,
-            )
+        """Each of its entries' words, after the entry's place in `lines`."""
+        return ((entry.line - 1, entry.words) for entry in self._entries if entry.section == section)
 
     def put(self, line: int, position: int, word: str) -> None:
-        begin, end = self._words(line)[position].span()
+        begin, end = words_in(self.lines[line])[position].span()
         self.lines[line] = self.lines[line][:begin] + word + self.lines[line][end:]
 
     def change(self, line: int, position: int, formula: Callable[[float], float]) -> None:
         """A figure that is left out, or that only EPANET can read, stays."""
         try:
-            figure = float(self._words(line)[position][0])
+            figure = float(words_in(self.lines[line])[position][0])
         except (IndexError, ValueError):
             return
         self.put(line, position, f"{formula(figure):.8g}")
@@ -73,21 +69,19 @@ class _Text:
         if factor != 1:
             self.change(line, position, lambda figure: figure * factor if figure > 0 else figure)
 
-    def _words(self, line: int) -> list[re.Match[str]]:
-        return list(_WORD.finditer(self.lines[line].partition(";")[0]))
-
 
 def _write_friction(text: _Text, network: Network, by: Corrections) -> None:
     factors = friction_factors(network, by).tolist()
-    laws = [words[-1].upper() for _, words in text.rows("OPTI") if words[0].upper().startswith("HEADL")]
-    law = laws[-1] if laws else "H-W"
+    law = text.model.option("HEADL") or "H-W"
     for line, words in text.rows("PIPE"):
         if (link := network.link_index.get(words[0])) is None or (factor := factors[link]) == 1:
             continue
         if law.startswith("D-W"):
-            text.change(line, 5, _rougher(float(network.diameter_m[link]), factor, text.length_m / 1000))
+            formula = _rougher(float(network.diameter_m[link]), factor, text.length_m / MM_PER_M)
+            text.change(line, _ROUGHNESS_WORD, formula)
         else:
-            text.scale(line, 5, factor**0.5 if law.startswith("C-M") else factor ** (-1 / FLOW_EXPONENT))
+            exponent = 0.5 if law.startswith("C-M") else -1 / FLOW_EXPONENT
+            text.scale(line, _ROUGHNESS_WORD, factor**exponent)
 
 
 def _rougher(diameter_m: float, factor: float, unit_m: float) -> Callable[[float], float]:

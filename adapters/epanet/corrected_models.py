@@ -14,14 +14,17 @@ from ...models.units import LITRE_M3
 from . import codes as en
 from .controls import release, set_levels, set_states
 from .corrected_file import corrected_file
+from .demand_patterns import patterns_by_zone
 from .engine import Engine
 from .model_file import ModelFile
 from .project import Project, ToolkitError
 
 # A fit compares solutions that differ little, so they are solved more finely than most models ask.
 _ACCURACY = 1e-4
+# EPANET keeps levels in feet, where a tank's own edge can round to just outside it.
 _INSIDE_M = 1e-6
-_VALVE_ACTIVE = 4
+# Given to a case that has not balanced, with its links' states then fixed.
+_FURTHER_TRIALS = 10.0
 
 
 class CorrectedEngines:
@@ -31,7 +34,7 @@ class CorrectedEngines:
 
     @property
     def digest(self) -> str:
-        words = " ".join(word for entry in self._model.entries() for word in entry.words)
+        words = " ".join(word for entry in self._model.entries() for word in entry.text.split())
         return hashlib.sha256(words.encode()).hexdigest()[:16]
 
     def file(self, corrections: Corrections) -> ModelFile:
@@ -55,13 +58,13 @@ class CorrectedEngines:
 
 
 def _solve(project: Project, network: Network, cases: SteadyCases) -> SteadyStates:
-    count, patterns = len(cases.model_time_s), _own_patterns(project, network)
+    count, patterns = len(cases.model_time_s), patterns_by_zone(project, network)
     head_m, power_kw = np.zeros((count, len(network.node_ids))), np.zeros((count, len(network.pumps)))
     flow_lps, status = np.zeros((2, count, len(network.link_ids)))
     balanced, accuracy = np.zeros(count, dtype=bool), project.number("getoption", en.ACCURACY)
     project.call("setoption", en.ACCURACY, min(accuracy, _ACCURACY))
-    project.call("setoption", en.UNBALANCED, 10.0)
-    project.set_time(en.DURATION, 2**30)
+    project.call("setoption", en.UNBALANCED, _FURTHER_TRIALS)
+    project.set_time(en.DURATION, en.NEVER_S)
     project.call("openH")
     try:
         for case in range(count):
@@ -88,18 +91,4 @@ def _solve(project: Project, network: Network, cases: SteadyCases) -> SteadyStat
     for figures in (head_m, flow_lps, power_kw):
         figures[~balanced] = 0.0
     closed = (status <= en.PUMP_CLOSED) | ~balanced[:, None]
-    return SteadyStates(head_m, flow_lps * LITRE_M3, power_kw, closed, status == _VALVE_ACTIVE, balanced)
-
-
-def _own_patterns(project: Project, network: Network) -> dict[tuple[int, int], int]:
-    """Gives each pair of zone and pattern a pattern of one period."""
-    demands = network.demands
-    patterns: dict[tuple[int, int], int] = {}
-    for entry in np.flatnonzero(demands.base_m3s > 0).tolist():
-        node = int(demands.node[entry])
-        pair = int(network.zones.of_node[node]), int(demands.pattern[entry])
-        if pair not in patterns:
-            project.call("addpattern", f"pumphouse~{len(patterns)}".encode())
-            patterns[pair] = project.integer("getcount", en.PATCOUNT)
-        project.call("setdemandpattern", node + 1, int(demands.category[entry]), patterns[pair])
-    return patterns
+    return SteadyStates(head_m, flow_lps * LITRE_M3, power_kw, closed, status == en.VALVE_ACTIVE, balanced)

@@ -7,6 +7,7 @@ from ...models.network.network import Network
 from . import codes as en
 from .project import Project
 
+# A period's factor is the mean of this many, since a forecast's steps need not match the pattern's.
 _SAMPLES_PER_PERIOD = 12
 
 
@@ -24,7 +25,7 @@ class DemandPatterns:
         if self._written and self._written[0] is conditions and self._written[1] >= until_s:
             return
         if not self._own:
-            self._split()
+            self._own = patterns_by_zone(self._project, self._network)
         network, timing = self._network, self._network.timing
         begin_s = conditions.model_time_s + timing.pattern_start_s
         periods = np.arange(
@@ -41,12 +42,16 @@ class DemandPatterns:
             self._project.set_pattern(index, np.roll(means, periods[0]))
         self._written = conditions, until_s
 
-    def _split(self) -> None:
-        demands, zone_of = self._network.demands, self._network.zones.of_node
-        for entry in np.flatnonzero(demands.base_m3s > 0):
-            node = int(demands.node[entry])
-            pair = int(zone_of[node]), int(demands.pattern[entry])
-            if pair not in self._own:
-                self._project.call("addpattern", f"pumphouse~{len(self._own)}".encode())
-                self._own[pair] = self._project.integer("getcount", en.PATCOUNT)
-            self._project.call("setdemandpattern", node + 1, int(demands.category[entry]), self._own[pair])
+
+def patterns_by_zone(project: Project, network: Network) -> dict[tuple[int, int], int]:
+    """Gives each pair of zone and pattern a new pattern of one period, and returns their indices."""
+    demands = network.demands
+    patterns: dict[tuple[int, int], int] = {}
+    for entry in np.flatnonzero(demands.base_m3s > 0).tolist():
+        node = int(demands.node[entry])
+        pair = int(network.zones.of_node[node]), int(demands.pattern[entry])
+        if pair not in patterns:
+            project.call("addpattern", f"pumphouse~{len(patterns)}".encode())
+            patterns[pair] = project.integer("getcount", en.PATCOUNT)
+        project.call("setdemandpattern", node + 1, int(demands.category[entry]), patterns[pair])
+    return patterns

@@ -27,7 +27,7 @@ def describe(project: Project) -> Network:
 def _require_numbers(project: Project, network: Network) -> None:
     """EPANET takes "nan" and "inf" for numbers, and then solves to nonsense."""
     curves = (curve for pump in network.pumps for curve in astuple(pump.performance))
-    levels = (astuple(tank)[2:5] + tank.curve_volume_m3 for tank in network.tanks)
+    levels = ((tank.initial_m, tank.empty_m, tank.full_m, *tank.curve_volume_m3) for tank in network.tanks)
     sizes = (network.elevation_m, network.length_m, network.diameter_m, network.initial_setting)
     prices = [pump.price for pump in network.pumps]
     figures = (*sizes, network.demands.base_m3s, *network.patterns, *curves, *levels, prices)

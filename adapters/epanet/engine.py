@@ -1,4 +1,4 @@
-"""`Hydraulics` on EPANET: the model is opened once for each lane, and kept in memory."""
+"""`Hydraulics` on EPANET: the model is kept open, once for its own controls and once for each thread."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor

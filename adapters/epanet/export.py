@@ -12,7 +12,7 @@ from ...models.network.network import Network
 from ...models.records.plan import Plan, ValveValue
 from ...models.units import DAY_S
 from . import codes as en
-from .controls import release, set_levels, simple_controls, timed_controls, timed_states
+from .controls import release, set_levels, set_states, simple_controls, timed_controls, timed_states
 from .demand_patterns import DemandPatterns
 from .describe import read_pattern
 from .model_file import ModelFile
@@ -47,7 +47,7 @@ def project_following(
         project.set_time(en.REPORTSTART, 0)
         project.set_time(en.REPORTSTEP, grid_s)
         project.set_time(en.HYDSTEP, min(network.timing.hydraulic_step_s, grid_s))
-        project.call("setoption", en.UNBALANCED, max(project.number("getoption", en.UNBALANCED), 0.0))
+        project.continue_if_unbalanced()
         project.call("setreport", b"MESSAGES YES")
         project.call("setreport", b"ENERGY YES")
         project.call("settitle", *(line[:_LONGEST_TITLE].encode("ascii", "replace") for line in title))
@@ -58,12 +58,8 @@ def _start_from(project: Project, network: Network, conditions: Conditions, plan
     if conditions.levels_m is not None:
         set_levels(project, network, conditions.levels_m, _LAST_DECIMAL)
     controls, begin_s = simple_controls(project), conditions.model_time_s
-    for name, value in {
-        **timed_states(timed_controls(project), network, -np.inf, begin_s),
-        **conditions.link_states,
-    }.items():
-        if name not in planned:
-            _set_initially(project, network, name, value)
+    states = timed_states(timed_controls(project), network, -np.inf, begin_s) | dict(conditions.link_states)
+    set_states(project, network, {name: v for name, v in states.items() if name not in planned}, initial=True)
     for index, (kind, link, setting, _, time_s) in reversed(list(enumerate(controls, 1))):
         if kind == en.TIMER and time_s < begin_s:
             project.call("deletecontrol", index)
@@ -75,14 +71,6 @@ def _start_from(project: Project, network: Network, conditions: Conditions, plan
             if variable == en.R_TIME:
                 project.call("setpremisevalue", rule, premise, max(time_s - begin_s, 0.0))
     project.set_time(en.STARTTIME, (network.timing.start_clock_s + begin_s) % DAY_S)
-
-
-def _set_initially(project: Project, network: Network, name: str, value: ValveValue) -> None:
-    link = network.link_index[name]
-    if isinstance(value, str) or network.link_kinds[link] in ("pipe", "GPV"):
-        project.call("setlinkvalue", link + 1, en.INITSTATUS, float(value not in ("closed", 0)))
-    elif network.link_kinds[link] != "check valve":
-        project.call("setlinkvalue", link + 1, en.INITSETTING, float(value))
 
 
 def _write_prices(

@@ -11,6 +11,7 @@ from .project import Project
 
 # EPANET needs a curve to fall. This one loses so much at the end of the pump's own.
 _DROOP_M = 0.05
+# For a constant-power pump, which has no curve.
 _USUAL_FLOW_M3S = 0.1
 
 

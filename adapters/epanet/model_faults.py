@@ -14,8 +14,13 @@ from . import trial
 from .library import library_path
 from .model_file import LONGEST_ID, LONGEST_LINE, ModelFile
 
-_PATIENCE_S = 300
+_TIMEOUT_S = 300
+# Only the report's first error is wanted.
+_REPORT_BYTES = 100_000
+# The digests of the models that have passed.
 _sound: set[bytes] = set()
+_DUPLICATE_ID, _BAD_ID = 215, 252
+# By EPANET's error code.
 _MENDS = {
     201: "Compare the line with the EPANET manual.",
     202: "Write a number that is possible here, with a decimal point.",
@@ -23,7 +28,7 @@ _MENDS = {
     204: "Add the link, or mend its ID.",
     205: "Add it to [PATTERNS], or mend its ID.",
     206: "Add it to [CURVES], or mend its ID.",
-    215: "Rename or remove one of the two.",
+    _DUPLICATE_ID: "Rename or remove one of the two.",
     219: "Put a short pipe between them.",
     220: "Put a short pipe between them.",
     224: "Add the source of its water.",
@@ -32,7 +37,7 @@ _MENDS = {
     227: "Its head must fall as its flow rises.",
     230: "List its points in rising order.",
     234: "Join it with a pipe, or remove it.",
-    252: f"An ID has at most {LONGEST_ID} bytes, and no spaces, quotes or semicolons.",
+    _BAD_ID: f"An ID has at most {LONGEST_ID} bytes, and no spaces, quotes or semicolons.",
     299: "Mend the heading, or remove the section.",
 }
 # These are found after reading, and end with the ID of an element in one of these sections.
@@ -56,12 +61,13 @@ def _try(content: bytes) -> tuple[int, bytes]:
         source.write_bytes(content)
         command = [sys.executable, "-I", "-S", trial.__file__, str(library_path())]
         try:
-            status = subprocess.run(command, cwd=folder, capture_output=True, timeout=_PATIENCE_S).returncode
+            status = subprocess.run(command, cwd=folder, capture_output=True, timeout=_TIMEOUT_S).returncode
         except subprocess.TimeoutExpired:
-            raise InputError(f"EPANET had not read and solved the model after {_PATIENCE_S} s.") from None
-        with report.open("a+b") as file:
-            file.seek(0)
-            return status, file.read(100_000)
+            raise InputError(f"EPANET had not read and solved the model after {_TIMEOUT_S} s.") from None
+        if not report.exists():
+            return status, b""
+        with report.open("rb") as file:
+            return status, file.read(_REPORT_BYTES)
 
 
 def _fatal_line(model: ModelFile) -> int:
@@ -82,13 +88,13 @@ def _first_fault(model: ModelFile, report: str) -> InputError:
             for e in model.entries("CURV", "PATT")
             if len(e.words[0].encode(model.encoding)) > LONGEST_ID
         )
-        mend = _MENDS[252] if (line := next(long, None)) else "Open it in EPANET to see why."
+        mend = _MENDS[_BAD_ID] if (line := next(long, None)) else "Open it in EPANET to see why."
         return InputError(f"EPANET cannot read the model. {mend}", model.path, line)
     code, cause, quoted = int(match[1]), " ".join(match[2].split()), match[3]
     if code in _SECTIONS:
         line = model.line_of(cause.split()[-1], *_SECTIONS[code])
     else:
-        line = _line_quoted(model, quoted, cause, second=code == 215)
+        line = _line_quoted(model, quoted, cause, second=code == _DUPLICATE_ID)
     cause = re.sub(r"(\S{40})\S+", r"\1…", cause.replace("following line of ", ""))
     mend = _mend_of_line(model, line) or _MENDS.get(code, "Mend it in the model.")
     return InputError(f"{cause} (EPANET error {code}). {mend}", model.path, line)
@@ -104,7 +110,7 @@ def _line_quoted(model: ModelFile, quoted: str, cause: str, *, second: bool) -> 
         inside = {entry.line for entry in model.entries(section[1])}
         found = [n for n in found if n in inside] or found
     found = found or [n for n, line in enumerate(lines, 1) if quoted[:200] in line]
-    return found[second and len(found) > 1] if found else None
+    return found[1] if second and len(found) > 1 else next(iter(found), None)
 
 
 def _mend_of_line(model: ModelFile, line: int | None) -> str | None:
@@ -116,7 +122,7 @@ def _mend_of_line(model: ModelFile, line: int | None) -> str | None:
     if "\u00a0" in text.partition(";")[0]:
         return "The line has a no-break space. Type a plain one."
     if re.search(r'"\S* \S*"', text.partition(";")[0]):
-        return _MENDS[252]
+        return _MENDS[_BAD_ID]
     words = next((entry.words for entry in model.entries("PUMP") if entry.line == line), [])
     if len(words) > 3 and re.fullmatch(r"[\d.]+", words[3]):
         mend = (

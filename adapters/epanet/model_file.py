@@ -8,18 +8,37 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...models.errors import InputError
+from ...models.units import HOUR_S
 from ..text.text_file import OTHER_SCRIPTS, read_text
 
 # EPANET counts both in bytes.
 LONGEST_ID, LONGEST_LINE = 31, 1023
+_WORD = re.compile(r'"[^"]*"|[^\s"]\S*')
+_END = re.compile(r"^[ \t]*\[END\]", re.I | re.M)
 _NAMES_A_FILE = re.compile(r"^[ \t]*(HYDR\w*[ \t]+(USE|SAVE)[ \t]+\S+|FILE[ \t]+\S+)", re.I | re.M)
+
+
+def words_in(line: str) -> list[re.Match[str]]:
+    """Up to any comment. Text in quotation marks is one word, and keeps its marks."""
+    return list(_WORD.finditer(line.partition(";")[0]))
+
+
+def clock_text(seconds: int) -> str:
+    return f"{seconds // HOUR_S}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 
 class Entry(NamedTuple):
     line: int
     # The first four letters of the section's name, in capitals.
     section: str
-    words: list[str]
+    # Without its comment.
+    text: str
+
+    @property
+    def words(self) -> list[str]:
+        """Without their quotation marks."""
+        quoted = [word[0].strip('"') for word in words_in(self.text)] if '"' in self.text else None
+        return quoted or self.text.split()
 
 
 @dataclass(frozen=True)
@@ -38,20 +57,25 @@ class ModelFile:
                 section = line.lstrip()[1:5].upper()
                 if section == "END]":
                     return
-            elif (not sections or section in sections) and (words := line.partition(";")[0].split()):
-                yield Entry(number, section, words)
+            elif (not sections or section in sections) and (text := line.partition(";")[0].strip()):
+                yield Entry(number, section, text)
+
+    @property
+    def end(self) -> int:
+        """Where in the text further sections can be added: before any [END]."""
+        return found.start() if (found := _END.search(self.text)) else len(self.text)
 
     def line_of(self, name: str, *sections: str) -> int | None:
         return next((entry.line for entry in self.entries(*sections) if entry.words[0] == name), None)
 
-    def option(self, name: str) -> str | None:
-        """The value of a one-word option, in capitals."""
-        given = [e.words for e in self.entries("OPTI") if e.words[0].upper().startswith(name[:4])]
-        return next((words[1].upper() for words in reversed(given) if len(words) == 2), None)
+    def option(self, prefix: str) -> str | None:
+        """The value of the one-word option that begins so, in capitals."""
+        given = [e.words for e in self.entries("OPTI") if e.words[0].upper().startswith(prefix)]
+        return next((words[1].upper() for words in reversed(given) if len(words) > 1), None)
 
     @property
     def flow_units(self) -> str:
-        units = self.option("UNITS") or "GPM"
+        units = self.option("UNIT") or "GPM"
         return "LPS" if units == "SI" else units
 
     @property

@@ -41,7 +41,6 @@ class ToolkitError(RuntimeError):
         text = ctypes.create_string_buffer(256)
         library().EN_geterror(code, text, 255)
         super().__init__(f"EN_{function}: {text.value.decode(errors='replace')}")
-        self.code = code
 
 
 class Project:
@@ -116,13 +115,12 @@ class Project:
             library().EN_close(self.handle)
             self.handle = c_void_p()
 
-    def call(self, function: str, *arguments: Any) -> int:
-        """Call `EN_<function>`. Floats go as doubles; returns the warning code, if any."""
+    def call(self, function: str, *arguments: Any) -> None:
+        """Call `EN_<function>`. Floats go as doubles. An error is raised, and a warning is ignored."""
         passed = [c_double(a) if isinstance(a, float) else a for a in arguments]
         code: int = getattr(library(), f"EN_{function}")(self.handle, *passed)
         if code >= en.FIRST_ERROR:
             raise ToolkitError(function, code)
-        return code
 
     def outputs(self, function: str, *arguments: Any, kinds: str) -> list[Any]:
         """Call a function whose last parameters are outputs: `i` int, `l` long, `d` double."""
@@ -146,6 +144,10 @@ class Project:
 
     def set_time(self, parameter: int, seconds: int) -> None:
         self.call("settimeparam", parameter, c_long(seconds))
+
+    def continue_if_unbalanced(self) -> None:
+        """In place of UNBALANCED STOP. Any further trials that the model allows are kept."""
+        self.call("setoption", en.UNBALANCED, max(self.number("getoption", en.UNBALANCED), 0.0))
 
     def node_values(self, quantity: int) -> Floats:
         return self._values("getnodevalues", quantity, self.integer("getcount", en.NODECOUNT))

@@ -13,6 +13,7 @@ from ...models.network.pump import Pump
 from ...models.numerics.arrays import Floats
 from ...models.units import DAY_S, HORSEPOWER_KW, HOUR_S, LITRE_M3
 from . import codes as en
+from .model_file import clock_text
 from .project import Project, plain_decimals
 from .scratch import scratch_file
 
@@ -130,15 +131,12 @@ def _control(line: str, pumps: set[str]) -> str:
     if words[1] in pumps:
         words[2] = {"0.0000": "CLOSED", "1.0000": "OPEN"}.get(words[2], words[2])
     if words[3:5] == ["AT", "TIME"]:
-        words[5:] = [_clock(round(float(words[5]) * HOUR_S))]
+        words[5:] = [clock_text(round(float(words[5]) * HOUR_S))]
     return " " + " ".join(words)
-
-
-def _clock(seconds: int) -> str:
-    return f"{seconds // HOUR_S}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 
 def _twelve_hour(clock_s: int) -> str:
     """WNTR takes 12:30 for half past midnight."""
     afternoon, since_s = divmod(clock_s, DAY_S // 2)
-    return f"{_clock(since_s + DAY_S // 2 * (since_s < HOUR_S))} {'PM' if afternoon else 'AM'}"
+    shown_s = since_s + 12 * HOUR_S if since_s < HOUR_S else since_s
+    return f"{clock_text(shown_s)} {'PM' if afternoon else 'AM'}"

@@ -14,9 +14,11 @@ from . import codes as en
 from .controls import read_states, release, set_states, timed_controls, timed_states
 from .demand_patterns import DemandPatterns
 from .project import Project, ToolkitError
-from .stepping import Cases, Rows, Wiring, step_cases, toolkit_functions
+from .stepping import Cases, Indices, Rows, step_cases, toolkit_functions
 
-_NEVER_S = 2**30
+# The room first given to a trace: tanks and controls add solutions between the hydraulic steps.
+# Too little costs a second run, and too much costs memory.
+_ROWS_PER_STEP, _SPARE_ROWS = 3, 16
 
 
 class Solver:
@@ -28,13 +30,13 @@ class Solver:
         release(project, network, set(links))
         self._timed, own_controls = timed_controls(project), project.integer("getcount", en.CONTROLCOUNT)
         for link in links:
-            project.integer("addcontrol", en.TIMER, link, en.SET_CLOSED, 0, float(_NEVER_S))
-        project.set_time(en.DURATION, _NEVER_S)
-        project.set_time(en.REPORTSTEP, _NEVER_S)
-        # A model that stops when unbalanced goes on here, and the row is marked instead.
-        project.call("setoption", en.UNBALANCED, max(project.number("getoption", en.UNBALANCED), 0.0))
+            project.integer("addcontrol", en.TIMER, link, en.SET_CLOSED, 0, float(en.NEVER_S))
+        project.set_time(en.DURATION, en.NEVER_S)
+        project.set_time(en.REPORTSTEP, en.NEVER_S)
+        # The row is marked as unbalanced instead.
+        project.continue_if_unbalanced()
         project.call("openH")
-        self._wiring = Wiring(
+        self._indices = Indices(
             handle=project.handle.value or 0,
             accuracy=project.number("getoption", en.ACCURACY),
             trials=int(project.number("getoption", en.TRIALS)),
@@ -88,12 +90,13 @@ class Solver:
             sys.maxsize if most_solves is None else most_solves,
         )
         self._patterns.follow(conditions, int((offset_s + duration_s).max(initial=0)))
-        capacity = int(np.maximum(-(-duration_s // step_s), 1).sum()) * (3 if duration_s.any() else 1) + 16
+        steps = int(np.maximum(-(-duration_s // step_s), 1).sum())
+        capacity = steps * (_ROWS_PER_STEP if duration_s.any() else 1) + _SPARE_ROWS
         used = -1
         while used < 0:
             self._start(conditions, int(offset_s[0]) if len(offset_s) else 0)
             rows = self._empty_rows(capacity, len(offset_s))
-            used = step_cases(self._wiring, cases, rows, *toolkit_functions())
+            used = step_cases(self._indices, cases, rows, *toolkit_functions())
             capacity = 4 * capacity if most_solves is None else most_solves + len(offset_s)
         end_link_states = read_states(self.project, self._network) if levels_m is None else {}
         if levels_m is None and duration_s.any():
@@ -122,7 +125,7 @@ class Solver:
             self.project.outputs("runH", kinds="l")
         except ToolkitError:
             return False
-        return self.project.number("getstatistic", en.RELATIVEERROR) <= self._wiring.accuracy
+        return self.project.number("getstatistic", en.RELATIVEERROR) <= self._indices.accuracy
 
     def _settable(self, edge_m: Floats, inwards: int) -> Floats:
         """EPANET keeps levels in feet, where a tank's own edge can round to just outside it."""

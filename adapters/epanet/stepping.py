@@ -36,8 +36,8 @@ def toolkit_functions() -> tuple[Any, ...]:
     )
 
 
-class Wiring(NamedTuple):
-    """EPANET's indices. Actuator n is set through control `first_control + n`."""
+class Indices(NamedTuple):
+    """The project, its solver's options and EPANET's indices in it."""
 
     handle: int
     accuracy: float
@@ -45,6 +45,7 @@ class Wiring(NamedTuple):
     tanks: Ints
     pumps: Ints
     actuators: Ints
+    # Actuator n is set through control `first_control + n`.
     first_control: int
     # Those whose demand is summed, numbered from 0.
     customers: Ints
@@ -76,41 +77,41 @@ class Rows(NamedTuple):
 
 @compiled
 def step_cases(
-    wiring: Wiring, cases: Cases, rows: Rows, init: Any, run: Any, advance: Any, set_time: Any,
+    indices: Indices, cases: Cases, rows: Rows, init: Any, run: Any, advance: Any, set_time: Any,
     set_control: Any, set_node: Any, get_node: Any, get_link: Any, get_nodes: Any, get_links: Any,
     get_statistic: Any,
 ) -> int:  # fmt: skip
     """Fills `rows` and returns how many were used, or -1 if they ran out."""
-    project, independent = wiring.handle, len(cases.levels_m) > 0
+    project, independent = indices.handle, len(cases.levels_m) > 0
     seconds, number = np.zeros(1, _LONG), np.zeros(1)
     demand_lps, row = np.zeros(rows.pressure_m.shape[1]), 0
     for case in range(len(cases.model_time_s)):
         now_s = cases.model_time_s[case]
         end_s = now_s + cases.duration_s[case]
         for tank in range(cases.levels_m.shape[1]):
-            set_node(project, wiring.tanks[tank], en.TANKLEVEL, cases.levels_m[case, tank])
-        for n, link in enumerate(wiring.actuators):
+            set_node(project, indices.tanks[tank], en.TANKLEVEL, cases.levels_m[case, tank])
+        for n, link in enumerate(indices.actuators):
             setting = cases.settings[case, n]
             if independent or case == 0 or setting != cases.settings[case - 1, n]:
-                set_control(project, wiring.first_control + n, en.TIMER, link, setting, 0, float(now_s))
+                set_control(project, indices.first_control + n, en.TIMER, link, setting, 0, float(now_s))
         while True:
             if row == len(rows.case):
                 return -1
             set_time(project, en.HTIME, now_s)
             solved = run(project, seconds.ctypes.data) < en.FIRST_ERROR and row < cases.most_solves
             get_statistic(project, en.RELATIVEERROR, number.ctypes.data)
-            rows.balanced[row] = solved and number[0] <= wiring.accuracy
+            rows.balanced[row] = solved and number[0] <= indices.accuracy
             # A solve returns only one of its warnings, and any other hides this one.
             get_statistic(project, en.ITERATIONS, number.ctypes.data)
-            rows.unstable[row] = number[0] > wiring.trials
-            if len(wiring.customers):
+            rows.unstable[row] = number[0] > indices.trials
+            if len(indices.customers):
                 get_nodes(project, en.FULLDEMAND, demand_lps.ctypes.data)
             rows.asked_lps[row] = 0.0
-            for node in wiring.customers:
+            for node in indices.customers:
                 rows.asked_lps[row] += demand_lps[node]
             get_nodes(project, en.PRESSURE, rows.pressure_m[row].ctypes.data)
             get_links(project, en.FLOW, rows.flow_lps[row].ctypes.data)
-            for n, link in enumerate(wiring.pumps):
+            for n, link in enumerate(indices.pumps):
                 get_link(project, link, en.ENERGY, number.ctypes.data)
                 rows.power_kw[row, n] = number[0]
             passed_s = end_s - now_s
@@ -123,7 +124,7 @@ def step_cases(
             now_s += passed_s
             if now_s >= end_s:
                 break
-        for n, node in enumerate(wiring.tanks):
+        for n, node in enumerate(indices.tanks):
             get_node(project, node, en.PRESSURE, number.ctypes.data)
             rows.end_level_m[case, n] = number[0]
         if independent and not rows.balanced[row - 1]:

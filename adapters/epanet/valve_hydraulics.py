@@ -19,7 +19,7 @@ from .library import library
 from .model_file import ModelFile
 from .project import Project
 from .solver import Solver
-from .valve_writer import MINORLOSS, ValveWriter
+from .valve_writer import ValveWriter
 
 # Probes are small, so they need a finer solution than most models ask for.
 _ACCURACY = 1e-6
@@ -31,7 +31,7 @@ class EpanetValveHydraulics:
         self.network = describe(project)
         self.writer = ValveWriter(model, self.network, project)
         self.hazen_williams = self.writer.hazen_williams
-        self._own_losses: list[float] = project.link_values(MINORLOSS).tolist()
+        self._own_losses: list[float] = project.link_values(en.MINORLOSS).tolist()
         self._accuracy = project.number("getoption", en.ACCURACY)
         project.call("setoption", en.ACCURACY, min(self._accuracy, _ACCURACY))
         release(project, self.network, {link + 1 for link in self.network.controlled_links})
@@ -59,7 +59,7 @@ class EpanetValveHydraulics:
         return Conditions(offset_s, trace.level_m[-1], trace.end_link_states)
 
     def hold(self, moment: Conditions) -> None:
-        self._add({})
+        self._set_losses({})
         self._moment = moment
         _run(self._held, Span(moment, np.zeros(2, dtype=np.int64)), 1)
 
@@ -72,7 +72,7 @@ class EpanetValveHydraulics:
         pressures, flows = pressure_m.ctypes.data, flow_lps.ctypes.data
         balanced, time_s, error = np.empty(count, dtype=bool), c_long(), c_double()
         for row, (links, added) in enumerate(zip(pipes.tolist(), losses.tolist(), strict=True)):
-            self._add({link: loss for link, loss in zip(links, added, strict=True) if loss})
+            self._set_losses({link: loss for link, loss in zip(links, added, strict=True) if loss})
             solved = toolkit.EN_runH(handle, byref(time_s)) < en.FIRST_ERROR
             toolkit.EN_getstatistic(handle, en.RELATIVEERROR, byref(error))
             toolkit.EN_getnodevalues(handle, en.PRESSURE, c_void_p(pressures + row * pressure_m.strides[0]))
@@ -80,12 +80,12 @@ class EpanetValveHydraulics:
             balanced[row] = solved and error.value <= self._accuracy
             if not balanced[row]:
                 self.hold(self._moment)
-        never, level_m = np.zeros(count, dtype=np.int64), pressure_m[:, network.tank_nodes]
+        zero_s, level_m = np.zeros(count, dtype=np.int64), pressure_m[:, network.tank_nodes]
         flow_m3s, no_power = flow_lps * LITRE_M3, np.zeros((count, len(network.pumps)))
         return Trace(
             case=np.arange(count),
-            offset_s=never,
-            duration_s=never,
+            offset_s=zero_s,
+            duration_s=zero_s,
             pressure_m=pressure_m,
             flow_m3s=flow_m3s,
             level_m=level_m,
@@ -96,14 +96,15 @@ class EpanetValveHydraulics:
             asked_m3s=np.zeros(count),
         )
 
-    def _add(self, losses: dict[int, float]) -> None:
+    def _set_losses(self, losses: dict[int, float]) -> None:
+        """The minor loss to add to each link, in place of those added before. An infinite one closes it."""
         set_link, handle, before = library().EN_setlinkvalue, self._held.project.handle, self._added
         for link in before.keys() | losses.keys():
             if (loss := losses.get(link, 0.0)) != (old := before.get(link, 0.0)):
                 if np.inf in (loss, old):
                     set_link(handle, link + 1, en.STATUS, c_double(loss < np.inf))
                 if loss < np.inf:
-                    set_link(handle, link + 1, MINORLOSS, c_double(self._own_losses[link] + loss))
+                    set_link(handle, link + 1, en.MINORLOSS, c_double(self._own_losses[link] + loss))
         self._added = losses
 
 

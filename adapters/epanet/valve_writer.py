@@ -11,18 +11,17 @@ from ...models.errors import InputError
 from ...models.network.network import Network
 from ...models.studies.valves.hydraulics import Valve, ValvePlace
 from ...models.studies.valves.kinds import fcv_loss, fcv_stub_beta, tcv_loss
-from ...models.units import DAY_S, HOUR_S
+from ...models.units import DAY_S
 from . import codes as en
-from .model_file import LONGEST_ID, ModelFile
+from .model_file import LONGEST_ID, ModelFile, clock_text, words_in
 from .project import Project
 
-# Toolkit codes.
-_ROUGHNESS, MINORLOSS, _HEADLOSSFORM, _HW = 2, 3, 7, 0
 # Leaves room in an ID for a suffix.
 _LONGEST_STEM = LONGEST_ID - 7
 # An FCV that changes through the day is a pipe of this length, in the model's unit, for each setting.
 _STUB_LENGTH = 0.01
-_TOKEN = re.compile(r'"[^"]*"|\S+')
+# The words of a line under [PIPES], after its ID.
+_FIRST_NODE, _LENGTH, _DIAMETER, _ROUGHNESS, _MINOR_LOSS, _STATUS = 1, 3, 4, 5, 6, 7
 
 
 @dataclass
@@ -37,19 +36,16 @@ class _Additions:
 class ValveWriter:
     def __init__(self, model: ModelFile, network: Network, project: Project) -> None:
         self._model, self._network = model, network
-        self._own_losses = project.link_values(MINORLOSS)
-        by_hazen_williams = project.number("getoption", _HEADLOSSFORM) == _HW
-        self.hazen_williams = project.link_values(_ROUGHNESS) if by_hazen_williams else None
+        self._own_losses = project.link_values(en.MINORLOSS)
+        by_hazen_williams = project.number("getoption", en.HEADLOSSFORM) == en.HW
+        self.hazen_williams = project.link_values(en.ROUGHNESS) if by_hazen_williams else None
         self._lines = model.text.split("\n")
-        self._line_of: dict[tuple[str, str], int] = {}
-        self._end, section = len(self._lines), ""
-        for number, line in enumerate(self._lines):
-            if first := next(iter(_tokens(line)), ""):
-                section = first.upper()[:5] if first.startswith("[") else section
-                if section.startswith("[END"):
-                    self._end = number
-                    break
-                self._line_of.setdefault((section, first.strip('"')), number)
+        # Places in `_lines`, by ID.
+        self._junction_line, self._pipe_line = (
+            {entry.words[0]: entry.line - 1 for entry in model.entries(section)}
+            for section in ("JUNC", "PIPE")
+        )
+        self._end_line = model.text.count("\n", 0, model.end) if model.text[model.end :] else len(self._lines)
 
     def name(self, valve: Valve) -> str:
         """An ID for the valve that nothing in the model begins with."""
@@ -74,32 +70,32 @@ class ValveWriter:
     def _text(self, valves: Sequence[Valve], pressure_unit_m: float) -> str:
         lines, added = list(self._lines), _Additions()
         for valve in valves:
-            number = self._line_of["[PIPE", self._network.link_ids[valve.place.pipe]]
+            number = self._pipe_line[self._network.link_ids[valve.place.pipe]]
             cells = self._pipe_cells(valve.place.pipe, number)
             if valve.kind != "prv" and len(valve.settings) == 1:
                 self._throttle(valve, cells)
             elif valve.kind == "fcv" and self.hazen_williams is not None:
                 self._add_stubs(valve, self._cut(valve, cells, added), cells, added)
             else:
-                self._add_valve(valve, self._cut(valve, cells, added), cells[4], added, pressure_unit_m)
+                self._add_valve(
+                    valve, self._cut(valve, cells, added), cells[_DIAMETER], added, pressure_unit_m
+                )
             comment = "".join(lines[number].partition(";")[1:])
             lines[number] = f" {'  '.join(cells)}  {comment}".rstrip()
         tables = [(name, rows) for name, rows in vars(added).items() if rows and name != "junctions"]
-        lines[self._end : self._end] = [
+        lines[self._end_line : self._end_line] = [
             line for name, rows in tables for line in (f"[{name.upper()}]", ";New valves", *rows, "")
         ]
         # Nodes must be declared before the pipes that join them.
-        first_pipe = min(number for (section, _), number in self._line_of.items() if section == "[PIPE")
-        after = 1 + max(
-            n for (section, _), n in self._line_of.items() if section == "[JUNC" and n < first_pipe
-        )
+        first_pipe = min(self._pipe_line.values())
+        after = 1 + max(number for number in self._junction_line.values() if number < first_pipe)
         lines[after:after] = added.junctions
         return "\n".join(lines)
 
     def _pipe_cells(self, pipe: int, number: int) -> list[str]:
         """ID, ends, length, diameter, roughness, minor loss and status."""
-        cells = _tokens(self._lines[number])[:6]
-        if len(cells) < 6:
+        cells = _tokens(self._lines[number])[:_MINOR_LOSS]
+        if len(cells) < _MINOR_LOSS:
             raise InputError(
                 "a pipe that gets a valve needs its length, diameter and roughness. Add them.",
                 self._model.path,
@@ -117,20 +113,21 @@ class ValveWriter:
         """One setting needs no new link: it goes into the pipe's own figures."""
         (setting,), pipe = valve.settings, valve.place.pipe
         if valve.kind == "fcv" and not setting:
-            cells[7] = "Closed"
+            cells[_STATUS] = "Closed"
         elif valve.kind == "fcv" and self.hazen_williams is not None:
-            cells[5] = f"{self.hazen_williams[pipe] * setting:.10g}"
+            cells[_ROUGHNESS] = f"{self.hazen_williams[pipe] * setting:.10g}"
         else:
-            cells[6] = f"{self._own_losses[pipe] + self._loss(valve, setting):.10g}"
+            cells[_MINOR_LOSS] = f"{self._own_losses[pipe] + self._loss(valve, setting):.10g}"
 
     def _cut(self, valve: Valve, cells: list[str], added: _Additions) -> str:
         """Parts the pipe from the junction at the valve's end, and returns the gap's two nodes."""
         node, inlet = self._network.link_ends[valve.place], f"{self.name(valve)}~in"
-        junction = _tokens(self._lines[self._line_of["[JUNC", self._network.node_ids[node]]])
+        junction = _tokens(self._lines[self._junction_line[self._network.node_ids[node]]])
         added.junctions.append(f" {inlet}  {(junction[1:] or ['0'])[0]}  0")
         if np.isfinite(x_y := self._network.coordinates[node]).all():
             added.coordinates.append(f" {inlet}  {x_y[0]:.12g}  {x_y[1]:.12g}")
-        outlet, cells[1 + valve.place.end] = cells[1 + valve.place.end], inlet
+        end = _FIRST_NODE + valve.place.end
+        outlet, cells[end] = cells[end], inlet
         return f"{inlet}  {outlet}"
 
     def _add_valve(self, valve: Valve, gap: str, diameter: str, added: _Additions, unit_m: float) -> None:
@@ -149,13 +146,11 @@ class ValveWriter:
     def _add_stubs(self, valve: Valve, gap: str, cells: list[str], added: _Additions) -> None:
         """EPANET cannot change a coefficient by the clock, but it can choose among pipes that add as much."""
         for n, beta in enumerate(sorted({beta for beta in valve.settings if beta} or {1.0}), 1):
-            roughness = float(cells[5]) * fcv_stub_beta(beta, _STUB_LENGTH / float(cells[3]))
-            name, states = (
-                f"{self.name(valve)}~{n}",
-                ["OPEN" if s == beta else "CLOSED" for s in valve.settings],
-            )
+            roughness = float(cells[_ROUGHNESS]) * fcv_stub_beta(beta, _STUB_LENGTH / float(cells[_LENGTH]))
+            name = f"{self.name(valve)}~{n}"
+            states = ["OPEN" if setting == beta else "CLOSED" for setting in valve.settings]
             added.pipes.append(
-                f" {name}  {gap}  {_STUB_LENGTH}  {cells[4]}  {roughness:.10g}  0  {states[0]}"
+                f" {name}  {gap}  {_STUB_LENGTH}  {cells[_DIAMETER]}  {roughness:.10g}  0  {states[0]}"
             )
             added.controls += self._daily(name, states)
 
@@ -164,10 +159,9 @@ class ValveWriter:
         for period, value in enumerate(values):
             if value != values[period - 1] or (not period and value == "CLOSED"):
                 clock_s = (self._network.timing.start_clock_s + period * DAY_S // len(values)) % DAY_S
-                clock = f"{clock_s // HOUR_S}:{clock_s // 60 % 60:02d}:{clock_s % 60:02d}"
-                controls.append(f" LINK {link} {value} AT CLOCKTIME {clock}")
+                controls.append(f" LINK {link} {value} AT CLOCKTIME {clock_text(clock_s)}")
         return controls
 
 
 def _tokens(line: str) -> list[str]:
-    return _TOKEN.findall(line.partition(";")[0])
+    return [word[0] for word in words_in(line)]
