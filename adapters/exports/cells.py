@@ -60,6 +60,9 @@ class Cells:
     def replace(self, pattern: str, replacement: str) -> "Cells":
         return Cells(pc.replace_substring_regex(self.array, f"(?i){pattern}", replacement), self.stored)
 
+    def replaced_where(self, where: Bools, other: "Cells") -> "Cells":
+        return Cells(pc.if_else(pa.array(where), other.array, self.array), self.stored)
+
     def normalised(self) -> "Cells":
         """Full-width digits and no-break spaces as plain ones."""
         return Cells(pc.utf8_normalize(self.array, "NFKC"), self.stored)
@@ -76,3 +79,10 @@ class Cells:
         """NaN outside `where`, which holds only numbers as programs write them."""
         numbers = pc.if_else(pa.array(where), self.array, None).cast(pa.float64())
         return np.array(numbers.to_numpy(zero_copy_only=False))
+
+
+def first_of_each(places: Ints, count: int) -> Ints:
+    """For the result of `Cells.distinct`: the first cell that holds each of its `count` texts."""
+    first = np.empty(count, dtype=np.int64)
+    first[places[::-1]] = np.arange(len(places))[::-1]
+    return first

@@ -11,7 +11,10 @@ from .cells import Cells
 from .grid import Grid, quoted
 from .rules import Rules
 from .stamp_text import figures, month_numbers
-from .stamps import DAY_US, counted
+from .stamps import DAY_US, serial_times
+
+# In days from noon: half a day, and as much again as any zone is from UTC.
+_SAME_DAY = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,15 +78,16 @@ class Dates:
         alone = np.isnan(sum(days.values()))
         proofs = {order: alone & np.isfinite(its_days) for order, its_days in days.items()}
         if self.day_counts is not None:
-            seen = counted(self.day_counts.take(self.rows))
+            seen = serial_times(self.day_counts.take(self.rows))
             for order, its_days in days.items():
-                proofs[order] |= differ & seen.valid & (abs(seen.clock_us / DAY_US - its_days - 0.5) < 1.1)
+                from_noon = abs(seen.clock_us / DAY_US - its_days - 0.5)
+                proofs[order] |= differ & seen.valid & (from_noon < _SAME_DAY)
         return {order: int(proof.argmax()) for order, proof in proofs.items() if proof.any()}
 
     def _refuse_year_first(self, year_first: Floats, year_last: Floats) -> None:
         """26-01-05 and 26-01-06 are two days running, or else a year apart."""
         if np.isfinite(year_first + year_last).all() and np.ptp(year_first) < np.ptp(year_last):
-            mend = self.rules.set("time_format", 'its form, such as "%y-%m-%d %H:%M"')
+            mend = self.rules.ask_for("time_format", 'its form, such as "%y-%m-%d %H:%M"')
             problem = f"the date {quoted(self.cells[0])} could begin with its year."
             raise self.grid.ambiguity(f"{problem} {mend}", self.rows[0])
 

@@ -7,17 +7,15 @@ from itertools import groupby
 import numpy as np
 
 from ...models.numerics.arrays import Floats, Ints
-from ...models.site.telemetry import STATE_QUANTITIES, Tag
 from .cells import Cells
 from .grid import Grid, listed, quoted
 from .layout import Channel, Layout
 from .local_time import SKIPPED
-from .numbers import read_numbers
 from .quality import BAD, GOOD, read_quality
 from .rows import check_nothing_above, row_times
-from .rules import Rules
 from .tags import TagNames
-from .words import AVAILABILITY, PUMP_WORDS, STATES, folded, is_unit, unit_in_name
+from .values import read_values
+from .words import is_unit, unit_in_name
 
 # WinCC logs its own starts and stops as tags.
 _EVENT_PREFIX = "$RT_"
@@ -38,7 +36,7 @@ class Entries:
 
 
 @dataclass(frozen=True, eq=False)
-class _Stretch:
+class _ChannelRows:
     channel: Channel
     row: Ints
     series: Ints
@@ -56,39 +54,39 @@ def read_entries(layout: Layout, tags: TagNames | None) -> Entries:
     grid, rules = heading.grid, heading.rules
     check_nothing_above(heading, layout.channels[0].time)
     parts, cells, grades, units = [], [], [], set()
-    for stretch in _stretches(layout, names, tags):
-        channel, timed = stretch.channel, stretch.time_us != SKIPPED
-        kept = timed & grid.columns[channel.value].filled()[stretch.row]
+    for own in _rows_by_channel(layout, names, tags):
+        channel, timed = own.channel, own.time_us != SKIPPED
+        kept = timed & grid.columns[channel.value].filled()[own.row]
         grade = np.full(len(kept), GOOD)
         if channel.quality is not None:
             # In a tall file a row is a reading, even when it has a quality in place of a value.
             judged = np.flatnonzero(timed if isinstance(channel.tag, int) else kept)
-            rows = stretch.row[judged]
+            rows = own.row[judged]
             said = grid.columns[channel.quality].take(rows)
             grade[judged] = read_quality(said, rows, heading.names[channel.quality], grid, rules)
             kept |= grade != GOOD
-        parts.append((stretch.row[kept], stretch.series[kept], stretch.time_us[kept]))
-        cells.append(grid.columns[channel.value].take(stretch.row[kept]))
+        parts.append((own.row[kept], own.series[kept], own.time_us[kept]))
+        cells.append(grid.columns[channel.value].take(own.row[kept]))
         grades.append(grade[kept])
-        units |= _stated_units(layout, channel, stretch.row, stretch.series, names)
+        units |= _stated_units(layout, channel, own.row, own.series, names)
     row, series, time_us = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    value = _values(Cells.chained(cells), row, series, names, grid, rules, tags)
+    value = read_values(Cells.chained(cells), row, series, names, grid, rules, tags)
     grade = np.where(np.isnan(value), BAD, np.concatenate(grades))
     return Entries(grid, names, units, row, series, time_us, value, grade)
 
 
-def _stretches(layout: Layout, names: list[str], tags: TagNames | None) -> Iterator[_Stretch]:
+def _rows_by_channel(layout: Layout, names: list[str], tags: TagNames | None) -> Iterator[_ChannelRows]:
     heading, first = layout.heading, layout.channels[0]
     if isinstance(first.tag, int):
         _, rows, series = _tall_rows(layout, first.tag, tags)
-        yield _Stretch(first, rows, series, row_times(heading, first.time, [first.value], rows, series))
+        yield _ChannelRows(first, rows, series, row_times(heading, first.time, [first.value], rows, series))
         return
     rows, number = heading.body, {name: place for place, name in enumerate(names)}
     for time, group in groupby(layout.channels, lambda channel: channel.time):
         channels = list(group)
         times_us = row_times(heading, time, [c.value for c in channels], rows, np.zeros_like(rows))
         for channel in channels:
-            yield _Stretch(channel, rows, np.full_like(rows, number[str(channel.tag)]), times_us)
+            yield _ChannelRows(channel, rows, np.full_like(rows, number[str(channel.tag)]), times_us)
 
 
 def _tall_rows(layout: Layout, column: int, tags: TagNames | None) -> tuple[list[str], Ints, Ints]:
@@ -137,45 +135,3 @@ def _stated_units(
     if not stated and heading.noted_unit and layout.has_one_series:
         return {(own[0], heading.noted_unit)}
     return stated
-
-
-def _values(
-    cells: Cells, rows: Ints, series: Ints, names: list[str], grid: Grid, rules: Rules, tags: TagNames | None
-) -> Floats:
-    values = read_numbers(cells, rows, grid, rules)
-    worded = np.flatnonzero(np.isnan(values))
-    if not worded.size:
-        return values
-    numeric, series_of_word = np.isfinite(values), series[worded]
-    counts = np.bincount(series[numeric], minlength=len(names))
-    distinct, places = cells.take(worded).distinct()
-    own_words = {folded(word): value for word, value in rules.form.states.items()}
-    if tags:
-        meanings = [_state_words(tags.tags[name], own_words) for name in names]
-    else:
-        # A series with any figure but 0 and 1 is a measurement.
-        measured = set(series[numeric & (values != 0) & (values != 1)].tolist())
-        meanings = [{} if n in measured else STATES | own_words for n in range(len(names))]
-    words = [folded(text) for text in distinct.texts()]
-    pairs, pair_of_cell = np.unique(series_of_word * len(words) + places, return_inverse=True)
-    meant = [meanings[pair // len(words)].get(words[pair % len(words)], np.nan) for pair in pairs.tolist()]
-    values[worded] = np.array(meant)[pair_of_cell]
-    # A series in which no figure can be read is written in a form that is not understood, not faulty.
-    foreign = (
-        distinct.match(r"\W{0,2}\d.*")[places] & (counts[series_of_word] == 0) & np.isnan(values[worded])
-    )
-    if tags and foreign.any():
-        at = worded[foreign.argmax()]
-        problem = f"{quoted(cells[at])} is not a number, and no value of {quoted(names[series[at]])} is."
-        raise grid.error(f"{problem} Export the figures without units or other text.", rows[at])
-    return values
-
-
-def _state_words(tag: Tag, own_words: dict[str, float]) -> dict[str, float]:
-    """The value of the tag's signal for each word. To a status or a level, "Fault" is a failed reading."""
-    if tag.quantity not in STATE_QUANTITIES:
-        return {}
-    known = STATES | AVAILABILITY if tag.quantity == "available" else STATES
-    if tag.inverted:
-        known = {word: 1 - value if word in PUMP_WORDS else value for word, value in known.items()}
-    return known | own_words

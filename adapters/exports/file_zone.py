@@ -28,7 +28,7 @@ def file_zone(heading: Heading, header: str) -> tzinfo:
         if short := _SHORT_NAME.search(text):
             if short[1] in zone_names(rules.site_zone, _SOME_YEAR):
                 break
-            mend = rules.set("timezone", "the zone that the file was written in")
+            mend = rules.ask_for("timezone", "the zone that the file was written in")
             problem = f"the file's times are in {short[1]}, which is not a time of {rules.site_zone}."
             raise heading.grid.ambiguity(f"{problem} {mend}", heading.row)
         # "(UTC+01:00) Amsterdam" is Windows' name for a zone that has summer time.

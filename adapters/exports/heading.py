@@ -12,7 +12,7 @@ from ...models.errors import InputError, suggestion
 from ...models.numerics.arrays import Bools, Ints
 from .cells import Cells
 from .grid import Grid, quoted
-from .header import Top
+from .header_row import CellKinds
 from .rules import Rules
 from .words import bare, folded, is_unit, name_and_unit, unit_in_name
 
@@ -40,7 +40,7 @@ def from_each_sheet(grids: Iterable[Grid], read: Callable[[Grid], Found]) -> lis
 @dataclass(frozen=True, eq=False)
 class Heading:
     grid: Grid
-    top: Top
+    kinds: CellKinds
     row: int
     rules: Rules
 
@@ -62,12 +62,12 @@ class Heading:
     def sample(self, column: int) -> Cells:
         """The filled cells of the first rows that hold data."""
         rows = self._first_rows
-        return self.grid.columns[column].take(rows[self.top.filled[rows, column]])
+        return self.grid.columns[column].take(rows[self.kinds.filled[rows, column]])
 
     def mostly(self, kind: Bools) -> list[int]:
         """The columns in which most of the first filled cells are of this kind."""
         rows = self._first_rows
-        return list(np.flatnonzero(2 * kind[rows].sum(axis=0) > self.top.filled[rows].sum(axis=0)).tolist())
+        return list(np.flatnonzero(2 * kind[rows].sum(axis=0) > self.kinds.filled[rows].sum(axis=0)).tolist())
 
     def any_of(self, kind: Bools) -> list[int]:
         return list(np.flatnonzero(kind[self._first_rows].any(axis=0)).tolist())
@@ -118,5 +118,5 @@ class Heading:
 
     @cached_property
     def _first_rows(self) -> Ints:
-        rows = np.flatnonzero((self.top.dated | self.top.numeric).any(axis=1))
+        rows = np.flatnonzero((self.kinds.dated | self.kinds.numeric).any(axis=1))
         return np.asarray(rows[rows > self.row], dtype=np.int64)

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from .grid import Grid, listed, quoted
-from .header import Top, find_header
+from .header_row import CellKinds, find_header
 from .heading import Heading, NoTableError
 from .numbers import NUMBER_LIKE
 from .quality_columns import tall_quality, wide_qualities
@@ -25,6 +25,9 @@ from .words import (
 
 # Things that are never on or off, so that their "status" is their quality.
 _STATELESS = ("level", "pressure", "demand")
+# A column with no telling name holds tags only if it is nearly full and the rows share their times.
+# Both are shares of the rows. Looser ones would take more columns of remarks for tags.
+_LEAST_FILLED, _MOST_DISTINCT_TIMES = 0.9, 0.75
 _VALUE_SUFFIX = re.compile(r"[ ._:/-]+value ?y?$", re.I)
 
 
@@ -51,7 +54,7 @@ class Layout:
         heading, first = self.heading, self.channels[0]
         if isinstance(first.tag, int):
             return len(set(heading.cells(first.tag).distinct()[0].texts()) - {""}) == 1
-        return set(heading.mostly(heading.top.numeric)) - {*first.time, first.quality} == {first.value}
+        return set(heading.mostly(heading.kinds.numeric)) - {*first.time, first.quality} == {first.value}
 
 
 def find_layout(grid: Grid, rules: Rules, tags: TagNames | None) -> Layout:
@@ -70,9 +73,9 @@ def find_layout(grid: Grid, rules: Rules, tags: TagNames | None) -> Layout:
     qualities = wide_qualities(heading, {c: names[c] for c in rest}, set(tagged), sensors)
     units = {c: unit for c in rest if (unit := _unit_column(heading, c)) is not None}
     if tags is None:
-        judges = {*qualities.values(), *units.values()}
+        describing = {*qualities.values(), *units.values()}
         rest = [c for c in rest if heading.bare_names[c] not in ROW_NUMBER_COLUMNS]
-        tagged = {c: heading.names[c] for c in rest if names[c] and c not in judges}
+        tagged = {c: heading.names[c] for c in rest if names[c] and c not in describing}
     if not tagged:
         raise heading.no_table(_no_tags(heading, rest, tags))
     if not one_for_each_series(heading, ways):
@@ -102,10 +105,10 @@ def find_heading(grid: Grid, rules: Rules, tags: TagNames | None) -> Heading:
     def is_wanted(name: str) -> bool:
         return bare(name) in keyed or bool(tags and tags.find(name))
 
-    top = Top.of(grid)
-    if (row := find_header(grid, top, is_wanted)) is None:
+    kinds = CellKinds.of(grid)
+    if (row := find_header(grid, kinds, is_wanted)) is None:
         raise NoTableError(*grid.error("has no row of column names. Add one above the values.").args)
-    heading = Heading(grid, top, row, rules)
+    heading = Heading(grid, kinds, row, rules)
     if not any(heading.cells(column).filled().any() for column in range(len(heading.names))):
         raise heading.no_table("has no rows below this one. Export it again.")
     return heading
@@ -119,7 +122,7 @@ def _tag_column(heading: Heading, rest: list[int], tags: TagNames | None, is_wid
         return column
     named = heading.named(TAG_COLUMNS, rest)
     has_value = heading.named(VALUE_COLUMNS, rest) is not None or bool(heading.rules.form.value_column)
-    numeric = heading.mostly(heading.top.numeric)
+    numeric = heading.mostly(heading.kinds.numeric)
     worded = [c for c in rest if c not in numeric or heading.bare_names[c] in TAG_COLUMNS]
     if tags is None:
         values = [c for c in rest if c not in worded and heading.bare_names[c] not in QUALITY_NAMES]
@@ -138,10 +141,12 @@ def _holds_labels(heading: Heading, column: int) -> bool:
     texts = cells.distinct()[0].texts()
     if name in TAG_COLUMNS:
         return 2 * len(texts) <= len(cells) or bool(cells.match(NUMBER_LIKE).mean() < 0.5)
-    if name in (*UNIT_COLUMNS, *QUALITY_NAMES) or len(texts) < 2 or cells.filled().mean() < 0.9:
+    if name in (*UNIT_COLUMNS, *QUALITY_NAMES) or len(texts) < 2 or cells.filled().mean() < _LEAST_FILLED:
         return False
     times = time_cells(heading, find_time_columns(heading, set())[0], heading.body).distinct()[0]
-    return len(times) < 0.75 * len(cells) and not any(folded(text) in STATES for text in texts)
+    return len(times) < _MOST_DISTINCT_TIMES * len(cells) and not any(
+        folded(text) in STATES for text in texts
+    )
 
 
 def _tall(heading: Heading, time: TimeColumns, tag: int, rest: list[int]) -> Channel:
@@ -150,10 +155,10 @@ def _tall(heading: Heading, time: TimeColumns, tag: int, rest: list[int]) -> Cha
         value: int | None = heading.keyed("value_column", form.value_column)
     elif (value := heading.named(VALUE_COLUMNS, rest)) is None:
         others = [c for c in rest if heading.bare_names[c] not in QUALITY_NAMES]
-        numeric = [c for c in heading.any_of(heading.top.numeric) if c in others]
+        numeric = [c for c in heading.any_of(heading.kinds.numeric) if c in others]
         value = next((only[0] for only in (numeric, others) if len(only) == 1), None)
     if value is None:
-        mend = heading.rules.set("value_column", "the one to read")
+        mend = heading.rules.ask_for("value_column", "the one to read")
         problem = f"any of the columns {listed([heading.names[c] for c in rest])} could hold the values."
         raise heading.grid.ambiguity(f"{problem} {mend}", heading.row)
     rest = [column for column in rest if column != value]

@@ -23,7 +23,9 @@ def in_utc(stamps: Stamps, series: Ints, rows: Ints, filled: Bools, reader: Stam
     said = reader.rules.form.clock_change or ("skip" if reader.rules.lenient else None)
     if (missing := (earlier == SKIPPED) & filled[local]).any() and said != "skip":
         at = missing.argmax()
-        mend = reader.rules.set("timezone", 'the file\'s own zone, such as "UTC" or "Etc/GMT-1" for UTC+1')
+        mend = reader.rules.ask_for(
+            "timezone", 'the file\'s own zone, such as "UTC" or "Etc/GMT-1" for UTC+1'
+        )
         problem = f"{times[at]} never happened in {reader.zone}: the clocks went forward. {mend}"
         raise reader.grid.ambiguity(problem, rows[local[at]])
     chosen = np.where(earlier == later, earlier, SKIPPED)
@@ -33,7 +35,7 @@ def in_utc(stamps: Stamps, series: Ints, rows: Ints, filled: Bools, reader: Stam
     if (unsettled := (chosen == SKIPPED) & (earlier != later) & filled[local]).any():
         if said is None:
             at = unsettled.argmax()
-            mend = reader.rules.set("clock_change", '"earlier", "later" or "skip"')
+            mend = reader.rules.ask_for("clock_change", '"earlier", "later" or "skip"')
             problem = f"{times[at]} happened twice in {reader.zone}, and nothing says which this is."
             raise reader.grid.ambiguity(f"{problem} {mend}", rows[local[at]])
         if said != "skip":

@@ -12,6 +12,7 @@ from .grid import quoted
 from .quality import BAD, GRADES
 from .rules import Rules
 
+# The share of disagreeing readings that a lenient read averages. More suggest several series under one name.
 _FEW_REPEATS = 0.1
 
 
@@ -44,10 +45,9 @@ def _settled(
 ) -> Floats:
     """The values, with the first of each run of repeats standing for it."""
     run = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(value)))
-    rivals = (grade == grade[firsts][run]) & (grade != BAD)
-    counts = np.maximum(np.bincount(run, rivals), 1).astype(np.int64)
-    differ = rivals & ~np.isclose(value, value[firsts][run], rtol=1e-9, atol=0)
-    # Many repeats are more likely several series under one name.
+    best = (grade == grade[firsts][run]) & (grade != BAD)
+    counts = np.maximum(np.bincount(run, best), 1).astype(np.int64)
+    differ = best & ~np.isclose(value, value[firsts][run], rtol=1e-9, atol=0)
     repeats = rules.form.repeats or ("mean" if rules.lenient and differ.mean() < _FEW_REPEATS else None)
     if repeats is None and differ.any():
         at = int(differ.argmax())
@@ -55,7 +55,7 @@ def _settled(
     if repeats == "last":
         value[firsts] = value[firsts + counts - 1]
     elif repeats == "mean":
-        means = np.bincount(run, np.where(rivals, value, 0)) / counts
+        means = np.bincount(run, np.where(best, value, 0)) / counts
         value[firsts] = np.where(counts > 1, means, value[firsts])
     return value
 
@@ -65,9 +65,9 @@ def _contradiction(tables: Sequence[Entries], first: int, second: int, rules: Ru
     earlier, later = (int(np.searchsorted(starts, entry, side="right")) - 1 for entry in (first, second))
     one, other, at_one, at = tables[earlier], tables[later], first - starts[earlier], second - starts[later]
     where = f"line {one.grid.lines[one.row[at_one]]}"
-    mend = rules.set("repeats", '"first", "last" or "mean"')
+    mend = rules.ask_for("repeats", '"first", "last" or "mean"')
     if one is not other and one.grid.path == other.grid.path and one.grid.sheet != other.grid.sheet:
-        where, mend = f'{where} of sheet "{one.grid.sheet}"', rules.set("sheet", "the one to read")
+        where, mend = f'{where} of sheet "{one.grid.sheet}"', rules.ask_for("sheet", "the one to read")
     elif one is not other:
         where = f"{where} of {one.grid.path}"
     here = f"{quoted(other.names[other.series[at]])} is {other.value[at]:.12g} here"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...models.numerics.arrays import Bools, Floats, Ints
-from .cells import Cells
+from .cells import Cells, first_of_each
 from .grid import Grid, quoted
 from .rules import Rules
 
@@ -33,8 +33,7 @@ def read_numbers(cells: Cells, rows: Ints, grid: Grid, rules: Rules) -> Floats:
     if not (usual and cells.take(odd).match(r"[^\pN]*").all()):
         written = np.flatnonzero(~cells.stored & cells.filled())
         distinct, places = cells.take(written).distinct()
-        first_rows = np.empty(len(distinct), dtype=np.int64)
-        first_rows[places[::-1]] = rows[written[::-1]]
+        first_rows = rows[written[first_of_each(places, len(distinct))]]
         values[written] = _in_locale(distinct, first_rows, grid, rules)[places]
     return np.where(np.isfinite(values), values, np.nan)
 
@@ -52,7 +51,7 @@ def _in_locale(written: Cells, rows: Ints, grid: Grid, rules: Rules) -> Floats:
     chosen = mark or (shown[0] if len(shown) == 1 else None if shown else _customary(cells, either, grid))
     if chosen is None and either.any():
         at = int(either.argmax())
-        mend = rules.set("decimal", '"." or ","', "Write it without marks between thousands.")
+        mend = rules.ask_for("decimal", '"." or ","', "Write it without marks between thousands.")
         problem = f"{quoted(written[at])} could have a decimal mark or a mark between thousands."
         raise grid.ambiguity(f"{problem} {mend}", rows[at])
     with_comma = fits[","] if chosen == "," else only[","]
@@ -66,8 +65,7 @@ def _tidied(cells: Cells) -> Cells:
     cells = cells.replace("[²³¹]", "?").normalised().replace("[−–]", "-")
     cells = cells.replace(r"^\(([\d.,' ]+)\)$", r"-\1").replace(r"^([\d.,' ]+)-$", r"-\1")
     spaced = cells.match(r"[-+]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?")
-    joined = Cells.chained([cells, cells.replace("[ '’]", "")])
-    return joined.take(np.arange(len(cells)) + len(cells) * spaced)
+    return cells.replaced_where(spaced, cells.replace("[ '’]", ""))
 
 
 def _customary(cells: Cells, either: Bools, grid: Grid) -> str | None:

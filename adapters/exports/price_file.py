@@ -19,7 +19,7 @@ from .heading import Heading, from_each_sheet
 from .layout import find_heading
 from .local_time import SKIPPED
 from .market.clock_columns import find_clock_columns
-from .market.conventions import Market, market_of
+from .market.conventions import JEPX_PERIOD, Market, market_of
 from .market.periods import starts_us
 from .market.selection import areas_of, own_rows, value_column
 from .market.shapes import in_rows
@@ -48,13 +48,10 @@ def listed_series(site: Site) -> tuple[PricePoint, ...]:
 
 def read_prices(path: Path, site: Site, kind: SeriesKind = "price") -> tuple[PricePoint, ...]:
     """Each figure per kWh, in order of time. It holds from its time until the next."""
-    form, table = (
-        (site.exports.prices, "exports.prices")
-        if kind == "price"
-        else (site.exports.carbon, "exports.carbon")
-    )
+    form = site.exports.prices if kind == "price" else site.exports.carbon
+    table = "exports.prices" if kind == "price" else "exports.carbon"
     rules = Rules(form, site.zone, form.date_order, table, f"{table}.date_order")
-    grids = read_grids(path, rules, [*areas_of(form), form.value_column or "", "時刻コード"])
+    grids = read_grids(path, rules, [*areas_of(form), form.value_column or "", JEPX_PERIOD])
     frame = merged(from_each_sheet(grids, lambda grid: _table(grid, rules, form, site, kind)), [kind], rules)
     return tuple(
         PricePoint(time=time, price=price, kind=kind)
@@ -90,9 +87,10 @@ def _table(grid: Grid, rules: Rules, form: PriceForm, site: Site, kind: SeriesKi
         raise grid.error(f"{quoted(cells[at])} is not a good figure. Write the figure alone.", rows[at])
     if not known.any():
         raise heading.no_table(f"holds no figures under {quoted(heading.names[value])}. Export it again.")
-    rows, same = rows[known], np.zeros(known.sum(), dtype=np.int64)
+    rows = rows[known]
     per_kwh = _per_kwh(figures[known], heading, value, rows, market, form, site, kind)
-    return Entries(grid, [kind], set(), rows, same, time_us[known], per_kwh, same + GOOD)
+    series, grade = np.zeros_like(rows), np.full_like(rows, GOOD)
+    return Entries(grid, [kind], set(), rows, series, time_us[known], per_kwh, grade)
 
 
 def _per_kwh(
@@ -121,7 +119,7 @@ def _per_kwh(
         example = "what gives a price per kWh: 0.001 for one per MWh, or 0.01 for pence or cents"
     row = rows[np.abs(figures).argmax()]
     if doubt and not (form.scale and kind == "price" and np.isfinite(figures).all()):
-        raise heading.grid.ambiguity(f"{doubt}. {heading.rules.set('scale', example)}", row)
+        raise heading.grid.ambiguity(f"{doubt}. {heading.rules.ask_for('scale', example)}", row)
     if doubt:
         _log.warning("%s", heading.grid.error(f"{doubt}. Check {heading.rules.table}.scale.", row))
     return figures

@@ -15,6 +15,8 @@ from .words import OPC_GOOD, STATES, VALIDITY_COLUMNS, bare, folded, quality_of_
 GRADES: tuple[Quality, ...] = get_args(Quality)
 GOOD, UNCERTAIN, BAD = (GRADES.index(grade) for grade in ("good", "uncertain", "bad"))
 _UA_UNCERTAIN, _UA_BAD = 0x4000_0000, 0x8000_0000
+# Codes are taken as 32 bits without a sign. From here up they were small negative numbers, and not OPC UA's.
+_SMALL_NEGATIVE = 2**32 - 0xFFFF
 
 
 def grade_of_word(text: str) -> int | None:
@@ -33,7 +35,7 @@ def read_quality(cells: Cells, rows: Ints, header: str, grid: Grid, rules: Rules
         grades = _by_convention(codes, bare(header))
     if None in grades:
         unknown = [text for text, grade in zip(distinct.texts(), grades, strict=True) if grade is None]
-        mend = rules.set("good_quality", "the codes that mean good, such as [0] or [1]")
+        mend = rules.ask_for("good_quality", "the codes that mean good, such as [0] or [1]")
         problem = (
             f"the quality {listed(unknown)} in {quoted(header)} is good for some vendors, bad for others."
         )
@@ -65,7 +67,7 @@ def _by_convention(codes: list[int | str], name: str) -> list[int | None]:
             (GOOD if answer == 1 else BAD) if answer is not None else grade
             for answer, grade in zip(answers, named, strict=True)
         ]
-    if any(_UA_UNCERTAIN <= number < 2 * _UA_BAD - 0xFFFF for number in numbers):
+    if any(_UA_UNCERTAIN <= number < _SMALL_NEGATIVE for number in numbers):
         by_number = {n: GOOD if n < _UA_UNCERTAIN else UNCERTAIN if n < _UA_BAD else BAD for n in numbers}
     elif "opcquality" in name.replace(" ", "") or OPC_GOOD in numbers:
         by_number = {n: GRADES.index(quality_of_opc(n)) for n in numbers}

@@ -4,7 +4,7 @@ import re
 
 from .heading import Heading
 from .quality import GOOD, grade_of_word
-from .words import DOUBTFUL_QUALITY_COLUMNS, QUALITY_COLUMNS, QUALITY_NAMES, bare, folded
+from .words import DOUBTFUL_QUALITY_COLUMNS, OPC_GOOD, QUALITY_COLUMNS, QUALITY_NAMES, bare, folded
 
 _KIND = f"(?P<kind>{'|'.join(QUALITY_NAMES)})"
 _NAMESAKES = (re.compile(rf"(?P<of>.+?)[ .:/-]+{_KIND}"), re.compile(r"(?P<kind>quality)[ .:/-]+(?P<of>.+)"))
@@ -50,7 +50,7 @@ def _is_quality(heading: Heading, column: int, kind: str) -> bool:
     if kind not in (*DOUBTFUL_QUALITY_COLUMNS, *_SHORT):
         return kind in QUALITY_COLUMNS
     codes = heading.cells(column).distinct()[0].texts(100)
-    return _spells_quality(heading, column) or ("192" in codes and len(codes) < 10)
+    return _spells_quality(heading, column) or (str(OPC_GOOD) in codes and len(codes) < 10)
 
 
 def _spells_quality(heading: Heading, column: int) -> bool:

@@ -34,8 +34,10 @@ def row_times(heading: Heading, time: TimeColumns, values: list[int], rows: Ints
 
 def check_nothing_above(heading: Heading, time: TimeColumns) -> None:
     """Rows of data above the header belong to another table, and would be lost."""
-    top, above = heading.top, slice(heading.row)
-    if (top.dated[above, time[0]] & top.numeric[above].any(axis=1)).sum() > (time[0] > 0):
+    kinds, above = heading.kinds, slice(heading.row)
+    # One note may have its date in that column, after a label, and a number beside it.
+    allowed = 1 if time[0] > 0 else 0
+    if (kinds.dated[above, time[0]] & kinds.numeric[above].any(axis=1)).sum() > allowed:
         raise heading.grid.error("a second table begins here. Give each its own file.", heading.row)
 
 
@@ -62,7 +64,7 @@ def check_untimed(heading: Heading, time: str, values: list[int], row: int) -> N
             return
     if not time:
         raise grid.error("this row has values but no time. Add the time, or remove the row.", row)
-    mend = heading.rules.set("time_format", 'its form, such as "%d.%m.%Y %H:%M", if it is one', "")
+    mend = heading.rules.ask_for("time_format", 'its form, such as "%d.%m.%Y %H:%M", if it is one', "")
     raise grid.ambiguity(f"{quoted(time)} is not a date and time. Mend the row. {mend}".strip(), row)
 
 

@@ -14,6 +14,8 @@ class AmbiguousFileError(InputError):
 
 @dataclass(frozen=True)
 class Rules:
+    """All that is known of how to read a file, before it is opened."""
+
     form: FileForm
     site_zone: ZoneInfo
     date_order: DateOrder | None = None
@@ -25,6 +27,6 @@ class Rules:
     # Holds where neither the file nor `date_order` says otherwise.
     usual_date_order: DateOrder | None = None
 
-    def set(self, key: str, example: str, otherwise: str = "Mend the file.") -> str:
-        """The sentence that ends a message."""
+    def ask_for(self, key: str, example: str, otherwise: str = "Mend the file.") -> str:
+        """The sentence that ends a message, and names the key that would settle the matter."""
         return f"Set {self.table}.{key} to {example}." if self.table else otherwise

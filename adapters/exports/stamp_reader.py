@@ -9,12 +9,12 @@ import pandas as pd
 
 from ...models.numerics.arrays import Floats, Ints
 from ...models.units import DAY_S, HOUR_S
-from .cells import Cells
+from .cells import Cells, first_of_each
 from .dates import Dates
 from .grid import Grid, quoted
 from .rules import Rules
 from .stamp_text import figures, stamp_parts
-from .stamps import SECOND_US, Stamps, counted
+from .stamps import SECOND_US, Stamps, serial_times
 
 MOST_OFFSET_S = 18 * HOUR_S
 
@@ -29,11 +29,10 @@ class StampReader:
 
     def read(self, cells: Cells, rows: Ints) -> Stamps:
         distinct, places = cells.distinct()
-        first = np.empty(len(distinct), dtype=np.int64)
-        first[places[::-1]] = np.arange(len(places))[::-1]
         if self.rules.form.time_format:
             return self._by_format(distinct, self.rules.form.time_format).take(places)
-        written, numbers = self._written(distinct, rows[first]), counted(distinct)
+        written = self._written(distinct, rows[first_of_each(places, len(distinct))])
+        numbers = serial_times(distinct)
         # Only some Unix times can be taken for 2026010507, so that reading must hold for all or none.
         number = numbers.valid & (~written.valid | (numbers.valid & ~written.valid).any())
         clock_us = np.where(number, numbers.clock_us, written.clock_us)
@@ -73,7 +72,7 @@ class StampReader:
             at = int((places == place).argmax())
             known = zone_names(self.zone, 1970 + int(days[at] // 365.25))
             if name.upper() not in known:
-                mend = self.rules.set("timezone", "the zone that the file was written in")
+                mend = self.rules.ask_for("timezone", "the zone that the file was written in")
                 raise self.grid.ambiguity(f"{quoted(name)} is not a time of {self.zone}. {mend}", rows[at])
             offsets_s.append(known[name.upper()])
         return np.array(offsets_s, dtype=float)[places]

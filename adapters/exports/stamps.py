@@ -32,7 +32,7 @@ class Stamps:
         return Stamps(self.valid[rows], self.clock_us[rows], self.offset_s[rows])
 
 
-def counted(cells: Cells) -> Stamps:
+def serial_times(cells: Cells) -> Stamps:
     """Excel's serial days and Unix time in any unit, told apart by size."""
     numbers = cells.replace(",", ".").floats(cells.match(_NUMBER))
     clock_us, offset_s = np.full(len(cells), np.nan), np.full(len(cells), np.nan)

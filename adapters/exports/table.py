@@ -11,7 +11,7 @@ from ...models.numerics.arrays import Floats, Ints
 from ...models.site.exports import FileForm
 from .formats import read_grids
 from .grid import Grid, listed
-from .header import Top
+from .header_row import CellKinds
 from .numbers import read_numbers
 from .rows import check_widths
 from .rules import Rules
@@ -42,15 +42,17 @@ class Table:
 def read_table(path: Path, sheet: str | None = None) -> Table:
     """The rows from the first that holds a number. Titles, units and blank rows are left out."""
     rules = Rules(FileForm(sheet=sheet), ZoneInfo("UTC"), table=None)
-    tops = [(grid, top) for grid in read_grids(path, rules) if (top := Top.of(grid)).numeric.any()]
-    if not tops:
+    tables = [
+        (grid, kinds) for grid in read_grids(path, rules) if (kinds := CellKinds.of(grid)).numeric.any()
+    ]
+    if not tables:
         raise InputError("holds no numbers. Check that it is the right file.", path)
-    if len(tops) > 1:
+    if len(tables) > 1:
         raise InputError(
-            f"has tables on the sheets {listed([g.sheet or '' for g, _ in tops])}. Name one.", path
+            f"has tables on the sheets {listed([g.sheet or '' for g, _ in tables])}. Name one.", path
         )
-    grid, top = tops[0]
-    header, first = _header_and_first_row(top)
+    grid, kinds = tables[0]
+    header, first = _header_and_first_row(kinds)
     rows = np.flatnonzero(np.logical_or.reduce([column.filled() for column in grid.columns]))
     rows = rows[rows >= first]
     if header is not None:
@@ -58,17 +60,17 @@ def read_table(path: Path, sheet: str | None = None) -> Table:
     return Table([""] * len(grid.columns) if header is None else grid.top[header], grid, rows, rules)
 
 
-def _header_and_first_row(top: Top) -> tuple[int | None, int]:
+def _header_and_first_row(kinds: CellKinds) -> tuple[int | None, int]:
     """The header is the fullest row of words that has numbers below it; of two together, the upper."""
-    holds_numbers = np.asarray(top.numeric.any(axis=1))
-    words = np.where(holds_numbers | top.dated.any(axis=1), 0, top.filled.sum(axis=1))
+    holds_numbers = np.asarray(kinds.numeric.any(axis=1))
+    words = np.where(holds_numbers | kinds.dated.any(axis=1), 0, kinds.filled.sum(axis=1))
     words[np.flatnonzero(holds_numbers)[-1] :] = 0
     first_number = int(holds_numbers.argmax())
-    if words.max() < top.filled[holds_numbers].sum(axis=1).max() / 2 or not words.any():
+    if words.max() < kinds.filled[holds_numbers].sum(axis=1).max() / 2 or not words.any():
         return None, first_number
     header = int(words.argmax())
-    while header + 1 < len(words) and not top.filled[header + 1].any():
-        later = header + 1 + int(top.filled[header + 1 :].any(axis=1).argmax())
+    while header + 1 < len(words) and not kinds.filled[header + 1].any():
+        later = header + 1 + int(kinds.filled[header + 1 :].any(axis=1).argmax())
         if words[later] < words[header]:
             break
         header = later

@@ -16,28 +16,30 @@ from .cells import Cells
 from .grid import TOP_ROWS, Grid
 from .limits import MOST_COLUMNS, check_cells, check_extent
 from .stamp_text import is_dated
-from .stamps import counted
+from .stamps import serial_times
 
 # Where two fit as well, the earlier wins: a comma may be a decimal mark, and a tab is never part of a cell.
 _SEPARATORS = "\t;|,"
-_BLOCK = 2**20
+# How much is held as Python's own strings at one time. More is a little faster, and takes more memory.
+_CHARACTERS_AT_ONCE, _CELLS_AT_ONCE = 2**20, 2**16
 _FIGURE = re.compile(r"[-+]?\d[\d.,]*(e[-+]?\d+)?|\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}[-+\d:./ a-z]*", re.I)
-_SAID = re.compile(r'\s*"?sep=(.)"?[^\w\n]*\n', re.I)
+# Excel's own first line, such as `sep=;`.
+_SEPARATOR_LINE = re.compile(r'\s*"?sep=(.)"?[^\w\n]*\n', re.I)
 
 
 def text_grid(path: Path, text: str, separator: str | None) -> Grid:
-    said = _SAID.match(text)
-    separator = separator or (said[1] if said else _separator_of(text[:_BLOCK]))
+    said = _SEPARATOR_LINE.match(text)
+    separator = separator or (said[1] if said else _separator_of(text[:_CHARACTERS_AT_ONCE]))
     if separator != " ":
         check_cells(path, text.count(separator) + text.count("\n"))
     blocks, lines, rows, pending = [], array("q"), [], 0
     for line, row in _rows(path, text, separator):
         lines.append(line)
         rows.append(row)
-        if (pending := pending + len(row)) > _BLOCK // 16:
+        if (pending := pending + len(row)) > _CELLS_AT_ONCE:
             blocks.append(pa.array(rows, pa.list_(pa.string())))
             rows, pending = [], 0
-            check_cells(path, len(blocks) * _BLOCK // 16)
+            check_cells(path, len(blocks) * _CELLS_AT_ONCE)
     whole = pa.concat_arrays([*blocks, pa.array(rows, pa.list_(pa.string()))])
     offsets = whole.offsets.to_numpy().astype(np.int64)
     widths = np.diff(offsets)
@@ -49,7 +51,7 @@ def text_grid(path: Path, text: str, separator: str | None) -> Grid:
     # A last line that is short and unfinished may have lost part of a number.
     if not text.endswith("\n") and len(widths) > 1 and widths[-1] < widths[-2]:
         last = Cells.of([column[len(widths) - 1] for column in columns])
-        if is_dated(last).any() or counted(last).valid[0]:
+        if is_dated(last).any() or serial_times(last).valid[0]:
             raise InputError("the file stops in the middle of this line. Copy it again.", path, lines[-1])
     return Grid(path, columns, np.asarray(lines, dtype=np.int64), separator, widths)
 
@@ -76,7 +78,7 @@ def _rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str
 def _lines(path: Path, text: str, separator: str) -> Iterator[str]:
     begin = 0
     while begin < len(text):
-        end = text.find("\n", begin + _BLOCK) + 1 or len(text)
+        end = text.find("\n", begin + _CHARACTERS_AT_ONCE) + 1 or len(text)
         for line in text[begin:end].removesuffix("\n").split("\n"):
             if len(line) > MOST_COLUMNS and separator != " ":
                 check_extent(path, 1, line.count(separator) + 1)

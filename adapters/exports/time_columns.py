@@ -1,6 +1,7 @@
 """Which columns hold the time."""
 
 import re
+from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
@@ -14,8 +15,11 @@ from .words import CLOCK_COLUMNS, OFFSET_COLUMNS, TIME_COLUMN, UTC_NAME
 
 # The columns that together give a row's time: one, or a date and a clock time, and perhaps an offset.
 TimeColumns = tuple[int, ...]
+# What speaks for one such way of giving the time, the weightiest first.
+Merit = Callable[[Heading, TimeColumns], tuple[bool, ...]]
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 _SIDE_TIME = re.compile(r"\b(end|to|until|bis)\b|server|receiv|insert|export|creat|updat|modif")
+_MIDNIGHT = r"[ t]00:00(:00(\.0*)?)?"
 _EXCEL_DAY_ZERO = r"^(1899|1900)-\d\d-\d\d "
 
 
@@ -28,17 +32,17 @@ def find_time_columns(heading: Heading, taken: set[int]) -> list[TimeColumns]:
         )
         return [named if len(named) > 1 else _completed(heading, named[0], free)]
     hinted = [c for c in free if TIME_COLUMN.search(heading.bare_names[c]) or not heading.names[c]]
-    dated = [c for c in heading.mostly(heading.top.dated) if c in free]
-    dated = dated or [c for c in heading.any_of(heading.top.dated) if c in hinted][:1]
-    counted = [c for c in heading.mostly(heading.top.counted) if c in hinted or c in free[:1]]
-    if found := dated or [c for c in counted if c in hinted] or counted:
+    dated = [c for c in heading.mostly(heading.kinds.dated) if c in free]
+    dated = dated or [c for c in heading.any_of(heading.kinds.dated) if c in hinted][:1]
+    serial = [c for c in heading.mostly(heading.kinds.serial) if c in hinted or c in free[:1]]
+    if found := dated or [c for c in serial if c in hinted] or serial:
         return [_completed(heading, column, free) for column in found]
     parts = [heading.named([part], free) for part in _PARTS]
     if None not in parts[:3]:
         return [tuple(part for part in parts if part is not None)]
     if hinted := [column for column in hinted if heading.names[column] and len(heading.sample(column))]:
         return [(hinted[0],)]
-    mend = heading.rules.set("time_column", "its name")
+    mend = heading.rules.ask_for("time_column", "its name")
     raise heading.no_table(f"none of the columns {listed(heading.names)} holds dates and times. {mend}")
 
 
@@ -52,14 +56,14 @@ def one_for_each_series(heading: Heading, ways: list[TimeColumns]) -> bool:
     )
 
 
-def choose_time_columns(heading: Heading, ways: list[TimeColumns]) -> TimeColumns:
-    """One of several ways that describe the same rows."""
-    merits = [_merit(heading, way) for way in ways]
-    best = [way for way, merit in zip(ways, merits, strict=True) if merit == max(merits)]
+def choose_time_columns(heading: Heading, ways: list[TimeColumns], merit: Merit | None = None) -> TimeColumns:
+    """One of several ways that describe the same rows. Those of equal merit must agree."""
+    merits = [(merit or _merit)(heading, way) for way in ways]
+    best = [way for way, own in zip(ways, merits, strict=True) if own == max(merits)]
     if all(heading.sample(way[0]).texts() == heading.sample(best[0][0]).texts() for way in best):
         return best[0]
     names = listed([heading.names[way[0]] for way in best])
-    mend = heading.rules.set("time_column", "the one to use")
+    mend = heading.rules.ask_for("time_column", "the one to use")
     raise heading.grid.ambiguity(f"the columns {names} all hold times. {mend}", heading.row)
 
 
@@ -86,14 +90,14 @@ def time_cells(heading: Heading, columns: TimeColumns, rows: Ints) -> Cells:
     # A fraction of a day must not pass for hours and minutes, nor a missing time for midnight.
     clock_time = others[0].replace(r"^0[.,](\d)", r"?0.\1").replace(r"^(\d\d?)(\d\d)$", r"\1:\2")
     clock_time = clock_time.replace(_EXCEL_DAY_ZERO, "").replace(r"^$", "?")
-    whole = first.replace(r"[ t]00:00(:00(\.0*)?)?$", "").joined(clock_time).replace(r"^\?$", "")
+    whole = first.replace(f"{_MIDNIGHT}$", "").joined(clock_time).replace(r"^\?$", "")
     return reduce(Cells.joined, others[1:], whole)
 
 
 def _completed(heading: Heading, column: int, free: list[int]) -> TimeColumns:
     """With the clock time and the offset, where those have columns of their own."""
     columns = [column]
-    if heading.sample(column).match(r"[^:]*|.*[ t]00:00(:00(\.0*)?)?").all():
+    if heading.sample(column).match(f"[^:]*|.*{_MIDNIGHT}").all():
         nearest = sorted((c for c in free if c != column), key=lambda c: (abs(c - column), c < column))
         columns += [other for other in nearest[:4] if _holds_clock_times(heading, other)][:1]
     if (offset := heading.named(OFFSET_COLUMNS, free)) is not None:

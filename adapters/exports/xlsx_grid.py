@@ -19,6 +19,8 @@ from .rules import Rules
 from .xlsx_process import read_sheets
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
+# The reading process's cap on memory. A lower one could refuse a sound workbook.
+_LEAST_BYTES, _BYTES_PER_CELL, _COPIES = 256 * MEGABYTE, 300, 8
 # The place of a cell that holds something: empty ones that only carry a style cost nothing.
 _FILLED_CELL = re.compile(rb"""\br=["']([A-Za-z]{1,9})(\d{1,12})["'](?:[^<>]*[^/<>])?>""")
 _SHARED_CELL = re.compile(rb"""t=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d{1,9})""")
@@ -89,7 +91,7 @@ def _memory_to_allow(path: Path, archive: zipfile.ZipFile) -> int:
             check_extent(path, rows + cells // max(columns, 1), columns, MOST_SHEET_CELLS)
             check_unpacked(path, text_bytes)
         cells += rows * columns
-    return 256 * MEGABYTE + 300 * cells + 8 * (unpacked_bytes + text_bytes)
+    return _LEAST_BYTES + _BYTES_PER_CELL * cells + _COPIES * (unpacked_bytes + text_bytes)
 
 
 def _blocks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:

@@ -69,7 +69,7 @@ def shifted(stamps: Stamps, by_us: Ints | int) -> Stamps:
 
 
 def unknown_length(reader: StampReader, row: int) -> InputError:
-    mend = reader.rules.set("period", 'its length, such as "30min"')
+    mend = reader.rules.ask_for("period", 'its length, such as "30min"')
     return reader.grid.ambiguity(f"nothing shows how long a period is. {mend}", row)
 
 

@@ -3,10 +3,9 @@
 import re
 from dataclasses import dataclass
 
-from ..grid import listed
 from ..heading import Heading
 from ..stamp_text import stamp_parts
-from ..time_columns import TimeColumns, find_time_columns
+from ..time_columns import TimeColumns, choose_time_columns, find_time_columns
 from ..words import UTC_NAME
 from .conventions import spaced
 
@@ -37,7 +36,8 @@ class ClockColumns:
     repeat_flag: int | None
     # These and all others that tell the time, and so hold neither prices nor areas.
     taken: frozenset[int]
-    has_rivals: bool
+    # Whether the file gives the time in some other way as well.
+    has_other_times: bool
 
 
 def find_clock_columns(heading: Heading) -> ClockColumns:
@@ -55,7 +55,8 @@ def find_clock_columns(heading: Heading) -> ClockColumns:
     parts = {c for c in (hour, interval, period, flag) if c is not None}
     ways = find_time_columns(heading, parts)
     said = heading.rules.form.time_column
-    stamp = _best(heading, [tuple(c for c in way if c not in parts) or way for way in ways])
+    stamps = [tuple(c for c in way if c not in parts) or way for way in ways]
+    stamp = choose_time_columns(heading, stamps, _merit)
     taken = frozenset(
         parts.union(*ways, (c for c in range(len(names)) if _mostly(heading, c, r"\d\d?:\d\d")))
     )
@@ -63,7 +64,7 @@ def find_clock_columns(heading: Heading) -> ClockColumns:
     if is_pair and _mostly(heading, ways[0][1], r"\d\d?"):
         stamp, hour = ways[0][:1], ways[0][1]
     if heading.rules.form.time_format and said:
-        return ClockColumns(ways[0], None, None, None, flag, taken, has_rivals=False)
+        return ClockColumns(ways[0], None, None, None, flag, taken, has_other_times=False)
     if _has_clock(heading, stamp):
         hour = interval = period = None
     elif hour is None:
@@ -85,24 +86,13 @@ def _has_clock(heading: Heading, way: TimeColumns) -> bool:
     return len(way) > 1 or bool((~is_midnight | ~parts["minute"].match("0*") | parts["name"].filled()).any())
 
 
-def _best(heading: Heading, ways: list[TimeColumns]) -> TimeColumns:
-    """The period's own time, to the minute, at its start, and in UTC or with its offset."""
-
-    def merit(way: TimeColumns) -> tuple[bool, ...]:
-        name, parts = spaced(heading.names[way[0]]), stamp_parts(heading.sample(way[0]))
-        in_utc = UTC_NAME.search(name) or parts["name"].filled().any() or parts["sign"].filled().any()
-        starts = bool(STARTING.search(name))
-        return (
-            not _ASIDE.search(name),
-            _has_clock(heading, way),
-            not ENDING.search(name),
-            bool(in_utc),
-            starts,
-        )
-
-    best = [way for way in ways if merit(way) == max(map(merit, ways))]
-    if any(heading.sample(way[0]).texts() != heading.sample(best[0][0]).texts() for way in best):
-        names = listed([heading.names[way[0]] for way in best])
-        mend = heading.rules.set("time_column", "the one to use")
-        raise heading.grid.ambiguity(f"the columns {names} all hold times. {mend}", heading.row)
-    return best[0]
+def _merit(heading: Heading, way: TimeColumns) -> tuple[bool, ...]:
+    """Best is the period's own time, to the minute, at its start, and in UTC or with its offset."""
+    name, parts = spaced(heading.names[way[0]]), stamp_parts(heading.sample(way[0]))
+    return (
+        not _ASIDE.search(name),
+        _has_clock(heading, way),
+        not ENDING.search(name),
+        bool(UTC_NAME.search(name) or parts["name"].filled().any() or parts["sign"].filled().any()),
+        bool(STARTING.search(name)),
+    )

@@ -13,6 +13,8 @@ from ..heading import Heading
 from ..words import folded
 
 HALF_HOUR_S, QUARTER_HOUR_S = HOUR_S // 2, HOUR_S // 4
+# The name of JEPX's column of half-hours, by which its code page is known too.
+JEPX_PERIOD = "時刻コード"
 _CENTRAL_EUROPE, _EASTERN, _EASTERN_STANDARD = "Europe/Brussels", "America/New_York", "Etc/GMT+5"
 
 
@@ -93,7 +95,7 @@ _MARKETS = {
     "EMI": Market(
         (r"point ?of ?connection",), "Pacific/Auckland", "day first", "NZD/MWh", period_s=HALF_HOUR_S
     ),
-    "JEPX": Market(("時刻コード",), "Asia/Tokyo", unit="JPY/kWh", period_s=HALF_HOUR_S),
+    "JEPX": Market((JEPX_PERIOD,), "Asia/Tokyo", unit="JPY/kWh", period_s=HALF_HOUR_S),
     "OMIE": Market(
         (r"marginalpdbc|\bomie\b",),
         "Europe/Madrid",

@@ -26,6 +26,7 @@ from .clock_columns import ENDING, NUMBERED, SPAN, STARTING, ClockColumns
 from .conventions import HALF_HOUR_S, QUARTER_HOUR_S, Market, clock_named, spaced, titles
 
 _HOUR_US = HOUR_S * SECOND_US
+_LONGEST_DAY_H = 25
 _USUAL_PERIODS_S = (HOUR_S, HALF_HOUR_S, QUARTER_HOUR_S, 300)
 _CLOCK = r"(?P<hour>\d\d?)(?:[:.](?P<minute>\d\d))?(?:[:.]00)? ?(?P<mark>[abx*]?)"
 # The second pass of a repeated hour, as in 3B, 02X and 02*.
@@ -61,7 +62,7 @@ def _stamp_reader(heading: Heading, columns: ClockColumns, market: Market) -> St
     if UTC_NAME.search(words):
         header += f" {words}"
         # Beside a column in UTC, the key can only be about the local one.
-        if columns.has_rivals:
+        if columns.has_other_times:
             rules = replace(rules, form=rules.form.model_copy(update={"timezone": None}))
     return StampReader(heading.grid, rules, file_zone(replace(heading, rules=rules), header), header)
 
@@ -79,7 +80,7 @@ class _Periods:
     def starts_us(self, stamps: Stamps, written: Cells) -> Ints:
         columns = self.columns
         if columns.period is not None:
-            return self._counted(stamps, self._numbers(columns.period))
+            return self._by_period_number(stamps, columns.period, self._numbers(columns.period))
         if columns.hour is None:
             ends = self._ends(columns.stamp, self.market.stamps_end or self._reaches_24(written))
             return self._by_clock(stamps, written.match(r".*\*"), ends=ends)
@@ -103,8 +104,8 @@ class _Periods:
     def _by_hour(self, days: Stamps, column: int, parts: dict[str, Cells]) -> Ints:
         """On a day when the clocks change, numbers either follow the clock or simply count on."""
         numbers = figures(parts["number"]).astype(np.int64)
-        if numbers.max() > 25:
-            return self._counted(days, numbers)
+        if numbers.max() > _LONGEST_DAY_H:
+            return self._by_period_number(days, column, numbers)
         hours = numbers - self._first_hour(column, numbers)
         within_us = self._within_hour_us(hours)
         midnight_us, length_us = self._days(days)
@@ -123,12 +124,13 @@ class _Periods:
         return np.where(counted, by_count, np.where(hours < 24, by_clock, SKIPPED))
 
     def _first_hour(self, column: int, numbers: Ints) -> int:
+        """The number of the hour that starts at midnight: 0, or 1 where hours are named by their ends."""
         name = spaced(self.heading.names[column])
         if self.form.stamps or ENDING.search(name) or STARTING.search(name):
             return int(self._ends((column,), otherwise=False))
         if numbers.min() == 0 or numbers.max() >= 24 or self.market.hours_end:
             return int(numbers.min() > 0)
-        mend = self.heading.rules.set("stamps", '"start" or "end"')
+        mend = self.heading.rules.ask_for("stamps", '"start" or "end"')
         problem = f"hour {numbers[0]} could start or end at {numbers[0]}:00."
         raise self.heading.grid.ambiguity(f"{problem} {mend}", self.rows[0])
 
@@ -143,7 +145,7 @@ class _Periods:
         self._refuse_beyond(column, (numbers < 1) | (numbers * period_s > HOUR_S))
         return (numbers - 1) * round(period_s * SECOND_US)
 
-    def _counted(self, days: Stamps, numbers: Ints) -> Ints:
+    def _by_period_number(self, days: Stamps, column: int, numbers: Ints) -> Ints:
         """Periods numbered from 1 at local midnight, such as 46, 48 or 50 half-hours."""
         midnight_us, length_us = self._days(days)
         period_s = np.full(len(numbers), self.form.period_s or self.market.period_s or np.nan)
@@ -154,14 +156,13 @@ class _Periods:
             period_s[:] = self._period_of_whole_days(numbers, length_us)
         period_us = (period_s * SECOND_US).round().astype(np.int64)
         beyond = (numbers < 1) | (numbers * period_us > length_us)
-        self._refuse_beyond(self.columns.period or self.columns.hour or 0, beyond)
+        self._refuse_beyond(column, beyond)
         return np.where(beyond, SKIPPED, midnight_us + (numbers - 1) * period_us)
 
     def _period_of_whole_days(self, numbers: Ints, length_us: Ints) -> int:
         for period_s in reversed(_USUAL_PERIODS_S):
-            if (
-                numbers * period_s * SECOND_US == length_us
-            ).any() and numbers.max() * period_s <= 25 * HOUR_S:
+            ends_a_day = (numbers * period_s * SECOND_US == length_us).any()
+            if ends_a_day and numbers.max() * period_s <= _LONGEST_DAY_H * HOUR_S:
                 return period_s
         raise unknown_length(self.reader, self.rows[0])
 

@@ -42,7 +42,7 @@ def value_column(
     if form.value_column:
         return heading.keyed("value_column", form.value_column)
     names = [f"{spaced(name)} {folded(heading.unit(c))}".strip() for c, name in enumerate(heading.names)]
-    columns = [c for c in heading.any_of(heading.top.numeric) if c not in clock.taken]
+    columns = [c for c in heading.any_of(heading.kinds.numeric) if c not in clock.taken]
     columns = columns or [c for c, name in enumerate(names) if _NAMES[kind].search(name)][:1]
     if not columns:
         raise heading.no_table(f"has no column of figures among {listed(heading.names)}. Export it again.")
@@ -59,7 +59,7 @@ def value_column(
     if any(heading.cells(c).texts() != heading.cells(columns[0]).texts() for c in columns[1:]):
         what = "price" if kind == "price" else "intensity"
         problem = f"any of the columns {listed([heading.names[c] for c in columns])} could be the {what}."
-        mend = heading.rules.set("value_column", "the one to use")
+        mend = heading.rules.ask_for("value_column", "the one to use")
         raise heading.grid.ambiguity(f"{problem} {mend}", heading.row)
     return columns[0]
 
@@ -110,7 +110,7 @@ def _holds_labels(heading: Heading, column: int) -> bool:
     named = name in TAG_COLUMNS or _LABEL.search(spaced(heading.names[column]))
     is_said = heading.names[column] == heading.rules.form.tag_column
     is_whole = bool(heading.sample(column).match(r"\d+").all())
-    return column not in heading.any_of(heading.top.numeric) or bool((named and is_whole) or is_said)
+    return column not in heading.any_of(heading.kinds.numeric) or bool((named and is_whole) or is_said)
 
 
 def _refuse_several(
@@ -120,7 +120,7 @@ def _refuse_several(
     for column in (clock.hour, clock.interval, clock.period, clock.repeat_flag):
         times = times if column is None else times.joined(columns[column].take(rows))
     count = len(times.distinct()[0])
-    numeric = heading.any_of(heading.top.numeric)
+    numeric = heading.any_of(heading.kinds.numeric)
     for column in sorted(labels, key=lambda column: column in numeric):
         cells: Cells = columns[column].take(rows)
         names = [name for name in cells.distinct()[0].texts() if name != heading.names[column]]
@@ -129,4 +129,4 @@ def _refuse_several(
         if len(names) > 1 and not is_zone and len(times.joined(cells).distinct()[0]) > count:
             example = "a list of it and one more of these" if form.area else "the one to use"
             problem = f"holds figures for each of {listed(names)}, and only one can be the site's."
-            raise heading.grid.ambiguity(f"{problem} {heading.rules.set('area', example)}", heading.row)
+            raise heading.grid.ambiguity(f"{problem} {heading.rules.ask_for('area', example)}", heading.row)

@@ -9,7 +9,7 @@ import numpy as np
 from ....models.numerics.arrays import Ints
 from ..cells import Cells
 from ..grid import Grid
-from ..header import Top
+from ..header_row import CellKinds
 from ..stamp_text import is_dated
 
 _OMIE_NAMES = ("year", "month", "day", "period", "PT", "ES")
@@ -20,12 +20,12 @@ _FEWEST_HOUR_COLUMNS = 23
 def in_rows(grid: Grid) -> Grid:
     if grid.top[0][0].casefold().startswith("marginalpdbc") and not any(grid.top[0][1:]):
         return _with_header(grid, list(_OMIE_NAMES), 1)
-    top = Top.of(grid)
+    kinds = CellKinds.of(grid)
     for row, names in enumerate(grid.top):
         hours = {column: found for column, name in enumerate(names) if (found := _HOUR_NAME.fullmatch(name))}
-        if len(hours) >= _FEWEST_HOUR_COLUMNS and not top.dated[row].any() and _differ(hours):
-            return _hours_down(grid, top, row, hours)
-    if top.dated[:, 0].all() and top.numeric[0].any():
+        if len(hours) >= _FEWEST_HOUR_COLUMNS and not kinds.dated[row].any() and _differ(hours):
+            return _hours_down(grid, kinds, row, hours)
+    if kinds.dated[:, 0].all() and kinds.numeric[0].any():
         return _with_header(grid, ["time", *(f"column {n + 1}" for n in range(1, len(grid.columns)))], 0)
     return grid
 
@@ -47,7 +47,7 @@ def _with_header(grid: Grid, names: list[str], row: int) -> Grid:
     return replace(grid, columns=columns, lines=lines, widths=None)
 
 
-def _hours_down(grid: Grid, top: Top, header: int, hours: dict[int, re.Match[str]]) -> Grid:
+def _hours_down(grid: Grid, kinds: CellKinds, header: int, hours: dict[int, re.Match[str]]) -> Grid:
     """A row for each day and a column for each hour. Columns after the hours are sums and means."""
     body = np.arange(header + 1, len(grid.lines))
     head, days = np.arange(header + 1), np.repeat(body, len(hours))
@@ -63,7 +63,7 @@ def _hours_down(grid: Grid, top: Top, header: int, hours: dict[int, re.Match[str
 
     rows = np.concatenate([head, days[kept]])
     columns = [column.take(rows) for column in grid.columns[: min(hours)]]
-    if not top.dated[header + 1 :].any():
+    if not kinds.dated[header + 1 :].any():
         above = Cells.of([cell for cells in grid.top[:header] for cell in cells])
         if (dated := np.flatnonzero(is_dated(above))).size == 1:
             columns.append(added("date", above.take(np.repeat(dated, len(days)))))

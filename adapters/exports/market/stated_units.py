@@ -2,8 +2,6 @@
 
 import re
 
-import numpy as np
-
 from ....models.economics.currencies import PER_DOLLAR, Currency, currency_of
 from ....models.numerics.arrays import Ints
 from ....models.units import GRAM_KG, KWH_PER_MWH, POUND_KG, TONNE_KG
@@ -50,7 +48,7 @@ def without_signs(cells: Cells) -> Cells:
     bare = cells.replace(r"[\pL\p{Sc}][\pL\p{Sc}/]*\.?", "").replace(
         r"^([-+−(]?)[\s\x{a0}]+|[\s\x{a0}]+$", r"\1"
     )
-    return Cells.chained([cells, bare]).take(money * len(cells) + np.arange(len(cells)))
+    return cells.replaced_where(money, bare)
 
 
 def currency_in(label: str) -> Currency | None:
@@ -69,7 +67,7 @@ def price_factor(heading: Heading, labels: list[str], market: Market, currency: 
     own, title = currency_of(currency), titles(heading)
     stated = stated_currency(heading, labels, market)
     if own and stated and not own.may_be(stated):
-        mend = heading.rules.set(
+        mend = heading.rules.ask_for(
             "scale", f"what turns its figures into {currency} per kWh, or mend tariff.currency"
         )
         problem = f"its prices are in {stated.codes[0]}, but tariff.currency is {quoted(currency)}."
