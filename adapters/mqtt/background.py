@@ -7,10 +7,10 @@ from typing import Self
 
 from ..connections.reconnect import Health, keep_connected
 
-_FAREWELL_S = 2.0
+_DISCONNECT_S = 2.0
 
 
-class Background(ABC):
+class BackgroundConnection(ABC):
     """Entering never waits for the broker. Leaving gives a connected session a moment to say goodbye."""
 
     def __init__(self, name: str):
@@ -29,7 +29,7 @@ class Background(ABC):
         try:
             if self.health.connected:
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(_FAREWELL_S):
+                    async with asyncio.timeout(_DISCONNECT_S):
                         await self._left.wait()
         finally:
             self._task.cancel()

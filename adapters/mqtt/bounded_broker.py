@@ -1,4 +1,8 @@
-"""amqtt's broker, with bounds on what a client can cost and mends for where it departs from MQTT 3.1.1."""
+"""amqtt's broker, with bounds on what a client can cost and mends for where it departs from MQTT 3.1.1.
+
+Two private parts of amqtt are used, which is why its minor version is pinned. To do without them, this class
+would have to match topics and deliver every message itself.
+"""
 
 import asyncio
 import hmac
@@ -17,12 +21,17 @@ from amqtt.plugins.base import BaseAuthPlugin
 
 from .limits import MAX_CLIENTS, MAX_HELD_BYTES, MAX_PACKET_BYTES
 
-_GREETING_S = 10.0
+# How long a new client has to send its CONNECT.
+_CONNECT_S = 10.0
 # How long closing waits for subscribers to acknowledge the last messages.
 _FLUSH_S = 2.0
 # Turns of the event loop, with room to spare, between a message leaving amqtt's queue and being in flight.
 _HANDOVER_TURNS = 10
-_CONNECT = b"\x10"
+_FLUSH_POLL_S = 0.002
+_CONNECT_HEADER = b"\x10"
+# The most that is read at once from a client that has not yet given its password.
+_MOST_CONNECT_BYTES = 2**16
+# Senders wait while more messages than this are queued. A longer queue would hold more in memory.
 _LONGEST_BACKLOG = 8
 # What a retained message costs beside its own bytes.
 _OVERHEAD_BYTES = 300
@@ -74,22 +83,22 @@ class BoundedBroker(Broker):  # type: ignore[misc]
                 for session, _ in self.sessions.values()
             )
             idle_turns = 0 if busy else idle_turns + 1
-            await asyncio.sleep(0.002)
+            await asyncio.sleep(_FLUSH_POLL_S)
 
     async def _admit(self, reader: "_Reader", writer: asyncio.StreamWriter) -> bool:
         """amqtt would end the session of a client with the same ID before it checked the password."""
-        async with asyncio.timeout(_GREETING_S):
-            greeting = await ConnectPacket.from_stream(reader)
+        async with asyncio.timeout(_CONNECT_S):
+            connect = await ConnectPacket.from_stream(reader)
         reader.rewind()
         if self._credential:
-            given = (greeting.username or "", greeting.password or "")
+            given = (connect.username or "", connect.password or "")
             if not hmac.compare_digest(repr(given).encode(), repr(self._credential).encode()):
                 writer.write(ConnackPacket.build(0, NOT_AUTHORIZED).to_bytes())
                 return False
         # [MQTT-3.1.4-2] The older connection ends first, or its will could follow the new birth.
-        if older := self._writer_of.get(greeting.client_id):
+        if older := self._writer_of.get(connect.client_id):
             await self._drop([older])
-        self._writer_of[greeting.client_id] = writer
+        self._writer_of[connect.client_id] = writer
         return True
 
     async def _drop(self, writers: list[asyncio.StreamWriter]) -> None:
@@ -153,23 +162,25 @@ class _DirectQueue(asyncio.Queue[Any]):
 
 
 class _Reader(StreamReaderAdapter):  # type: ignore[misc]
+    """Keeps the CONNECT packet as it is read. After `rewind`, amqtt reads that packet again."""
+
     def __init__(
         self, stream: asyncio.StreamReader, writer: asyncio.StreamWriter, backlog: Callable[[], int]
     ):
         super().__init__(stream)
         self._connection, self._backlog = writer.transport, backlog
-        self._greeting = bytearray()
+        self._connect_bytes = bytearray()
         self._rewound = False
 
     def rewind(self) -> None:
         self._rewound = True
 
     async def read(self, n: int = -1) -> bytes:
-        if self._rewound and self._greeting:
-            data = bytes(self._greeting[:n])
-            del self._greeting[:n]
+        if self._rewound and self._connect_bytes:
+            data = bytes(self._connect_bytes[:n])
+            del self._connect_bytes[:n]
             return data
-        if not 0 <= n <= (MAX_PACKET_BYTES if self._rewound else 2**16):
+        if not 0 <= n <= (MAX_PACKET_BYTES if self._rewound else _MOST_CONNECT_BYTES):
             log.warning("embedded broker dropped a client for a packet over the limit", bytes=n)
             self._connection.abort()
             raise EOFError
@@ -180,8 +191,8 @@ class _Reader(StreamReaderAdapter):  # type: ignore[misc]
             await asyncio.sleep(0)
         data = bytes(await super().read(n))
         if not self._rewound:
-            self._greeting += data
-            if self._greeting[:1] != _CONNECT:
+            self._connect_bytes += data
+            if self._connect_bytes[:1] != _CONNECT_HEADER:
                 raise EOFError
         return data
 

@@ -1,4 +1,4 @@
-"""One connection to a broker, which never hangs and leaves nothing behind."""
+"""One connection to a broker. Every wait on it has a timeout, and its socket is closed however it ends."""
 
 import asyncio
 import socket
@@ -11,7 +11,7 @@ import aiomqtt
 from paho.mqtt.client import MQTTMessage
 
 from .broker import Broker
-from .inflow import Inflow
+from .buffered_reads import BufferedReads
 
 T = TypeVar("T")
 # Called with the topic, the payload, and whether the broker had it from before the subscription.
@@ -42,9 +42,9 @@ class Connection(aiomqtt.Client):
         self._url, self._receive = broker.url, receive
         self._abandoned = False
         # Whether CONNECT was sent, answered or not.
-        self.greeted = False
+        self.sent_connect = False
         self.pending_calls_threshold = 1_000
-        Inflow(self._client)
+        BufferedReads(self._client)
         for outcome in (self._connected, self._disconnected):
             outcome.add_done_callback(lambda done: done.cancelled() or done.exception())
 
@@ -105,20 +105,20 @@ class Connection(aiomqtt.Client):
     def _client_connect(self) -> None:
         """Runs in a thread, which a cancelled caller does not stop."""
         super()._client_connect()
-        self.greeted = True
+        self.sent_connect = True
         if self._abandoned:
-            self._cut()
+            self._shut_socket()
 
     async def _abandon(self) -> None:
         self._abandoned = True
-        self._cut()
+        self._shut_socket()
         # paho closes the socket when it next reads from it.
         for _ in range(10):
             if self._client.socket() is None:
                 break
             await asyncio.sleep(0)
 
-    def _cut(self) -> None:
+    def _shut_socket(self) -> None:
         if isinstance(opened := self._client.socket(), socket.socket):
             with suppress(OSError):
                 opened.shutdown(socket.SHUT_RDWR)

@@ -22,7 +22,7 @@ _decode = json.JSONDecoder(parse_int=float).decode
 
 @dataclass(frozen=True, slots=True)
 class Place:
-    """Where one tag stands in a message. With no paths, the contract's form."""
+    """Where one tag stands in a message. With no paths, it is a bare number or an object with a `value`."""
 
     tag: str
     value: Steps = ()
@@ -75,9 +75,7 @@ def parse_telemetry(
             if (time is _ABSENT and place.time) or (quality is _ABSENT and place.quality):
                 raise RefusedError("no_value", f"nothing is at the time or quality path of {place.tag}")
             stamp = None if time is _ABSENT or time is None else time_of(time, zone, now)
-            mark = quality_of(
-                None if quality is _ABSENT else quality, good_quality if quality is not _ABSENT else ()
-            )
+            mark: Quality = "good" if quality is _ABSENT else quality_of(quality, good_quality)
             found.append(Sample(place.tag, number_of(value), stamp, mark))
         except RefusedError as refusal:
             found.append(refusal)

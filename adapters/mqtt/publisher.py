@@ -8,7 +8,7 @@ from aiomqtt import Will
 
 from ...models.records.plan import Plan
 from ...models.records.setpoints import Setpoints
-from .background import Background
+from .background import BackgroundConnection
 from .broker import Broker
 from .connection import Connection
 from .topics import Topics
@@ -22,7 +22,7 @@ class _Message:
     expires: datetime | None
 
 
-class Publisher(Background):
+class Publisher(BackgroundConnection):
     """Holds the latest message for each topic. Call its methods on the event loop: they never wait."""
 
     def __init__(self, broker: Broker, site_name: str, now: Callable[[], datetime]):

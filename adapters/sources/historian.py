@@ -26,7 +26,8 @@ from ..connections.live_values import RefusedError, number_of, time_of
 MAX_ROWS = 500_000
 # Databases limit the parameters of one statement, and the columns of one result.
 _NAMES_AT_ONCE = 900
-_STRAY_TIMES = 1000
+# How many stored times are searched for one that can be read.
+_TIMES_SAMPLED = 1000
 
 
 class Row(NamedTuple):
@@ -51,7 +52,7 @@ class Historian:
 
     def rows_since(self, connection: Connection, since: datetime, now: datetime) -> list[Row]:
         """Oldest first. Where there are too many, the newest `MAX_ROWS`."""
-        if (recent := self._from(connection, since, now)) is None:
+        if (recent := self._at_or_after(connection, since, now)) is None:
             return []
         batches = [self._names[at : at + _NAMES_AT_ONCE] for at in range(0, len(self._names), _NAMES_AT_ONCE)]
         return [
@@ -62,25 +63,27 @@ class Historian:
 
     def last_before(self, connection: Connection, name: str, since: datetime, now: datetime) -> list[Row]:
         """The one query that is not bounded by time: this tag's last row, if it has any."""
-        if (recent := self._from(connection, since, now)) is None:
+        if (recent := self._at_or_after(connection, since, now)) is None:
             return []
         filled = [self._columns[name].is_not(None)] if self._form.layout == "wide" else []
         return self._fetch(connection, [name], and_(~recent, *filled), 1)
 
     def newest_time(self, connection: Connection, since: datetime, until: datetime) -> object:
         """Of any tag, as it is stored. None if there is no row in this period."""
-        recent, later = (self._from(connection, moment, until) for moment in (since, until))
+        recent, later = (self._at_or_after(connection, moment, until) for moment in (since, until))
         if recent is None or later is None:
             return None
         # Some times can be compared only by their date.
         early = [] if isinstance(self._example, str) and connection.dialect.name != "sqlite" else [~later]
         return connection.scalar(select(func.max(self._time)).where(recent, *early))
 
-    def _from(self, connection: Connection, since: datetime, now: datetime) -> ColumnElement[bool] | None:
+    def _at_or_after(
+        self, connection: Connection, since: datetime, now: datetime
+    ) -> ColumnElement[bool] | None:
         """None while there is no row to show how times are stored. Any row will do: to find the newest,
         a database may have to work out the whole of a join."""
         if self._example is None:
-            some = select(self._time).where(self._time.is_not(None)).limit(_STRAY_TIMES)
+            some = select(self._time).where(self._time.is_not(None)).limit(_TIMES_SAMPLED)
             for stored in connection.scalars(some).all():
                 # Passes over stray text, such as an imported header, and stamps like year 9999.
                 with suppress(RefusedError):

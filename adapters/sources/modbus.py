@@ -8,7 +8,7 @@ from pymodbus.exceptions import ModbusIOException
 
 from ...models.site.sources import ModbusSource
 from .registers import Block, blocks_of
-from .source import Inlet
+from .source import Collector
 
 _ILLEGAL_ADDRESS = 2
 # A gateway's own replies, for a device that it cannot reach.
@@ -16,10 +16,10 @@ _UNREACHABLE = (10, 11)
 
 
 class ModbusReader:
-    def __init__(self, table: ModbusSource, inlet: Inlet):
-        self._table, self._inlet, self._at = table, inlet, table.endpoint
+    def __init__(self, table: ModbusSource, collector: Collector):
+        self._table, self._collector, self._at = table, collector, table.endpoint
         self._blocks: dict[int, list[Block]] = {}
-        for block in blocks_of(table, inlet.tags):
+        for block in blocks_of(table, collector.tags):
             self._blocks.setdefault(block.first.device_id, []).append(block)
         # The devices that did not answer when last asked, the longest ago first.
         self._silent: list[int] = []
@@ -31,8 +31,8 @@ class ModbusReader:
         try:
             while True:
                 await self._poll(client)
-                self._inlet.health.up()
-                await self._inlet.pause(self._table.poll_s)
+                self._collector.health.up()
+                await self._collector.pause(self._table.poll_s)
         finally:
             client.close()
 
@@ -44,7 +44,7 @@ class ModbusReader:
             self._silent = [other for other in self._silent if other != device_id]
             if not answered:
                 self._silent.append(device_id)
-                self._inlet.health.refuse("no_answer", f"device {device_id} does not answer")
+                self._collector.health.refuse("no_answer", f"device {device_id} does not answer")
         if len(self._silent) == len(self._blocks):
             raise TimeoutError(f"{self._table.url} gave no answer in {self._table.timeout_s:g} s")
 
@@ -60,7 +60,7 @@ class ModbusReader:
         return True
 
     async def _read(self, client: AsyncModbusTcpClient, block: Block) -> None:
-        first, inlet = block.first, self._inlet
+        first, collector = block.first, self._collector
         read = {
             "holding": client.read_holding_registers,
             "input": client.read_input_registers,
@@ -69,10 +69,10 @@ class ModbusReader:
         }[first.table]
         reply = await read(first.address, count=block.count, device_id=first.device_id)
         words = reply.bits if first.table in ("coil", "discrete") else reply.registers
-        now = inlet.now()
+        now = collector.now()
         if not reply.isError() and len(words) >= block.count:
             for tag, value in block.values(words):
-                inlet.put(tag, value, now, current=True, device=first.device_id)
+                collector.put(tag, value, now, current=True, device=first.device_id)
         elif reply.exception_code in _UNREACHABLE:
             raise TimeoutError
         elif reply.exception_code == _ILLEGAL_ADDRESS and len(block.points) > 1:
@@ -80,11 +80,11 @@ class ModbusReader:
                 await self._read(client, Block([point], point.count))
         else:
             for point in block.points:
-                inlet.put(point.tag, math.nan, now, "bad", current=True, device=first.device_id)
+                collector.put(point.tag, math.nan, now, "bad", current=True, device=first.device_id)
             hint = (
                 "; registers count from 0, so 40001 is 0" if reply.exception_code == _ILLEGAL_ADDRESS else ""
             )
             detail = (
                 f"{first.tag}: {first.table} {first.address} gives exception {reply.exception_code}{hint}"
             )
-            inlet.health.refuse("bad_address", detail)
+            collector.health.refuse("bad_address", detail)

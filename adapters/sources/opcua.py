@@ -13,27 +13,27 @@ from asyncua.crypto import security_policies
 from ...models.errors import SiteKeyError
 from ...models.records.reading import Quality
 from ...models.site.sources import OpcUaSource
-from ...models.site.telemetry import STATE_QUANTITIES
+from ...models.site.telemetry import SWITCHED_QUANTITIES
 from ..config.secrets import reveal
 from ..connections.live_values import RefusedError, number_of, time_of
 from .opcua_security import read_identity
-from .source import Inlet
+from .source import Collector
 
 # Small PLCs refuse more in one request.
 _NODES_AT_ONCE = 100
-_FAREWELL_S = 1.0
+_DISCONNECT_S = 1.0
 _UNKNOWN_NODE = (ua.StatusCodes.BadNodeIdUnknown, ua.StatusCodes.BadNodeIdInvalid)
 
 
 class OpcUaReader:
-    def __init__(self, table: OpcUaSource, inlet: Inlet):
-        self._table, self._inlet = table, inlet
-        self._identity = read_identity(table, inlet.key)
-        self._password = reveal(table.password, (*inlet.key, "password")) if table.password else None
-        self._nodes = {name: _node_id(name, tag.node or "") for name, tag in inlet.tags.items()}
+    def __init__(self, table: OpcUaSource, collector: Collector):
+        self._table, self._collector = table, collector
+        self._identity = read_identity(table, collector.key)
+        self._password = reveal(table.password, (*collector.key, "password")) if table.password else None
+        self._nodes = {name: _node_id(name, tag.node or "") for name, tag in collector.tags.items()}
         # For each state and setting, the source timestamp of its last change.
         self._changed: dict[str, datetime | None] = dict.fromkeys(
-            name for name, tag in inlet.tags.items() if tag.quantity in (*STATE_QUANTITIES, "setting")
+            name for name, tag in collector.tags.items() if tag.quantity in SWITCHED_QUANTITIES
         )
         logging.getLogger("asyncua").setLevel(logging.CRITICAL)
 
@@ -45,12 +45,12 @@ class OpcUaReader:
             while True:
                 for first in range(0, len(nodes), _NODES_AT_ONCE):
                     await self._read(client, nodes[first : first + _NODES_AT_ONCE])
-                self._inlet.confirm(self._inlet.now())
-                self._inlet.health.up()
-                await self._inlet.pause(self._table.poll_s)
+                self._collector.confirm(self._collector.now())
+                self._collector.health.up()
+                await self._collector.pause(self._table.poll_s)
         finally:
             with suppress(Exception):
-                async with asyncio.timeout(_FAREWELL_S):
+                async with asyncio.timeout(_DISCONNECT_S):
                     await client.disconnect()
             client.disconnect_socket()
 
@@ -89,7 +89,7 @@ class OpcUaReader:
         nodes = []
         for tag, (uri, node) in self._nodes.items():
             if uri and uri not in index_of:
-                self._inlet.health.refuse("bad_address", f"{tag}: the server has no namespace {uri}")
+                self._collector.health.refuse("bad_address", f"{tag}: the server has no namespace {uri}")
             else:
                 index = index_of[uri] if uri else node.NamespaceIndex
                 nodes.append((tag, client.get_node(ua.NodeId(node.Identifier, index))))
@@ -104,18 +104,20 @@ class OpcUaReader:
         )
         request.NodesToRead = [ua.ReadValueId(node.nodeid, ua.AttributeIds.Value) for _, node in nodes]
         results = await client.uaclient.read(request)
-        inlet, now = self._inlet, self._inlet.now()
+        collector, now = self._collector, self._collector.now()
         for (tag, _), result in zip(nodes, results, strict=True):
             quality = _quality(result.StatusCode)
             if quality == "bad" and result.StatusCode.value in _UNKNOWN_NODE:
-                inlet.health.refuse("bad_address", f"{tag}: the server has no node {inlet.tags[tag].node}")
+                collector.health.refuse(
+                    "bad_address", f"{tag}: the server has no node {collector.tags[tag].node}"
+                )
             try:
                 value = math.nan if result.Value is None else number_of(result.Value.Value)
                 time = self._time(tag, result, now) if quality == "good" else now
-                inlet.put(tag, value, time, quality, current=True)
+                collector.put(tag, value, time, quality, current=True)
             except RefusedError as refusal:
-                inlet.health.refuse(refusal.reason, f"{tag}: {refusal}")
-                inlet.put(tag, math.nan, now, "bad", current=True)
+                collector.health.refuse(refusal.reason, f"{tag}: {refusal}")
+                collector.put(tag, math.nan, now, "bad", current=True)
 
     def _time(self, tag: str, result: Any, now: datetime) -> datetime:
         """A good value is current as of its server timestamp. A switch is first given its own moment."""

@@ -10,7 +10,7 @@ from ..connections.live_values import RefusedError
 from ..connections.reconnect import Health
 from ..mqtt.payloads import MAX_PRICES, parse_prices
 from ..mqtt.subscriber import listen
-from .source import Wiring
+from .source import SourceContext
 
 # Gaps in the future are filled from the same time on earlier days.
 _KEPT = timedelta(days=8)
@@ -25,21 +25,25 @@ class PriceReader:
     """Each message replaces the prices over the period that it covers, and the rest stand."""
 
     def __init__(
-        self, topic: str, wiring: Wiring, deliver: Callable[[tuple[PricePoint, ...]], None], kind: SeriesKind
+        self,
+        topic: str,
+        context: SourceContext,
+        deliver: Callable[[tuple[PricePoint, ...]], None],
+        kind: SeriesKind,
     ):
         self.health = Health("tariff.price_topic" if kind == "price" else "carbon.topic")
-        self._topic, self._wiring, self._deliver, self._kind = topic, wiring, deliver, kind
+        self._topic, self._context, self._deliver, self._kind = topic, context, deliver, kind
         self._series: tuple[PricePoint, ...] = ()
 
     async def run(self) -> None:
-        await listen(self._wiring.broker, [self._topic], self._receive, self.health)
+        await listen(self._context.broker, [self._topic], self._receive, self.health)
 
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
         if not payload:
             return
-        now = self._wiring.now()
-        fresh = parse_prices(payload, self._wiring.site.zone, now, self._kind)
-        if doubt := implausible(fresh, self._wiring.site.tariff, self._series):
+        now = self._context.now()
+        fresh = parse_prices(payload, self._context.site.zone, now, self._kind)
+        if doubt := implausible(fresh, self._context.site.tariff, self._series):
             raise RefusedError("implausible", doubt)
         before = [point for point in self._series if now - _KEPT <= point.time < fresh[0].time]
         after = [point for point in self._series if point.time > fresh[-1].time]

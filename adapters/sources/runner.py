@@ -14,12 +14,13 @@ from ..connections.reconnect import Health, keep_connected
 from ..mqtt.broker import Broker, broker_from
 from ..runtime.extras import require
 from .prices import PriceReader, series_topics
-from .source import Inlet, Source, Wiring
+from .source import Collector, Source, SourceContext
 
 
 class _Kind(NamedTuple):
-    """The class in the module of the kind's name, and the library that the extra of that name brings."""
+    """A kind's module here, and its extra if it needs one, both have the kind's name."""
 
+    # The name of its class, and of the library that the extra brings.
     reader: str
     library: str | None = None
 
@@ -46,14 +47,14 @@ class Sources:
         on_prices: Callable[[tuple[PricePoint, ...]], None],
         now: Callable[[], datetime],
     ):
-        wiring = Wiring(site, broker, on_reading, now)
+        context = SourceContext(site, broker, on_reading, now)
         self._running: list[tuple[Source, Health]] = []
         for name, (kind, table) in site.telemetry.sources.items():
             if tags := site.telemetry.tags_of(name):
-                inlet = Inlet(wiring, ("telemetry", kind, name), tags)
-                self._running.append((_reader(kind, table, inlet), inlet.health))
+                collector = Collector(context, ("telemetry", kind, name), tags)
+                self._running.append((_reader(kind, table, collector), collector.health))
         for series, topic in series_topics(site).items():
-            prices = PriceReader(topic, wiring, on_prices, series)
+            prices = PriceReader(topic, context, on_prices, series)
             self._running.append((prices, prices.health))
         self.health = {health.name: health for _, health in self._running}
 
@@ -74,9 +75,9 @@ def check_sources(site: Site) -> None:
     Sources(site, broker_from(site.mqtt, site.name), lambda _: None, lambda _: None, datetime.now)
 
 
-def _reader(kind: str, table: SourceTable, inlet: Inlet) -> Source:
+def _reader(kind: str, table: SourceTable, collector: Collector) -> Source:
     reader, library = _KINDS[kind]
     if library:
         require(library, kind, f"[telemetry.{kind}]")
-    source: Source = getattr(import_module(f".{kind}", __package__), reader)(table, inlet)
+    source: Source = getattr(import_module(f".{kind}", __package__), reader)(table, collector)
     return source

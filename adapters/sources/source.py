@@ -9,19 +9,20 @@ from typing import Protocol
 
 from ...models.records.reading import Quality, Reading
 from ...models.site import Site
+from ...models.site.mqtt import BrokerAccess
 from ...models.site.telemetry import Tag
 from ..config.secrets import Key
 from ..connections.reconnect import Health
-from ..mqtt.broker import Broker
+from ..mqtt.broker import Broker, broker_from
 
 
 class Source(Protocol):
     async def run(self) -> None:
-        """Connects, calls `inlet.health.up()`, and reads until that fails. It is then run again."""
+        """Connects, calls `collector.health.up()`, and reads until that fails. It is then run again."""
 
 
 @dataclass(frozen=True)
-class Wiring:
+class SourceContext:
     """What all of a site's sources share."""
 
     site: Site
@@ -30,18 +31,22 @@ class Wiring:
     now: Callable[[], datetime]
 
 
-class Inlet:
-    """One source's tags, and its way in: raw numbers are scaled to SI here and nowhere else."""
+class Collector:
+    """Takes what one source reads of its tags. Raw numbers are scaled to SI here and nowhere else."""
 
-    def __init__(self, wiring: Wiring, key: Key, tags: Mapping[str, Tag]):
-        self.site, self.broker, self.now = wiring.site, wiring.broker, wiring.now
+    def __init__(self, context: SourceContext, key: Key, tags: Mapping[str, Tag]):
+        self.site, self._site_broker, self.now = context.site, context.broker, context.now
         # Where the site describes the source, such as ("telemetry", "modbus", "plc").
         self.key = key
         self.tags = tags
-        self.on_change = {name for name in tags if wiring.site.telemetry.on_change(name)}
+        self.on_change = {name for name in tags if context.site.telemetry.on_change(name)}
         self.health = Health(str(key[-1]))
-        self._deliver = wiring.deliver
-        self._to_si = {name: _line(tag) for name, tag in tags.items()}
+        self._deliver = context.deliver
+        self._to_si = {name: _slope_and_intercept(tag) for name, tag in tags.items()}
+
+    def broker_for(self, access: BrokerAccess) -> Broker:
+        """The source's own broker, or else the site's."""
+        return broker_from(access, self.site.name, self.key) if access.url else self._site_broker
 
     def put(
         self,
@@ -83,6 +88,6 @@ class Inlet:
         await asyncio.sleep(seconds)
 
 
-def _line(tag: Tag) -> tuple[float, float]:
+def _slope_and_intercept(tag: Tag) -> tuple[float, float]:
     factor = tag.si_factor
     return (1.0 if tag.scale is None else tag.scale) * factor, (tag.offset or 0.0) * factor

@@ -8,7 +8,7 @@ from aiomqtt import MqttError, Will
 from ...models.records.setpoints import Setpoints
 from ...models.site.mqtt import SparkplugNode
 from ..connections.live_values import RefusedError
-from ..mqtt.background import Background
+from ..mqtt.background import BackgroundConnection
 from ..mqtt.broker import Broker
 from ..mqtt.connection import Connection
 from ..mqtt.payloads import parse_json
@@ -20,7 +20,7 @@ from .topics import NodeTopics, host_state
 _EXPIRY_CHECK_S = 0.5
 
 
-class EdgeNode(Background):
+class EdgeNode(BackgroundConnection):
     """Takes no command but a request for rebirth. With a primary host, speaks only while that is online."""
 
     def __init__(self, broker: Broker, site_name: str, table: SparkplugNode, now: Callable[[], datetime]):
@@ -52,7 +52,8 @@ class EdgeNode(Background):
                 # A broker drops the will of a client that says goodbye.
                 await connection.publish(will.topic, will.payload, qos=1)
         finally:
-            self._bd_seq = (self._bd_seq + connection.greeted) % SEQUENCE_LENGTH
+            if connection.sent_connect:
+                self._bd_seq = (self._bd_seq + 1) % SEQUENCE_LENGTH
         if self._host_left:
             raise MqttError("the primary host went offline")
 

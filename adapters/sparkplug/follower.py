@@ -49,20 +49,20 @@ class Follower:
         if kind == "NDEATH":
             # The will of an earlier session can arrive after a later one's birth.
             is_current = self._bd_seq is None or _bd_seq(payload) in (None, self._bd_seq)
-            return self._bury(self._devices, now) if is_current else []
+            return self._mark_dead(self._devices, now) if is_current else []
         if kind == "NBIRTH":
             self._births.clear()
             self._bd_seq, self._seq, self.needs_rebirth = _bd_seq(payload), None, False
-        self._count(payload.seq)
+        self._check_sequence(payload.seq)
         if device not in self._devices:
             return []
         if kind == "DDEATH":
-            return self._bury([device], now)
+            return self._mark_dead([device], now)
         found: list[Report | RefusedError] = []
         if kind.endswith("BIRTH"):
             birth = self._births[device] = self._learn(device, payload)
             gone = [at for at in self._tags_at if at[0] == device and at[1] not in birth.type_of]
-            found = self._spoil(gone, now)
+            found = self._bad_reports(gone, now)
         if device not in self._births:
             self.needs_rebirth = True
             return [RefusedError("no_birth", "data came before its birth, so its types are unknown")]
@@ -73,8 +73,8 @@ class Follower:
         """The devices that are alive, and of which no change has been missed."""
         return [] if self.needs_rebirth else list(self._births)
 
-    def _count(self, seq: int | None) -> None:
-        if None not in (seq, self._seq) and seq != ((self._seq or 0) + 1) % SEQUENCE_LENGTH:
+    def _check_sequence(self, seq: int | None) -> None:
+        if seq is not None and self._seq is not None and seq != (self._seq + 1) % SEQUENCE_LENGTH:
             self.needs_rebirth = True
         self._seq = seq
 
@@ -104,7 +104,7 @@ class Follower:
             time = time_of(stamp_ms, UTC, now) if stamp_ms else now
         except RefusedError as refusal:
             # The value has changed all the same, so the last one no longer holds.
-            return [refusal, *([] if metric.is_historical else self._spoil([(device, name)], now))]
+            return [refusal, *([] if metric.is_historical else self._bad_reports([(device, name)], now))]
         value = number_of(signed(metric.value, metric.datatype or birth.type_of.get(name)))
         quality = _QUALITIES.get(metric.quality, "bad")
         return [
@@ -112,11 +112,11 @@ class Follower:
             for tag in self._tags_at[device, name]
         ]
 
-    def _bury(self, devices: Collection[str | None], now: datetime) -> list[Report | RefusedError]:
+    def _mark_dead(self, devices: Collection[str | None], now: datetime) -> list[Report | RefusedError]:
         self._births = {device: birth for device, birth in self._births.items() if device not in devices}
-        return self._spoil([address for address in self._tags_at if address[0] in devices], now)
+        return self._bad_reports([address for address in self._tags_at if address[0] in devices], now)
 
-    def _spoil(self, addresses: list[Address], now: datetime) -> list[Report | RefusedError]:
+    def _bad_reports(self, addresses: list[Address], now: datetime) -> list[Report | RefusedError]:
         return [Report(tag, math.nan, now, "bad") for address in addresses for tag in self._tags_at[address]]
 
 

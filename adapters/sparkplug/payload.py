@@ -22,7 +22,6 @@ class DataType(IntEnum):
     INT16 = 2
     INT32 = 3
     INT64 = 4
-    FLOAT = 9
     DOUBLE = 10
     BOOLEAN = 11
     STRING = 12

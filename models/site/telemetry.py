@@ -26,6 +26,8 @@ Quantity = Literal["level", "flow", "status", "pressure", "setting", "demand", "
 QUANTITIES: tuple[Quantity, ...] = get_args(Quantity)
 # These are on or off, and have no unit.
 STATE_QUANTITIES: tuple[Quantity, ...] = ("status", "available")
+# These change only when something is switched or set.
+SWITCHED_QUANTITIES: tuple[Quantity, ...] = (*STATE_QUANTITIES, "setting")
 # A status may be a pump's relative speed, up to this.
 MOST_STATUS = 1.5
 DateOrder = Literal["day first", "month first"]
@@ -180,7 +182,7 @@ class Telemetry(Record):
         """Whether this tag's value stands until it changes, for as long as its source is alive."""
         if reports := self.reports_of(name):
             return reports == "on change"
-        return self.tags[name].quantity in (*STATE_QUANTITIES, "setting")
+        return self.tags[name].quantity in SWITCHED_QUANTITIES
 
     @field_validator("tags", mode="before")
     @classmethod

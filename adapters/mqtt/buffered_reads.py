@@ -13,7 +13,7 @@ _PIECE_BYTES = 32_768
 _KEPT_BYTES = MAX_PAYLOAD_BYTES + MAX_TOPIC_BYTES + 5
 
 
-class Inflow:
+class BufferedReads:
     """Left alone, paho makes three system calls and one turn of the loop for each message, and each call
     waits for the interpreter lock whenever another thread is busy. It also holds up to 256 MB of one."""
 
