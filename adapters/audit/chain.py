@@ -39,7 +39,7 @@ class Row(NamedTuple):
     hash: str
 
     @property
-    def due_hash(self) -> str:
+    def computed_hash(self) -> str:
         return sha256(json.dumps(self[:-1], separators=(",", ":"), default=repr).encode())
 
 

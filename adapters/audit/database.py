@@ -12,6 +12,8 @@ FILE_NAME = "audit.sqlite"
 SCHEMA_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"PUMP")
 _BUSY_S = 2.0
+# The size to which the write-ahead log is cut back, after a long read has let it grow.
+_JOURNAL_BYTES = 8 * 2**20
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE records (
@@ -71,7 +73,7 @@ def open_to_write(path: Path) -> sqlite3.Connection:
         database.execute("PRAGMA journal_mode = WAL")
         # A commit must outlast a power cut, since what it records is published next.
         database.execute("PRAGMA synchronous = FULL")
-        database.execute("PRAGMA journal_size_limit = 8388608")
+        database.execute(f"PRAGMA journal_size_limit = {_JOURNAL_BYTES}")
         if is_new:
             database.executescript(_SCHEMA)
     except sqlite3.Error as error:

@@ -15,6 +15,7 @@ from .chain import Entry, Head, Row, sha256, stamp
 from .database import AuditError, DamagedLogError, reading
 from .plans import PlanRecord
 
+# The name under which the newest record's number and hash are saved.
 HEAD = "head"
 _MEND = "`pumphouse audit verify` shows the extent."
 _OUTSIDE_SPANS = """NOT EXISTS (SELECT 1 FROM json_each(?)
@@ -66,10 +67,9 @@ class AuditLog:
 
     def plan_entry(self, plan_id: str) -> Entry:
         """By the plan's id, or by as much of its start as tells it from the others."""
+        # The `+` makes SQLite use the index on subjects, and not the one on kinds.
+        query = "SELECT DISTINCT subject FROM records WHERE subject >= ? AND subject < ? AND +kind = 'plan'"
         with reading(self.path) as database:
-            query = (
-                "SELECT DISTINCT subject FROM records WHERE subject >= ? AND subject < ? AND +kind = 'plan'"
-            )
             start = plan_id.encode(errors="replace").decode()
             ids = [found for (found,) in database.execute(f"{query} LIMIT 2", (start, f"{start}\U0010ffff"))]
         if plan_id not in ids and len(ids) != 1:

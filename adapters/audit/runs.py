@@ -1,6 +1,7 @@
 """Which site wrote which records. Sites may take turns on one data directory, and so share its log."""
 
 import json
+import sqlite3
 from bisect import bisect_right
 from contextlib import suppress
 from datetime import datetime
@@ -27,7 +28,6 @@ class Runs:
         # The oldest record begins a run too, since retention may have removed that run's `started`.
         starts = """SELECT number, time, body FROM records WHERE number = (SELECT min(number) FROM records)
             OR subject = 'started' AND +kind = 'event' ORDER BY number"""
-        plans = "SELECT parts FROM records WHERE kind = 'plan' AND number >= ? AND number < ? ORDER BY number"
         with reading(log.path) as database:
             (self._end,) = database.execute("SELECT coalesce(max(number), 0) + 1 FROM records").fetchone()
             rows = database.execute(starts).fetchall()
@@ -35,13 +35,7 @@ class Runs:
             for (number, time, body), end in zip(rows, ends, strict=False):
                 # Damage is for `verify` to report, and must not stop the service.
                 with suppress(ValueError, TypeError, AttributeError):
-                    site = json.loads(body).get("site")
-                    for (parts,) in database.execute(plans, (number, end)):
-                        if site:
-                            break
-                        site = json.loads(part_text(database, json.loads(parts).get("plan")) or "{}").get(
-                            "site"
-                        )
+                    site = json.loads(body).get("site") or _site_of_plans(database, number, end)
                     # A cycle's time is in whole seconds.
                     self._runs.append(Run(number, datetime.fromisoformat(time).replace(microsecond=0), site))
 
@@ -65,3 +59,12 @@ class Runs:
                 adjoins = spans and spans[-1].stop == run.first_number
                 spans.append(range(spans.pop().start if adjoins else run.first_number, end))
         return spans
+
+
+def _site_of_plans(database: sqlite3.Connection, first: int, end: int) -> str | None:
+    query = "SELECT parts FROM records WHERE kind = 'plan' AND number >= ? AND number < ? ORDER BY number"
+    for (parts,) in database.execute(query, (first, end)):
+        plan = json.loads(part_text(database, json.loads(parts).get("plan")) or "{}")
+        if site := plan.get("site"):
+            return str(site)
+    return None

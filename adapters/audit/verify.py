@@ -47,7 +47,7 @@ def _problems(database: sqlite3.Connection, findings: Findings, anchors: list[He
     sound_parts: set[str] = set()
     for row in map(Row._make, database.execute("SELECT * FROM records ORDER BY number")):
         yield from _link_problems(findings.head, row)
-        if row.hash != row.due_hash:
+        if row.hash != row.computed_hash:
             yield f"Record {row.number} was edited or moved."
         else:
             yield from _part_problems(database, row, sound_parts)

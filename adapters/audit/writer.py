@@ -34,7 +34,7 @@ class Transaction:
         row = Row(
             self.next_number, stamp(self._time), kind, subject, _json(body), _json(hashes), self.head.hash, ""
         )
-        row = row._replace(hash=row.due_hash)
+        row = row._replace(hash=row.computed_hash)
         self._database.execute("INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
         self.head = Head(row.number, row.hash)
         return Entry.of(row)
@@ -72,18 +72,18 @@ class Transaction:
 class AuditWriter(AuditLog):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._database, self._turn = open_to_write(path), threading.Lock()
+        self._database, self._lock = open_to_write(path), threading.Lock()
         self._file = path.stat().st_ino
         self._head = self.noted_head() or GENESIS
 
     def close(self) -> None:
-        with self._turn:
+        with self._lock:
             self._database.close()
 
     @contextmanager
     def transaction(self, time: datetime) -> Iterator[Transaction]:
         """All of it is on the disk when the block ends, or none of it is and `AuditError` is raised."""
-        with self._turn:
+        with self._lock:
             try:
                 # SQLite would go on writing to a file that no longer has a name.
                 if not self.path.exists() or self.path.stat().st_ino != self._file:

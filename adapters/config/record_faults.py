@@ -8,8 +8,8 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from ...models.errors import SiteKeyError, suggestion
+from .secrets import Key
 
-Key = tuple[str | int, ...]
 _WANTED = {
     "float": "a number",
     "finite": "a number",

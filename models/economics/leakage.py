@@ -1,4 +1,9 @@
-"""Leakage and excess pressure, worked out from solved pressures (El-Ghandour and others)."""
+"""Leakage and excess pressure, worked out from solved pressures (El-Ghandour and others).
+
+A pipe of length L (m) whose ends are at pressures p₁ and p₂ (m) loses c · L · ((p₁ + p₂) / 2)^n litres a
+second, where c and n are the site's `leakage.coefficient` and `leakage.exponent`.
+A pipe whose mean pressure is below zero loses nothing.
+"""
 
 import numpy as np
 
@@ -10,7 +15,7 @@ from ..units import LITRE_M3
 
 
 def leakage_m3s(network: Network, law: Leakage, pressure_m: Floats) -> Floats:
-    """For each row of node pressures. A pipe loses by its length and the mean of its end pressures."""
+    """For each row of node pressures."""
     upstream, downstream = network.link_ends[network.pipes].T
     mean_m = np.maximum(pressure_m[..., upstream] + pressure_m[..., downstream], 0) / 2
     return np.asarray(LITRE_M3 * law.coefficient * (mean_m**law.exponent @ network.length_m[network.pipes]))

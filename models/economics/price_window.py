@@ -21,4 +21,5 @@ def _around(points: Sequence[PricePoint], now: datetime, horizon_s: float) -> tu
     times = sorted(by_time)
     first = bisect_left(times, min([now, *times[-1:]]) - _DAY)
     last = bisect_left(times, now + timedelta(seconds=horizon_s) + _DAY)
+    # Two more points at each end, since a series' last price lasts as long as the one before it.
     return tuple(by_time[time] for time in times[max(first - 2, 0) : last + 2])

@@ -14,6 +14,9 @@ from ..site import Site
 from ..site.tariff import AnyBand, TimeBands
 from ..units import DAY_S, HOUR_S, TONNE_KG
 
+# How far back a gap in a series looks for the same time of day. Older prices say little about its shape.
+_MOST_DAYS_BACK = 7
+
 
 class Prices:
     """A station's own bands come first, then a price series, the site's bands and the model's `[ENERGY]`."""
@@ -26,12 +29,12 @@ class Prices:
         conditions: Conditions,
         series: Sequence[PricePoint],
     ) -> None:
-        own = {
+        station_bands = {
             pump: s.tariff for s in site.stations.values() if s.tariff and s.tariff.bands for pump in s.pumps
         }
-        money = [point for point in series if point.kind == "price"]
-        listed, guessed_from_s = _by_second(site.tariff, money, horizon)
-        follows_series = bool(site.tariff.price_file or site.tariff.price_topic or money)
+        price_series = [point for point in series if point.kind == "price"]
+        listed, guessed_from_s = _by_second(site.tariff, price_series, horizon)
+        follows_series = bool(site.tariff.price_file or site.tariff.price_topic or price_series)
         # One sentence for each guess that steers a plan.
         self.doubts = _doubts("no prices are", guessed_from_s if follows_series else None, horizon)
         self._carbon_sum: Floats | None = None
@@ -46,11 +49,11 @@ class Prices:
         curves: list[Floats] = []
         column_of_pump = []
         for pump in network.pumps:
-            key = own.get(pump.id) or (site.tariff.bands or (pump.price, pump.price_pattern))
+            key = station_bands.get(pump.id) or (site.tariff.bands or (pump.price, pump.price_pattern))
             if key not in columns:
                 columns[key] = len(curves)
-                if pump.id in own:
-                    curves.append(_banded(own[pump.id], horizon))
+                if pump.id in station_bands:
+                    curves.append(_banded(station_bands[pump.id], horizon))
                 elif site.tariff.bands:
                     curves.append(listed)
                 else:
@@ -64,9 +67,7 @@ class Prices:
 
     def mean(self, offset_s: Ints, duration_s: Ints) -> Floats:
         """The mean price over each period (rows) at each pump (columns)."""
-        duration_s = np.maximum(duration_s, 1)
-        total = self._running_sum[offset_s + duration_s] - self._running_sum[offset_s]
-        return np.asarray((total / duration_s[:, None])[:, self._column_of_pump])
+        return _period_means(self._running_sum, offset_s, duration_s)[:, self._column_of_pump]
 
     @property
     def knows_carbon(self) -> bool:
@@ -76,8 +77,7 @@ class Prices:
         """The mean that a kWh emits over each period; 0 where nothing is known of that."""
         if self._carbon_sum is None:
             return np.zeros(len(offset_s))
-        duration_s = np.maximum(duration_s, 1)
-        return np.asarray((self._carbon_sum[offset_s + duration_s] - self._carbon_sum[offset_s]) / duration_s)
+        return _period_means(self._carbon_sum[:, None], offset_s, duration_s)[:, 0]
 
     def with_carbon(self, offset_s: Ints, duration_s: Ints) -> Floats:
         """What a search pays for a kWh: `mean`, and the price of its carbon."""
@@ -85,6 +85,12 @@ class Prices:
         if not self.price_per_kg:
             return prices
         return prices + self.price_per_kg * self.carbon_kg(offset_s, duration_s)[:, None]
+
+
+def _period_means(running_sum: Floats, offset_s: Ints, duration_s: Ints) -> Floats:
+    """Of each column, from its sum up to each second. An instant counts as one second."""
+    duration_s = np.maximum(duration_s, 1)
+    return np.asarray((running_sum[offset_s + duration_s] - running_sum[offset_s]) / duration_s[:, None])
 
 
 def _by_second(
@@ -133,6 +139,6 @@ def _carried_on(listed: Floats, series: Sequence[PricePoint], horizon: Horizon) 
     """Gaps take the same time on the latest day that has a price, or else the series' mean."""
     if not series:
         return listed
-    for days in range(1, 8):
+    for days in range(1, _MOST_DAYS_BACK + 1):
         listed = np.where(np.isnan(listed), _listed(series, horizon, days), listed)
     return np.where(np.isnan(listed), np.mean([point.price for point in series]), listed)

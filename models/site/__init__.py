@@ -20,6 +20,8 @@ from .tariff import Tariff
 from .telemetry import Telemetry
 
 SITE_FORMAT = 1
+# Short intervals do not make SCADA report any more often.
+_LEAST_MAX_AGE_S = 300.0
 
 
 class Site(Record):
@@ -55,7 +57,7 @@ class Site(Record):
     @property
     def max_age_s(self) -> float:
         """When a reading is stale: by default, once it has missed two cycles."""
-        return self.telemetry.max_age_s or max(2 * self.service.interval_s, 300.0)
+        return self.telemetry.max_age_s or max(2 * self.service.interval_s, _LEAST_MAX_AGE_S)
 
     @field_validator("format")
     @classmethod

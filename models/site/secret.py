@@ -17,7 +17,7 @@ _PASSWORD_IN_URL = re.compile(
 
 
 class Secret(Record):
-    """`adapters.secrets.reveal` fetches the value."""
+    """`adapters.config.secrets.reveal` fetches the value."""
 
     model_config = ConfigDict(hide_input_in_errors=True)
 
