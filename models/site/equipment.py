@@ -31,9 +31,12 @@ class Period(Record):
     def _ends_agree(self) -> Self:
         if isinstance(self.begin, int) != isinstance(self.end, int):
             raise ValueError("give both `from` and `to` as clock times, or neither.")
-        dated = [t.replace(tzinfo=None) for t in (self.begin, self.end) if isinstance(t, datetime)]
-        if dated != sorted(dated):
-            raise ValueError("`to` is before `from`. Swap them.")
+        if isinstance(begin := self.begin, datetime) and isinstance(end := self.end, datetime):
+            # The site's zone is not known here, so offsets count only where both have one.
+            if not (begin.tzinfo and end.tzinfo):
+                begin, end = begin.replace(tzinfo=None), end.replace(tzinfo=None)
+            if end < begin:
+                raise ValueError("`to` is before `from`. Swap them.")
         return self
 
 
