@@ -1,6 +1,5 @@
 """`CorrectedModels` on EPANET."""
 
-import hashlib
 import weakref
 from collections.abc import Callable
 from contextlib import closing
@@ -34,8 +33,7 @@ class CorrectedEngines:
 
     @property
     def digest(self) -> str:
-        words = " ".join(word for entry in self._model.entries() for word in entry.text.split())
-        return hashlib.sha256(words.encode()).hexdigest()[:16]
+        return self._model.digest
 
     def file(self, corrections: Corrections) -> ModelFile:
         return corrected_file(self._model, self._network, corrections)

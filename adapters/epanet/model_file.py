@@ -1,5 +1,6 @@
 """An EPANET input file's text."""
 
+import hashlib
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,6 +24,11 @@ def words_in(line: str) -> list[re.Match[str]]:
     return list(_WORD.finditer(line.partition(";")[0]))
 
 
+def _bare_words(line: str) -> list[str]:
+    quoted = [word[0].strip('"') for word in words_in(line)] if '"' in line else []
+    return quoted or line.partition(";")[0].split()
+
+
 def clock_text(seconds: int) -> str:
     return f"{seconds // HOUR_S}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
@@ -31,14 +37,8 @@ class Entry(NamedTuple):
     line: int
     # The first four letters of the section's name, in capitals.
     section: str
-    # Without its comment.
-    text: str
-
-    @property
-    def words(self) -> list[str]:
-        """Without their quotation marks."""
-        quoted = [word[0].strip('"') for word in words_in(self.text)] if '"' in self.text else None
-        return quoted or self.text.split()
+    # Without their quotation marks.
+    words: list[str]
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,15 @@ class ModelFile:
                 section = line.lstrip()[1:5].upper()
                 if section == "END]":
                     return
-            elif (not sections or section in sections) and (text := line.partition(";")[0].strip()):
-                yield Entry(number, section, text)
+            elif (not sections or section in sections) and (words := _bare_words(line)):
+                yield Entry(number, section, words)
+
+    @property
+    def digest(self) -> str:
+        """Of its data, whatever its spacing and comments. Saved corrections are tied to it."""
+        lines = self.text.split("\n")
+        data = (lines[entry.line - 1].partition(";")[0] for entry in self.entries())
+        return hashlib.sha256(" ".join(" ".join(data).split()).encode()).hexdigest()[:16]
 
     @property
     def end(self) -> int:
