@@ -31,17 +31,13 @@ class InProcess(Executor):
 
 
 @contextmanager
-def open_executor(workers: int | None = None, dask: str | None = None) -> Iterator[Executor]:
-    """`dask` is a scheduler's address. Otherwise there are `workers` processes, by default one for each
-    core; a single worker is this process. Jobs are module-level functions whose arguments pickle, and
-    must not count on this machine's files."""
-    with open_pool(workers, dask) as (executor, _):
-        yield executor
-
-
-@contextmanager
 def open_pool(workers: int | None = None, dask: str | None = None) -> Iterator[tuple[Executor, int]]:
-    """The same executor, and how many jobs it runs at once."""
+    """An executor, and how many jobs it runs at once.
+
+    `dask` is a scheduler's address. Otherwise there are `workers` processes, by default one for each
+    core; a single worker is this process. Jobs are module-level functions whose arguments pickle, and
+    must not count on this machine's files.
+    """
     if dask is not None:
         with _cluster(dask) as pool:
             yield pool
