@@ -21,7 +21,6 @@ def read_values(
     if not worded.size:
         return values
     numeric, series_of_word = np.isfinite(values), series[worded]
-    counts = np.bincount(series[numeric], minlength=len(names))
     distinct, places = cells.take(worded).distinct()
     own_words = {folded(word): value for word, value in rules.form.states.items()}
     if tags:
@@ -34,10 +33,9 @@ def read_values(
     pairs, pair_of_cell = np.unique(series_of_word * len(words) + places, return_inverse=True)
     meant = [meanings[pair // len(words)].get(words[pair % len(words)], np.nan) for pair in pairs.tolist()]
     values[worded] = np.array(meant)[pair_of_cell]
-    # A series in which no figure can be read is written in a form that is not understood, not faulty.
-    unreadable = (
-        distinct.match(r"\W{0,2}\d.*")[places] & (counts[series_of_word] == 0) & np.isnan(values[worded])
-    )
+    # A series in which nothing can be read is written in a form that is not understood, not faulty.
+    counts = np.bincount(series[np.isfinite(values)], minlength=len(names))
+    unreadable = distinct.match(r"\W{0,2}\d.*")[places] & (counts[series_of_word] == 0)
     if tags and unreadable.any():
         at = worded[unreadable.argmax()]
         problem = f"{quoted(cells[at])} is not a number, and no value of {quoted(names[series[at]])} is."

@@ -59,6 +59,10 @@ def test_words_are_states_for_a_status(read):
     assert values(read(content, states={"läuft": 1}))[3] == 1
 
 
+def test_a_fault_code_among_words_for_states_is_one_bad_reading(read):
+    assert values(read(column("ON", "246 I/O Timeout", "OFF", name="a_on"))) == [1, None, 0]
+
+
 @pytest.mark.parametrize(
     ("quantity", "yes", "no"),
     [("available", "Healthy", "Fault"), ("status", "Running", "Stopped")],
