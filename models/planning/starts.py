@@ -15,7 +15,7 @@ def first_schedules(problem: Problem) -> list[Floats]:
         return [problem.previous]
     usual = like_existing(problem)
     # Where the model has no working controls, one pump at each station keeps the water on.
-    one_each = loosened(problem, usual, share=1.0)
+    one_each = np.where(problem.context.is_prv, problem.context.availability.highest, usual)
     for station in problem.site_model.stations:
         one_each[:, list(station.members)] = 0
         one_each[:, station.members[0]] = station.max_running > 0
@@ -23,14 +23,6 @@ def first_schedules(problem: Problem) -> list[Floats]:
     # Controls may leave a pump running against a shut valve, which a plan may not.
     delivering = like_existing(problem, TRICKLE_M3S)
     return starts if np.array_equal(delivering, usual) else [*starts, delivering]
-
-
-def loosened(problem: Problem, values: Floats, share: float = 0.15) -> Floats:
-    """With each PRV raised by a share of its range, beyond the near-term steps."""
-    allowed, is_prv = problem.context.availability, problem.context.is_prv
-    return problem.allowed(
-        values + np.outer(~problem.held_steps, is_prv * share * (allowed.highest - allowed.lowest))
-    )
 
 
 def like_existing(problem: Problem, least_flow_m3s: float = 0.0) -> Floats:

@@ -1,38 +1,36 @@
 """The linear program for one move of the PRV settings and pump speeds.
 
-The unknowns x are the changes to the free settings: metres for a PRV, relative speed for a pump. Finite
-differences in EPANET give D_t, their effect on the outputs (outputs.py) of their own step t. With B_t the
-slopes in the levels (responses.py), and J_t the part of it that is the levels' own rise, the slopes in x are
+It is made about a point: settings that differ from those of a schedule that has been run in full, the anchor.
+Only single steps are solved at the point, each from the anchor's levels. With y_t their outputs (outputs.py),
+
+    e_t = y_t(point) - y_t(anchor)
+    D_t = (y_t(point + δ) - y_t(point - δ)) / 2δ      for each free setting of step t
+
+The differences are central because two PRVs that feed one zone shut each other out: lowering either alone
+then does nothing, though lowering both does. With B_t the slopes in the levels (responses.py), and J_t the
+part of it that is the levels' own rise, the slopes in the moves x are
 
     H_t+1 = (I - J_tᵀ)⁻¹ H_t + D_t[levels]     of the levels at the step's end (m), and 0 for a full tank
     S_t   = D_t + B_tᵀ H_t                     of the step's outputs
 
-The program is
+Each e_t joins D_t as the effect of one more move, which is fixed at 1. The program is
 
     minimise  Σ_t S_t[cost] · x + penalty · Σ s
-    subject to  slack + slope · x + s ≥ 0  for each limit,   s ≥ 0,   |x| ≤ radius_t · range
+    subject to  the anchor's slack + slope · x + s ≥ 0  for each limit,   s ≥ 0,   |x| ≤ radius · range
 """
-
-from dataclasses import replace
 
 import numpy as np
 
 from ...limits.equipment import settings_before
-from ...limits.limit import Run
 from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
-from ...network.hydraulics import Trace
-from ...numerics.arrays import Bools, Floats, Ints
+from ...numerics.arrays import Bools, Floats
 from ...numerics.elastic import ElasticProgram
-from ..problem import Evaluation
 from ..spanning import linear_rows
-from .outputs import Outputs
-from .responses import Responses
+from .anchor import Anchor
 from .surrogate import AT_TOP_M
 
-# The finite difference, as a share of a range. Less follows curvature better, and the solver's noise too.
+# δ above, as a share of a range. Less follows curvature better, and the solver's noise too.
 _NUDGE = 0.015
-# From this many hydraulic solutions in a step, one stands for them all. Fewer is quicker, and less true.
-_MANY_SOLUTIONS = 6
 # The most times that a program takes in further constraints. Fewer are quicker, and may leave one broken.
 _CUT_ROUNDS = 12
 # A constraint is taken in once broken by this much. Less makes larger programs.
@@ -44,8 +42,15 @@ _AIM_INSIDE = 0.002
 _AIM_INSIDE_LEVEL_M = _AIM_INSIDE / 2
 # Two rounded settings can differ by one last decimal more than they did. The half is to spare.
 _AIM_INSIDE_CHANGE_M = 1.5 * 10**-DECIMALS
+# Costs enter a program in units of the objective, or of this floor, over this.
+_LEAST_OBJECTIVE, _UNITS_PER_OBJECTIVE = 1e-6, 10
 # The penalty for a breach of 1, in those units. More mends a limit at any cost; less trades it for savings.
 _PENALTY = 30
+# In mending, what a move across a setting's whole range costs beside that penalty. More leaves a breach that
+# the settings hardly affect.
+_MOVING_PRICE = 0.1
+# Mending aims past a limit by this share of the breach. More takes fewer runs, at a higher cost.
+_OVERSHOOT = 0.3
 # Each metre of a PRV's setting costs at least this share of a step's cost: just above the solver's noise in
 # a measured slope, which would otherwise decide where pressure only breaks ties.
 _TIE_BREAK = 5e-5
@@ -56,9 +61,15 @@ _SCALE = 1e4
 class _MoveProgram:
     """The elastic program in the moves x, each between the two columns of `bounds`."""
 
-    def __init__(self, cost: Floats, bounds: Floats, cost_unit: float) -> None:
+    def __init__(self, cost: Floats, bounds: Floats) -> None:
         self._program, (self._lowest, self._highest) = ElasticProgram(), bounds.T
-        self._moves = self._program.add_variables(_SCALE * cost / cost_unit, self._lowest, self._highest)
+        self._moves = self._program.add_variables(_SCALE * cost, self._lowest, self._highest)
+
+    def charge_for_moving(self, prices: Floats) -> None:
+        """For each unit of the first moves, in either direction."""
+        for move, price in zip(self._moves, prices.tolist(), strict=False):
+            size = self._program.add_variable(_SCALE * price)
+            self._program.at_least([size, move], np.array([[1.0, 1.0], [1.0, -1.0]]), np.zeros(2))
 
     def require(self, slope: Floats, slack: Floats | float) -> None:
         """That `slack + slope @ x` is not negative, for one row or many. Those that cannot bind go."""
@@ -73,49 +84,31 @@ class _MoveProgram:
         return np.zeros(len(self._moves)) if solution is None else solution[self._moves]
 
 
-def _tried(outputs: Outputs, trace: Trace, steps: Ints, values: Floats) -> Floats:
-    """The outputs of these steps of a run under other values, for their differences alone. A step of many
-    solutions is tried only at its moment of least pressure."""
-    problem = outputs.problem
-    if len(trace.case) < _MANY_SOLUTIONS * problem.horizon.step_count:
-        run = problem.try_steps(steps, trace.level_m[trace.first_rows[steps]], values)
-        return np.hstack([outputs.of_steps(run), outputs.constraints(run)])
-    rows = np.lexsort((trace.pressure_m.sum(axis=1), trace.case))[trace.first_rows[steps]]
-    instants = problem.site_model.hydraulics.batch(
-        problem.conditions, trace.offset_s[rows], np.zeros_like(steps), trace.level_m[rows], values
-    )
-    run = Run(replace(instants, offset_s=problem.horizon.edges_s[steps]), values, steps)
-    return np.hstack([outputs.of_instants(run), outputs.constraints(run)])
-
-
 class Linearisation:
-    """The outputs' slopes around one schedule. The unknowns are the moves of its free settings."""
+    """The outputs' slopes at one point. The unknowns are the moves of its free settings, and then one fixed
+    move for each step."""
 
-    def __init__(self, outputs: Outputs, responses: Responses, around: Evaluation, free: Bools) -> None:
-        self._outputs, self._around, self._free = outputs, around, free
-        problem, trace, count = outputs.problem, around.run.trace, outputs.tank_count
-        allowed = problem.context.availability
-        self._step, self._column = np.nonzero(free)
-        self.spans = allowed.highest - allowed.lowest
-        self.span = self.spans[self._column]
-        self._lowest_move = allowed.lowest[self._column] - around.values[free]
-        self._highest_move = allowed.highest[self._column] - around.values[free]
-        # Slopes differ to each side of a valve that just shuts, so look the way that the step will move.
-        short = (outputs.constraints_of(around).min(axis=1)[self._step] < 0) & (
-            self._highest_move >= _NUDGE * self.span
+    def __init__(self, anchor: Anchor, values: Floats, at_point: Floats, free: Bools) -> None:
+        """`at_point` is what the anchor's steps give under `values`."""
+        self._anchor, self._values, self._free = anchor, values, free
+        outputs, responses, count = anchor.outputs, anchor.responses, anchor.outputs.tank_count
+        self._outputs, self._around, self._responses = outputs, anchor.evaluation, responses
+        allowed = outputs.problem.context.availability
+        steps, self._column = np.nonzero(free)
+        self._span = (allowed.highest - allowed.lowest)[self._column]
+        self._room = np.column_stack([allowed.lowest, allowed.highest])[self._column] - values[free][:, None]
+        nudges = np.clip(self._room, -_NUDGE * self._span[:, None], _NUDGE * self._span[:, None])
+        nudged = np.repeat(values[steps], 2, axis=0)
+        nudged[np.arange(len(nudged)), np.repeat(self._column, 2)] += nudges.ravel()
+        found = anchor.solved(np.repeat(steps, 2), nudged).outputs
+        # Each unknown's step, its effect on that step's outputs, and on the levels at each step's edge.
+        self._step = np.append(steps, np.arange(len(free)))
+        self._direct = np.vstack(
+            [(found[1::2] - found[::2]) / np.diff(nudges), at_point - anchor.point.outputs]
         )
-        nudge = np.where(short | (-self._lowest_move < _NUDGE * self.span), _NUDGE, -_NUDGE) * self.span
-        steps = np.concatenate([self._step, np.unique(self._step)])
-        values = around.values[steps]
-        values[np.arange(len(nudge)), self._column] += nudge
-        order = np.argsort(steps, kind="stable")
-        found = _tried(outputs, trace, steps[order], values[order])[np.argsort(order)]
-        base = found[len(nudge) :][np.unique(self._step, return_inverse=True)[1]]
-        # Each unknown's effect on the outputs of its own step, and on the levels at each step's edge.
-        self._direct = (found[: len(nudge)] - base) / nudge[:, None]
-        self._responses = responses
-        self._levels = np.zeros((len(free) + 1, count, len(nudge)))
-        is_full = trace.end_level_m >= np.array([tank.full_m for tank in outputs.network.tanks]) - AT_TOP_M
+        self._levels = np.zeros((len(free) + 1, count, len(self._step)))
+        self._full_m = np.array([tank.full_m for tank in outputs.network.tanks])
+        is_full = self._around.run.trace.end_level_m >= self._full_m - AT_TOP_M
         for step, period in enumerate(responses.period_of_step):
             carried = np.linalg.solve(
                 np.eye(count) - responses.by_level[period, :, :count].T, self._levels[step]
@@ -128,21 +121,41 @@ class Linearisation:
         own = self._direct[:, output] * (self._step == step)
         return np.asarray(own + by_level[period_of_step[step], :, output] @ self._levels[step])
 
-    def best_within(self, radii: Floats, cost_unit: float) -> Floats:
+    def cheapest(self, radii: Floats, water_price_per_m: Floats | None) -> Floats:
+        """`radii` has a share of its range for each setting. With a price on the water that each tank holds
+        at the horizon, that takes the place of the tanks' limits."""
         outputs, around = self._outputs, self._around
-        steps = range(len(around.values))
-        by_level, period_of_step = self._responses.by_level, self._responses.period_of_step
-        radius = (radii[self._step] * self.span)[:, None]
-        bounds = np.clip(np.column_stack([self._lowest_move, self._highest_move]), -radius, radius)
-        cost = np.sum([self._slope(step, outputs.cost) for step in steps], axis=0)
+        cost = np.sum([self._slope(step, outputs.cost) for step in range(len(around.values))], axis=0)
         is_prv = outputs.problem.context.is_prv[self._column]
-        program = _MoveProgram(
-            cost + is_prv * _TIE_BREAK * np.abs(around.step_costs).mean(), bounds, cost_unit
-        )
+        cost[: len(is_prv)] += is_prv * _TIE_BREAK * np.abs(around.step_costs).mean()
+        if water_price_per_m is not None:
+            cost -= water_price_per_m @ self._levels[-1]
+        cost_unit = max(abs(around.objective), _LEAST_OBJECTIVE) / _UNITS_PER_OBJECTIVE
+        program = _MoveProgram(cost / cost_unit, self._bounds(radii[self._free]))
+        if water_price_per_m is None:
+            self._require_storage(program)
+        return self._solved(program, self._anchor.constraints)
+
+    def nearest_sound(self, radius: float) -> Floats:
+        """The least moves that mend what the anchor breaks. Moves made for cost would break limits anew."""
+        program = _MoveProgram(np.zeros(len(self._step)), self._bounds(np.full(len(self._span), radius)))
+        program.charge_for_moving(_MOVING_PRICE / self._span)
         self._require_storage(program)
+        constraints = self._anchor.constraints
+        return self._solved(program, constraints + _OVERSHOOT * np.minimum(constraints, 0))
+
+    def _bounds(self, radii: Floats) -> Floats:
+        most = (radii * self._span)[:, None]
+        return np.vstack([np.clip(self._room, -most, most), np.ones((len(self._values), 2))])
+
+    def _solved(self, program: _MoveProgram, constraints: Floats) -> Floats:
+        """The settings that the program comes to, under these slacks and the limits over the horizon."""
+        outputs, steps, count = self._outputs, range(len(self._values)), len(self._column)
+        by_level, period_of_step = self._responses.by_level, self._responses.period_of_step
         self._require_horizon(program)
-        constraints = outputs.constraints_of(around)
-        constraints -= np.where(constraints < 0, _AIM_INSIDE, np.minimum(constraints, _AIM_INSIDE))
+        constraints = constraints - np.where(
+            constraints < 0, _AIM_INSIDE, np.minimum(constraints, _AIM_INSIDE)
+        )
         # Of the many constraints, only those that a solution breaks are taken in.
         taken = np.zeros(constraints.shape, dtype=bool)
         for _ in range(_CUT_ROUNDS):
@@ -166,8 +179,8 @@ class Linearisation:
                 program.require(
                     self._slope(step, outputs.first_constraint + constraint), constraints[step, constraint]
                 )
-        values = around.values.copy()
-        values[self._free] = (values[self._free] + moves).round(DECIMALS)
+        values = self._values.copy()
+        values[self._free] = (values[self._free] + moves[:count]).round(DECIMALS)
         return outputs.problem.allowed(values)
 
     def _require_storage(self, program: _MoveProgram) -> None:
@@ -177,6 +190,9 @@ class Linearisation:
                 program.require(
                     sense * self._levels[1:].reshape(slack_m.size, -1), slack_m.ravel() - _AIM_INSIDE_LEVEL_M
                 )
+        clear_m = self._full_m - around.run.trace.end_level_m - _AIM_INSIDE_LEVEL_M
+        stalls = self._responses.must_not_fill[self._responses.period_of_step] & (clear_m > 0)
+        program.require(-self._levels[1:][stalls], clear_m[stalls])
         area_m2 = outputs.area_m2(around.run.trace.end_level_m[-1])
         if (slack_m3 := outputs.slack_of(around, TOTAL)) is not None:
             program.require(
@@ -194,7 +210,8 @@ class Linearisation:
                 series = np.array([self._slope(step, output) for step in range(len(around.values))])
             slopes, slacks = linear_rows(spans, n)
             slopes = slopes @ series
-            rounding = _ROUNDING * np.minimum(np.abs(slopes).sum(axis=1), 2 * np.linalg.norm(slopes, axis=1))
+            moving = slopes[:, : len(self._column)]
+            rounding = _ROUNDING * np.minimum(np.abs(moving).sum(axis=1), 2 * np.linalg.norm(moving, axis=1))
             program.require(slopes, slacks - rounding - _AIM_INSIDE)
         if problem.costs.price_per_kw:
             power_kw = around.run.highest(around.run.trace.power_kw.sum(axis=1))
@@ -205,12 +222,14 @@ class Linearisation:
         for column, actuator in enumerate(problem.context.actuators):
             valve = problem.site_model.site.valves.get(actuator.id)
             if valve and valve.max_change_m is not None:
-                own = np.eye(len(around.values))[:, self._step] * (self._column == column)
-                before_m = settings_before(problem.context, around.values)[:, column]
+                own = np.zeros((len(around.values), len(self._step)))
+                unknowns = np.flatnonzero(self._column == column)
+                own[self._step[unknowns], unknowns] = 1
+                before_m = settings_before(problem.context, self._values)[:, column]
                 slope = own - np.vstack([own[-1:] * problem.horizon.repeats, own[:-1]])
                 limited = ~problem.context.availability.may_jump[:, column]
                 for sense in (1, -1):
                     spare_m = max(valve.max_change_m - _AIM_INSIDE_CHANGE_M, 0) - sense * (
-                        around.values[:, column] - before_m
+                        self._values[:, column] - before_m
                     )
                     program.require(-sense * slope[limited], spare_m[limited])

@@ -19,6 +19,8 @@ from ..starts import first_schedules
 from .first_step import with_first_step_fixed
 from .rounds import ADJUSTING, PAYS, Rounds, saving
 
+# A first schedule with no more violation than this is mended, and no other is tried.
+_NEARLY_SOUND = 1.0
 # A cold search stops after so many idle rounds in a row: the more, while its descents end at unlike costs.
 _PATIENCE, _PATIENCE_WHEN_UNCONFIRMED = 7, 150
 # A search from the last plan stops when rounds save less than this share: at the first, or if they only
@@ -41,7 +43,9 @@ _TANK_LIMITS, _TARGETS = (RESERVE, TOP), (FINAL, TOTAL, REQUIRED, MAX_AGE)
 
 def plan_with_storage(search: Search) -> Iterator[None]:
     starts = first_schedules(search.problem)
-    search.offer(*starts)
+    # EPANET can take many times longer over the other schedules, which seldom do better.
+    if search.offer(starts[0])[0].violation > _NEARLY_SOUND:
+        search.offer(*starts[1:])
     yield
     warm, old = search.problem.previous is not None, search.problem.previous_age_s >= _OLD_S
     rounds, idle = Rounds(search, starts, mending_tries=1 if old else _MENDING_TRIES), 0

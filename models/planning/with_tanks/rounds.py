@@ -9,13 +9,12 @@ from ...network.hydraulics import LANES
 from ...numerics.arrays import Floats
 from ..problem import Evaluation, Problem
 from ..search import Search
-from ..starts import loosened
 from .beam import Beam, BeamSettings, beam_suits
 from .descent import Cooling, Descent, Units
 from .outputs import Outputs
 from .responses import Responses, measure
-from .search_arrays import lay_out
-from .settings import tunable, tune
+from .search_arrays import lay_out, pumping_cost_per_m
+from .settings import tunable, tune, with_room_for_pumps
 from .switches import Switches
 from .water_value import WaterValue, water_value
 
@@ -132,9 +131,7 @@ class Rounds:
         responses = yield from self._responses_about(start)
         if self._switches.groups:
             if self._tuned and number > 0 and number % 2:
-                # Tuned PRVs leave no pressure to spare, which would hold the pumps where they are.
-                [start] = self._search.offer(loosened(problem, start.values))
-                yield
+                start, responses = yield from self._free_of_the_pumps(start, responses)
             annealed = _best((yield from self._anneal(responses, start, number)))
             start = annealed
             if self._swept:
@@ -151,6 +148,21 @@ class Rounds:
             yield from self._side_by_side(
                 [tune(self._outputs, responses, start, radius, steps) for steps in free]
             )
+
+    def _free_of_the_pumps(
+        self, start: Evaluation, responses: Responses
+    ) -> Generator[None, None, tuple[Evaluation, Responses]]:
+        """A PRV may be held high only so that the pumps' present hours fill a tank, where more hours would
+        be cheaper. So it is tuned as if water could be bought at what pumping usually costs."""
+        outputs, free_steps = self._outputs, ~self._search.problem.held_steps
+        price_per_m = pumping_cost_per_m(outputs, self._switches, responses)
+        [tuned] = yield from self._side_by_side(
+            [tune(outputs, responses, start, _RADIUS, free_steps, price_per_m)]
+        )
+        responses = yield from self._responses_about(tuned)
+        [start] = self._search.offer(with_room_for_pumps(outputs, responses, tuned))
+        yield
+        return start, responses
 
     def _responses_about(self, start: Evaluation) -> Generator[None, None, Responses]:
         """The last ones serve while a sound schedule stays near the levels that they were measured at."""

@@ -1,44 +1,47 @@
-"""Tunes PRV settings and pump speeds over the horizon, by successive linear programs in a trust region.
+"""Tunes PRV settings and pump speeds over the horizon, by successive linear programs with move limits.
 
-Each program (linearisation.py) moves every free setting of step t by at most radius_t times its range, and
-its answer is run in the full model. Then
+Each program (linearisation.py) moves every free setting by at most its own radius times its range. It needs
+only single steps solved, so several go between two runs of the full model. After each,
 
-    radius_t ← max(radius_t / _SHRINK, _LEAST_RADIUS)
-
-for each step that broke a limit, turned back or stopped short.
+    radius ← radius / _SHRINK    if the setting turned back, or its step broke a limit by far and was put back
+    radius ← radius · _GROW      if it went on the same way as far as it might
 """
 
 from collections.abc import Generator
 
 import numpy as np
 
+from ...limits.equipment import TRICKLE_M3S
+from ...limits.limit import Run
+from ...limits.pressure import MIN_PRESSURE
 from ...numerics.arrays import Bools, Floats
 from ..problem import Evaluation, Problem
+from .anchor import Anchor
 from .linearisation import DECIMALS, Linearisation
 from .outputs import Outputs
 from .responses import Responses
 
-# The least radius, as a share of a range. Less ends closer to the limits, after more programs.
-_LEAST_RADIUS = 0.006
-# A radius is divided by this when it shrinks. More settles sooner, and perhaps short of the optimum.
-_SHRINK = 2.5
-# A move below this share of the radius stopped short, and one within this factor of the least radius is the
-# last. Both leave room for rounding.
-_STOPPED_SHORT, _SETTLED = 0.9, 1.1
-# A step that breaks a limit by more than this goes back to its last sound settings. More trusts the next
-# program to find the way back.
+# Further from 1 settles sooner, and perhaps short of the optimum.
+_SHRINK, _GROW = 2.0, 1.3
+# A move above this share of the radius went as far as it might, with room for rounding.
+_WHOLE_WAY = 0.9
+# A step breaks a limit by far from this much, in metres or their like. More trusts the next program to find
+# the way back.
 _NEAR_MISS = 0.3
-# A program that changes the cost by less than this share has not paid. Less buys small savings with more
-# runs.
+# A program or a run that changes the cost by less than this share has not paid. Less buys small savings with
+# more of them.
 _WORTHWHILE = 2e-4
-# Costs enter a program in units of the objective, or of this floor, over this.
-_LEAST_OBJECTIVE, _UNITS_PER_OBJECTIVE = 1e-6, 10
-# A PRV whose outlet is this far below its setting stands open. Less mistakes the solver's noise for that.
-_STANDS_OPEN_M = 0.01
-# Bringing open PRVs down may add this much violation, which the programs then mend.
-_THROTTLING_SETBACK = 0.01
-# The most programs in one tuning. More come closer to the optimum, at a run of the full model each.
-_ITERATIONS = 12
+# The most programs before the first run, and the most runs to mend what that shows. More come closer.
+_PROGRAMS, _MENDING_RUNS = 12, 5
+# Mending ends when a run leaves more than this share of the violation before it. More persists for longer.
+_MENDS = 0.9
+# To make room for other pumping, a PRV rises by at most this share of its range. More lets the annealer try
+# more mixes, and overstates what their pumps deliver once the PRV is tuned again.
+_MOST_ROOM = 0.15
+# It rises by this much more than the pressure that is wanted, since friction takes some of the rise.
+_ROOM_FACTOR = 1.2
+# A PRV whose outlet is this far from its setting is not throttling. Less mistakes noise for that.
+_NOT_THROTTLING_M = 0.01
 
 
 def tunable(problem: Problem) -> Bools:
@@ -48,54 +51,101 @@ def tunable(problem: Problem) -> Bools:
 
 
 def tune(
-    outputs: Outputs, responses: Responses, start: Evaluation, radius: float, free_steps: Bools
+    outputs: Outputs,
+    responses: Responses,
+    start: Evaluation,
+    radius: float,
+    free_steps: Bools,
+    water_price_per_m: Floats | None = None,
 ) -> Generator[Evaluation | None, None, Evaluation]:
-    """`radius` is the first move's limit, as a share of each range. The pumps that run stay as they are."""
+    """`radius` is the first move's limit, as a share of each range. The pumps that run stay as they are.
+
+    With a price on water, the tanks' limits are left for other pumping to mend, and so may the answer's be.
+    """
     problem = outputs.problem
-    is_prv = np.array([actuator.kind == "prv" for actuator in problem.context.actuators])
-    free = tunable(problem) & (is_prv | (start.values > 0)) & free_steps[:, None]
+    free = tunable(problem) & (problem.context.is_prv | (start.values > 0)) & free_steps[:, None]
     free &= np.isnan(problem.context.availability.held_m)
+    free &= problem.context.is_prv | (water_price_per_m is None)
     if not free.any():
         return start
-    now = problem.evaluate(_just_throttling(problem, start, free))
-    now, best = (start if now.violation > start.violation + _THROTTLING_SETBACK else now), start
-    cost_unit = max(abs(start.objective), _LEAST_OBJECTIVE) / _UNITS_PER_OBJECTIVE
-    # Steps hardly affect each other's pressures, so each has its own radius, and its last sound settings.
-    radii, sound, move = np.full(len(free), radius), now.values.copy(), np.zeros(free.shape)
-    for _ in range(_ITERATIONS):
-        linear = Linearisation(outputs, responses, now, free)
-        yield None
-        before, now = now, problem.evaluate(linear.best_within(radii, cost_unit))
-        yield now
-        short = -np.minimum(outputs.constraints_of(now).min(axis=1), 0)
-        sound[short == 0] = now.values[short == 0]
-        earlier, move = move, (now.values - before.values) / np.where(linear.spans > 0, linear.spans, 1)
-        moved = np.abs(move).max(axis=1)
-        overshot = (short > 0) | ((move * earlier).sum(axis=1) < 0) | (moved < _STOPPED_SHORT * radii)
-        radii = np.maximum(np.where(overshot, radii / _SHRINK, radii), _LEAST_RADIUS)
-        if short.any():
-            # The worst steps go back; from a near miss, the next program finds its own way.
-            far = (short > _NEAR_MISS)[:, None]
-            patched = problem.evaluate(sound)
-            yield patched
-            best = min(best, patched, key=lambda evaluation: evaluation.rank)
-            if far.any():
-                now = patched if far[short > 0].all() else problem.evaluate(np.where(far, sound, now.values))
-        best = min(best, now, key=lambda evaluation: evaluation.rank)
-        paid = abs(before.objective - now.objective) > _WORTHWHILE * abs(now.objective)
-        if not paid and not short.any() and moved.max() < _LEAST_RADIUS * _SETTLED:
+    values = yield from _approached(Anchor(outputs, responses, start), free, radius, water_price_per_m)
+    now = problem.evaluate(values)
+    yield now
+    if water_price_per_m is not None:
+        return now
+    best, violation = min(start, now, key=_rank), np.inf
+    for _ in range(_MENDING_RUNS):
+        if not 0 < now.violation < _MENDS * violation:
             break
+        anchor, violation = Anchor(outputs, responses, now), now.violation
+        linear = Linearisation(anchor, now.values, anchor.point.outputs, free)
+        now = problem.evaluate(linear.nearest_sound(radius))
+        yield now
+        best = min(best, now, key=_rank)
     return best
 
 
-def _just_throttling(problem: Problem, evaluation: Evaluation, free: Bools) -> Floats:
-    """A PRV set above what it can deliver stands open, with no slope. Bring it down until it throttles."""
-    network, values = problem.site_model.network, evaluation.values.copy()
-    for column, actuator in enumerate(problem.context.actuators):
-        if actuator.kind == "prv":
-            outlet_m = evaluation.run.highest(
-                evaluation.run.trace.pressure_m[:, network.link_ends[actuator.link, 1]]
-            )
-            lower = free[:, column] & (outlet_m < values[:, column] - _STANDS_OPEN_M)
-            values[lower, column] = outlet_m[lower].round(DECIMALS)
+def with_room_for_pumps(outputs: Outputs, responses: Responses, tuned: Evaluation) -> Floats:
+    """Tuned PRVs leave no pressure to spare, which would hold the pumps where they are. So beyond the held
+    steps they are raised by as much as any other mix of pumps would fall short."""
+    problem, floors = outputs.problem, outputs.constraints_named(MIN_PRESSURE)
+    by_option = responses.by_option[:, :, outputs.first_constraint :][:, :, floors]
+    slack_m = outputs.constraints_of(tuned)[:, floors] + by_option.min(axis=1)[responses.period_of_step]
+    short_m = -slack_m.min(axis=1, keepdims=True, initial=0) * ~problem.held_steps[:, None]
+    rise_m = np.minimum(_ROOM_FACTOR * short_m, _MOST_ROOM * _spans(problem)) * problem.context.is_prv
+    return problem.allowed(tuned.values + rise_m.round(DECIMALS))
+
+
+def _rank(evaluation: Evaluation) -> tuple[float, float]:
+    return evaluation.rank
+
+
+def _approached(
+    anchor: Anchor, free: Bools, radius: float, water_price_per_m: Floats | None
+) -> Generator[Evaluation | None, None, Floats]:
+    """The settings that the programs settle on, from the anchor's."""
+    outputs, problem, point = anchor.outputs, anchor.outputs.problem, anchor.point
+    radii, move = np.full(free.shape, radius), np.zeros(free.shape)
+    for _ in range(_PROGRAMS):
+        before, values = point, _just_throttling(problem, point.run, free)
+        moved = Linearisation(anchor, values, point.outputs, free).cheapest(radii, water_price_per_m)
+        point = anchor.at(moved)
+        if (far_out := anchor.shortfall(point) > anchor.shortfall(before) + _NEAR_MISS).any():
+            point = anchor.at(np.where(far_out, values, moved))
+        earlier, move = move, (moved - values) / _spans(problem)
+        went_on = (move * earlier > 0) & (np.abs(move) > _WHOLE_WAY * radii)
+        grown = np.minimum(radii * np.where(went_on, _GROW, 1), radius)
+        radii = np.where((move * earlier < 0) | far_out, radii / _SHRINK, grown)
+        gain = (before.outputs - point.outputs)[:, outputs.cost].sum()
+        paid = abs(gain) > _WORTHWHILE * abs(anchor.evaluation.objective)
+        if not (paid or far_out.any() or (np.abs(move) > _WHOLE_WAY * radius).any()):
+            break
+        if anchor.serves(point):
+            yield None
+        else:
+            anchor = Anchor(outputs, anchor.responses, problem.evaluate(point.run.values))
+            point = anchor.point
+            yield anchor.evaluation
+    return point.run.values
+
+
+def _spans(problem: Problem) -> Floats:
+    allowed = problem.context.availability
+    return np.where(tunable(problem), allowed.highest - allowed.lowest, 1.0)
+
+
+def _just_throttling(problem: Problem, run: Run, free: Bools) -> Floats:
+    """A PRV that stands open or shut has no slope. Its setting is brought to its outlet's pressure, which
+    changes nothing else."""
+    network, values = problem.site_model.network, run.values.copy()
+    for column in np.flatnonzero(problem.context.is_prv):
+        link, setting_m = problem.context.actuators[column].link, run.values[:, column]
+        outlet_m = run.trace.pressure_m[:, network.link_ends[link, 1]]
+        highest_m, lowest_m = run.highest(outlet_m), run.lowest(outlet_m)
+        is_open = highest_m < setting_m - _NOT_THROTTLING_M
+        is_shut = (lowest_m > setting_m + _NOT_THROTTLING_M) & (
+            run.highest(run.trace.flow_m3s[:, link]) < TRICKLE_M3S
+        )
+        throttling_m = np.where(is_open, highest_m, lowest_m).round(DECIMALS)
+        values[:, column] = np.where(free[:, column] & (is_open | is_shut), throttling_m, setting_m)
     return problem.allowed(values)
