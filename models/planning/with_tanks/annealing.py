@@ -3,7 +3,7 @@
 Over schedules x it lowers, in the tariff's currency,
 
     E(x) = Σ_t cost_t + demand charge + P(x)                       (prediction.py and penalties.py)
-         + Σ_r start_cost_r · starts_r
+         + Σ_r start_cost_r · starts_r + Σ_g joint_start_cost_g · (starts in the same step as another's)
          + change_cost · [a held step differs from the last plan] + Σ_r change_cost_r · [it does in row r]
          + distance_price · Σ_g c_g · (steps in which group g's option is not the anchor's)
 
@@ -101,6 +101,22 @@ def _tally_faults(trial: Rows, highest: Rows, rows: Records, move: Any, rules: I
     return faults
 
 
+@compiled_part
+def _joint_start_rise(schedules: Schedules, groups: Groups, options: Options, touched: int) -> float:
+    """The change in the cost of members that start together, over the groups touched."""
+    rise, trial, current = 0.0, schedules.trial, schedules.current
+    for n in range(touched):
+        group = groups.records[options.touched_groups[n]]
+        for step in range(1, trial.shape[1] if group.joint_start_cost else 0):
+            now = before = 0
+            for place in range(group.first_member, group.first_member + group.size):
+                row = groups.members[place]
+                now += trial[row, step] > trial[row, step - 1]
+                before += current[row, step] > current[row, step - 1]
+            rise += group.joint_start_cost * (max(now, 1) - max(before, 1))
+    return rise
+
+
 @compiled_inline
 def _choose_options(
     schedules: Schedules, rows: Records, move: Any, groups: Groups, options: Options, model: AnchoredModel
@@ -196,6 +212,7 @@ def anneal(
         touched, first, distance, direct = _choose_options(schedules, rows, move, groups, options, model)
         rise += stage.change_cost * (int(held + more_held > 0) - int(held > 0))
         rise += stage.distance_price * distance
+        rise += _joint_start_rise(schedules, groups, options, touched)
         # Faults are slow to count, so while there are none to mend they are counted last.
         faults_first, more_faults = recount or faults > 0, 0
         if faults_first:

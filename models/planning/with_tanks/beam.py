@@ -133,6 +133,8 @@ class Beam:
         self._alike = np.unique(arrays.rows[["group", "stride"]], return_inverse=True)[1]
         self._limited = np.zeros(switches.row_count, dtype=bool)
         self._limited[: switches.pump_count] = arrays.rules[: switches.pump_count, MAX_STARTS] < UNLIMITED
+        # The node solutions of each sweep that has reached the horizon.
+        self.work: list[int] = []
         self._start_costs = np.zeros(switches.row_count)
         self._start_costs[: switches.pump_count] = self._problem.start_costs
 
@@ -163,11 +165,10 @@ class Beam:
             if step < steps - 1:
                 total = (states.cost + value.to_go(step, states.levels_m)) / value.usual_cost
                 states = states.chosen(self._survivors(states, total, step, settings, random))
-            if (
-                work := work + solved * (len(self._network.node_ids) + _SOLVE_OVERHEAD_NODES)
-            ) > _NODE_SOLUTIONS_PER_UNIT:
-                work = 0
+            before, work = work, work + solved * (len(self._network.node_ids) + _SOLVE_OVERHEAD_NODES)
+            if work // _NODE_SOLUTIONS_PER_UNIT > before // _NODE_SOLUTIONS_PER_UNIT:
                 yield None
+        self.work.append(work)
         cheapest = np.lexsort((states.starts.sum(axis=1), states.cost))
         firsts = cheapest[np.sort(np.unique(states.mix_history[cheapest], return_index=True)[1])]
         finalists = (

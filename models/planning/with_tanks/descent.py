@@ -13,6 +13,7 @@ import numpy as np
 from ...limits.equipment import DELIVERY
 from ...limits.forms import no_spans
 from ...limits.pressure import run_failed
+from ...network.hydraulics import CUT_OFF_M
 from ..problem import Evaluation
 from ..twins import without_swaps
 from .annealing import anneal
@@ -47,6 +48,9 @@ from .switches import Switches
 Units = Generator[Evaluation | None, None, Evaluation]
 # The arithmetic in a unit of work. More looks at the budget less often.
 _OPERATIONS_PER_UNIT = 3e8
+# A unit is at least as long as a run of the full model, or one thread would wait out the other's runs. A
+# node's solution takes about as long as this much arithmetic.
+_OPERATIONS_PER_NODE_SOLUTION = 8000
 # A move's arithmetic, roughly: for each output of each step, for each tank on top of that, and fixed.
 _OPERATIONS_PER_OUTPUT, _OPERATIONS_PER_TANK, _OPERATIONS_PER_MOVE = 8, 0.5, 4000
 # Even a tiny schedule gets this many moves in a stage, which cost next to nothing.
@@ -59,6 +63,9 @@ _LEAST_WEIGHT = 8
 # A level out of bounds all through the horizon weighs this many times the same breach at its end.
 _LASTING_BREACH = 6
 
+# Where pumps are to start one at a time, two at once cost this many steps of running. More keeps even the
+# hottest descents clear of that, and bars the moves that lead through it.
+_JOINT_START_PRICE = 3.0
 # After a run fails, distance costs this many times the temperature. More undoes more of the needless
 # switching that EPANET may have failed on, and more of the savings.
 _DRAW_BACK = 1.5
@@ -106,6 +113,14 @@ class Descent:
         self._pinned_steps = int(self._problem.held_steps.sum()) * self._problem.pinned
         self._cost_per_m = pumping_cost_per_m(outputs, switches, responses)
         self._weights = self._least_weights()
+        step_costs = self.arrays.rows["step_cost"]
+        self._joint_start_costs = [
+            _JOINT_START_PRICE * step_costs[list(g.rows)].mean() for g in switches.groups
+        ]
+
+    @property
+    def watched(self) -> list[int]:
+        return self._surrogate.watched
 
     def descend(self, start: Evaluation, cooling: Cooling) -> Units:
         temperatures = np.geomspace(cooling.hot, cooling.cold, cooling.stages + 1)
@@ -130,10 +145,13 @@ class Descent:
         return (yield from self._repair(start, cooling))
 
     def _can_anchor(self, evaluation: Evaluation) -> bool:
-        """Customers cut off by an empty tank do not spoil a run, since the surrogate allows for that."""
+        """The surrogate allows for a step that does not balance, if the levels after it still make sense,
+        and for customers who are cut off by an empty tank."""
         network, trace = self._outputs.network, evaluation.run.trace
         ran_dry = (trace.level_after_m <= [tank.empty_m + AT_EDGE_M for tank in network.tanks]).any()
-        return bool(ran_dry and trace.balanced.all()) or not run_failed(network, trace)
+        if trace.balanced.all():
+            return bool(ran_dry) or not run_failed(network, trace)
+        return bool((np.abs(trace.pressure_m[:, network.customers]) < CUT_OFF_M).all())
 
     def share_duty(self, start: Evaluation) -> Units:
         """The same mixes, given to like pumps so that they start less and wear evenly."""
@@ -217,7 +235,8 @@ class Descent:
         moves = max(int(sweeps * free_cells), _FEWEST_MOVES) if free_cells else 0
         per_output = _OPERATIONS_PER_OUTPUT + _OPERATIONS_PER_TANK * self._outputs.tank_count
         per_move = self.model.current.outputs.size * per_output + _OPERATIONS_PER_MOVE
-        units = int(moves * per_move / _OPERATIONS_PER_UNIT) + 1
+        per_run = self._problem.site_model.existing.pressure_m.size * _OPERATIONS_PER_NODE_SOLUTION
+        units = int(moves * per_move / max(_OPERATIONS_PER_UNIT, per_run)) + 1
         temperatures = np.geomspace(hot, cold, units + 1)
         for unit in range(units):
             if unit:
@@ -233,12 +252,15 @@ class Descent:
                 first_free_step=self._pinned_steps,
             )
             self.run(stage)
+        if units > 1:
+            yield None
 
     def run(self, stage: Stage) -> None:
         """One call of the compiled annealer. Its first move adopts `arrays.schedules.trial` as it stands."""
         rows = self.arrays.rows
         rows["begin"], rows["end"], rows["next_touched"] = 0, len(self.model.steps), np.arange(len(rows)) - 1
         rows["faults"] = rows["held_changes"] = 0
+        self.arrays.groups.records["joint_start_cost"] = self._switches.staggered * self._joint_start_costs
         move = np.array([(len(rows) - 1, stage.seed)], MOVE)
         anneal(self.arrays, self._options, self.model, self._terms, self._weights, stage, self.costs, move)
 

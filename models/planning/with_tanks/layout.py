@@ -59,6 +59,7 @@ GROUP = np.dtype(
     [
         ("size", "i8"),
         ("option_count", "i8"),
+        ("joint_start_cost", "f8"),  # for each member that starts in the same step as another
         # Where its part of each table of `Groups` begins.
         ("first_member", "i8"),
         ("first_code", "i8"),

@@ -20,7 +20,7 @@ from .first_step import with_first_step_fixed
 from .rounds import ADJUSTING, PAYS, Rounds, saving
 
 # A first schedule with no more violation than this is mended, and no other is tried.
-_NEARLY_SOUND = 1.0
+_NEARLY_SOUND = 20.0
 # A cold search stops after so many idle rounds in a row: the more, while its descents end at unlike costs.
 _PATIENCE, _PATIENCE_WHEN_UNCONFIRMED = 7, 150
 # A search from the last plan stops when rounds save less than this share: at the first, or if they only

@@ -1,6 +1,7 @@
 """One round of search: measure, anneal, sweep where that suits, and tune the settings."""
 
 from collections.abc import Generator, Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -58,17 +59,24 @@ _DEAR_RUN = 10
 # Responses are measured again once the levels have moved by this share of their ranges, on average. Less
 # keeps the surrogate truer, and leaves less time to search it.
 _DRIFT = 0.08
+# A descent watches from its start this many of the constraints that earlier ones broke. More spare it
+# learning of them again, and slow every move.
+_REMEMBERED = 12
 # A small schedule anneals so fast that a round can afford several tries.
 _MOVES_PER_ROUND = 110_000
 # Beside the beam, annealing gets its full effort only while it comes this close to the best.
 _COMPETITIVE = 0.005
 
 # The beam's states summed over the steps, at first and at most, and its least width. Each state costs solves.
-_FIRST_STATES, _MOST_STATES, _LEAST_WIDTH = 6_000, 36_000, 8
+_FIRST_STATES, _MOST_STATES, _LEAST_WIDTH = 6_000, 1_000_000, 8
+# It widens by up to this factor each round, until a sweep takes this many node solutions. More finds optima
+# that pass within millimetres of a limit, and leaves time for fewer sweeps.
+_WIDENING, _SWEEP_WORK = 3.0, 8_000_000
 # The beam's price on a start is drawn from this range. Higher saves more of the starts for late in the day.
 _START_PRICES = 0.0005, 0.0015
-# The weight of the score in the sweep that ranges widely. More crowds the beam round the cheapest levels.
-_WIDE_SCORE_WEIGHT = 3_000
+# The weight of the score in the sweep that ranges widely, and in every other one once the beam is wide.
+# More crowds the beam round the cheapest levels.
+_WIDE_SCORE_WEIGHTS = 3_000, 300
 # The other sweep takes these in turn. A narrower corridor affords a finer spread of levels within it.
 _CLOSE_CORRIDORS, _CLOSE_SCORE_WEIGHTS = (0.3, 0.12), (1_000, 100)
 # The tuner's first trust radius, as a share of each range. More goes further, and overshoots more often.
@@ -90,11 +98,14 @@ class Rounds:
         self._swept = bool(self._switches.groups) and beam_suits(search.problem, self._switches)
         self._tuned = bool(tunable(search.problem).any())
         self._annealing_competes = True
+        self._beam_states: float = _FIRST_STATES
         # The schedule being polished, and for how many rounds that has not paid.
         self._challenger: Evaluation | None = None
         self._stale = 0
         # The hot descents that ended short of the best, each as `_MISS`, less those that did not.
         self._misses = 0
+        # The constraints that earlier descents have had to watch.
+        self._seen_broken: set[int] = set()
 
     @property
     def anneals_only(self) -> bool:
@@ -178,18 +189,22 @@ class Rounds:
     def _anneal(self, responses: Responses, start: Evaluation, number: int) -> Results:
         """Hot descents set out from `start`, and each of the others from the best of those before it."""
         coolings, ends = self._coolings(start, number), dict[int, Evaluation]()
-        first = self._challenger or start
+        first, made = self._challenger or start, list[Descent]()
+        slacks = self._outputs.constraints_of(start).min(axis=0)
+        nearest = sorted(self._seen_broken - responses.at_risk, key=lambda n: (slacks[n], n))[:_REMEMBERED]
+        responses = replace(responses, at_risk=responses.at_risk.union(nearest))
 
         def ended(*, hot: bool) -> list[Evaluation]:
             return [end for n, end in ends.items() if coolings[n].afresh == hot]
 
         def descents() -> Iterator[Units]:
             for cooling in coolings:
-                descent = Descent(self._outputs, self._switches, responses, self._random())
+                made.append(descent := Descent(self._outputs, self._switches, responses, self._random()))
                 origin = start if cooling.afresh else _best([first, *ended(hot=False)])
                 yield descent.descend(origin, cooling)
 
         found = yield from self._side_by_side(descents(), ends)
+        self._seen_broken.update(*(descent.watched for descent in made))
         fresh, polished = ended(hot=True), ended(hot=False)
         if self.anneals_only and fresh and polished and self._search.problem.previous is None:
             self._choose_challenger(first, _best([first, *polished]), _best(fresh))
@@ -245,9 +260,10 @@ class Rounds:
             self._value = yield from water_value(
                 problem, switches, beam.mixes, responses.period_of_step, annealed
             )
-        width = max(int(min(_FIRST_STATES * 2.0**number, _MOST_STATES)) // len(annealed.values), _LEAST_WIDTH)
+        states = self._beam_states / (2 if number == ADJUSTING else 1)
+        width = max(int(states) // len(annealed.values), _LEAST_WIDTH)
         start_price = self._search.random.uniform(*_START_PRICES)
-        wide = BeamSettings(width, 1.0, start_price, score_weight=_WIDE_SCORE_WEIGHT)
+        wide = BeamSettings(width, 1.0, start_price, _WIDE_SCORE_WEIGHTS[number > 2 and number % 2])
         close = BeamSettings(
             width,
             1.0 if number == 0 else _CLOSE_CORRIDORS[number % 2],
@@ -255,7 +271,11 @@ class Rounds:
             score_weight=_CLOSE_SCORE_WEIGHTS[number % 2],
         )
         sweeps = [beam.sweep(self._value, self.best, settings, self._random()) for settings in (wide, close)]
-        return (yield from self._side_by_side(sweeps))
+        found = yield from self._side_by_side(sweeps)
+        if number != ADJUSTING:
+            widening = min(_SWEEP_WORK / max(beam.work, default=1), _WIDENING)
+            self._beam_states = min(states * max(widening, 1), _MOST_STATES)
+        return found
 
     def _random(self) -> np.random.Generator:
         return self._search.random.spawn(1)[0]
@@ -276,6 +296,7 @@ class Rounds:
             for number, (found, ended) in zip(list(going), advanced, strict=True):
                 if found:
                     self._search.keep(found)
+                    self._switches.note_failure(found)
                 if found and ended:
                     del going[number]
                     ends[number] = found

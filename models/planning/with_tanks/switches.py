@@ -14,7 +14,7 @@ import numpy as np
 from ...network.hydraulics import Trace
 from ...network.stations import Station
 from ...numerics.arrays import Floats, Ints
-from ..problem import Problem
+from ..problem import Evaluation, Problem
 from .layout import SPEED_CHOICES, Rows
 from .shortlist import shortlist
 
@@ -73,6 +73,18 @@ class Switches:
         for row in range(self.pump_count, len(self.columns)):
             self.groups.append(Group((row,), (1,), np.arange(2), np.array([[0], [1]], dtype=np.int8)))
         self._join_those_that_interact(starts[0])
+        # The groups whose pumps are to start one at a time.
+        self.staggered = np.zeros(len(self.groups), dtype=bool)
+
+    def note_failure(self, evaluation: Evaluation) -> None:
+        """EPANET starts from the flows before, and can diverge when two pumps of a station start at once."""
+        trace = evaluation.run.trace
+        row = int(trace.balanced.argmin())
+        if (step := int(trace.case[row])) and row == trace.first_rows[step]:
+            starting = (evaluation.values[step] > 0) & (evaluation.values[step - 1] == 0)
+            for station in self._problem.site_model.stations:
+                if starting[list(station.members)].sum() > 1:
+                    self.staggered |= [station.members[0] in group.rows for group in self.groups]
 
     @cached_property
     def first_option(self) -> Ints:
