@@ -19,6 +19,8 @@ _FEWEST_STARTS = 4
 
 
 def with_spare_starts(problem: Problem) -> Problem:
+    """A start that the last plan borrowed stays borrowed only once it has been announced. The search first
+    tries to do without a later one, or borrowing would never end."""
     problem = _with_spares(problem)
     return problem if problem.previous is None else _borrowing(problem, problem.previous)
 
@@ -55,14 +57,15 @@ def spending_spare_starts(problem: Problem, evaluation: Evaluation) -> Problem:
 
 def _borrowing(problem: Problem, needed_by: Floats | None) -> Problem:
     """Overlooks as many past starts of each pump as local control would exceed the limit by, or as this
-    schedule needs of those. The plan's own starts keep to the limit, and the verdict counts them all."""
+    schedule's held steps need of those. The plan's own starts keep to the limit; the verdict counts all."""
     limit, state = _start_limit(problem), problem.context.state
     if limit is None or state is None:
         return problem
     excess = np.full(len(limit.elements), np.inf)
     if needed_by is not None:
         schedule = Run(problem.site_model.existing, needed_by, np.arange(len(needed_by)))
-        if not (excess := -limit.slack(schedule, with_margin=False).min(axis=0).round().clip(max=0)).any():
+        held_slack = limit.slack(schedule, with_margin=False)[problem.held_steps]
+        if not (excess := -held_slack.min(axis=0, initial=0).round()).any():
             return problem
     excess = np.minimum(excess, -existing_shortfall(problem, limit).slack.round())
     if needed_by is None:

@@ -1,5 +1,6 @@
 """Compiles the planner on a second core while the demo loads, so that a first run starts seconds sooner."""
 
+import gc
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -17,6 +18,8 @@ def head_start() -> Iterator[Callable[[], bool]]:
 
 
 if __name__ == "__main__":
+    # Compiling makes millions of objects, and this process ends before their memory matters.
+    gc.disable()
     from ...models.planning.with_tanks.descent import load_annealer
 
     load_annealer()
