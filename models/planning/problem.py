@@ -40,8 +40,9 @@ _AIM_WEIGHT = 0.05
 EACH_CHANGE_SHARE = 0.25
 # Advice that nobody follows saves nothing by changing, so it takes this many times the saving to change it.
 _WHILE_IGNORED = 20
-# How far a run may go beyond the usual count of solutions. A small network can afford more.
-_SPARE_NODE_SOLUTIONS, _FEWEST_SPARE_SOLVES = 2_000_000, 1_000
+# How far a run may go beyond the usual count of solutions, and the range of that. More lets a tank shut and
+# open for longer, and lets such a run take more of the budget.
+_SPARE_NODE_SOLUTIONS, _SPARE_SOLVES = 2_000_000, (1_000, 3_000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,8 +222,8 @@ class Problem:
 
     def _most_solves(self, step_s: int) -> int:
         """A tank that shuts and opens again every second can make one run outlast the whole budget."""
-        spare = max(_SPARE_NODE_SOLUTIONS // len(self.site_model.network.node_ids), _FEWEST_SPARE_SOLVES)
-        return 5 * len(self.site_model.existing_at[step_s].case) + spare
+        spare = np.clip(_SPARE_NODE_SOLUTIONS // len(self.site_model.network.node_ids), *_SPARE_SOLVES)
+        return 5 * len(self.site_model.existing_at[step_s].case) + int(spare)
 
     def judge(self, runs: tuple[Run, ...]) -> Evaluation:
         at_each_step = [
