@@ -22,7 +22,6 @@ from ..models.records.state import PlanRequest, PlantState
 from ..models.site.planning import MethodName, Objective
 from .cycle.planner import SitePlanner
 from .cycle.recording import plan_from_readings
-from .cycle.step_lines import numbers_of
 from .cycle.stepper import SteppedCycle, StepResult
 from .onboarding.draft import draft_site
 from .options import duration_option, time_option
@@ -108,11 +107,11 @@ class Stepper:
             raise
 
     def step(
-        self, time: str | datetime, readings: Mapping[str, float | None], *, advise: bool = True
+        self, time: str | datetime, readings: Mapping[str, float | str | None], *, advise: bool = True
     ) -> StepResult:
         """Times rise, and values are in each tag's unit. While `advise` is false it only listens."""
         now = time_option("time", str(time), self._planner.site.zone)
-        return self._cycle.step(now, numbers_of(readings), advise=advise)
+        return self._cycle.step(now, readings, advise=advise)
 
     def close(self) -> None:
         self._planner.close()

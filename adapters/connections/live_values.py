@@ -8,7 +8,8 @@ from decimal import Decimal
 from numbers import Real
 
 from ...models.records.reading import Quality
-from ..exports.words import STATES, quality_of_opc, quality_of_word
+from ..exports.state_words import StateWords
+from ..exports.words import STATES, folded, quality_of_opc, quality_of_word
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # Times outside these are a dead clock or some other unit. Their ratio is under 1,000, which settles the unit.
@@ -27,10 +28,10 @@ class RefusedError(ValueError):
         self.reason = reason
 
 
-def number_of(raw: object) -> float:
-    """NaN for anything but a finite number or a word for a state."""
+def number_of(raw: object, words: StateWords = STATES) -> float:
+    """NaN for anything but a finite number or one of the tag's `words`."""
     raw = _if_short(raw)
-    if isinstance(raw, str) and (state := STATES.get(raw.strip().lower())) is not None:
+    if isinstance(raw, str) and (state := words.get(folded(raw))) is not None:
         return state
     if not isinstance(raw, Real | str | Decimal) or (isinstance(raw, str) and "_" in raw):
         return math.nan

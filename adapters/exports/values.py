@@ -3,13 +3,13 @@
 import numpy as np
 
 from ...models.numerics.arrays import Floats, Ints
-from ...models.site.telemetry import STATE_QUANTITIES, Tag
 from .cells import Cells
 from .grid import Grid, quoted
 from .numbers import read_numbers
 from .rules import Rules
+from .state_words import state_words, words_for
 from .tags import TagNames
-from .words import AVAILABILITY, PUMP_WORDS, STATES, folded
+from .words import folded
 
 
 def read_values(
@@ -22,13 +22,14 @@ def read_values(
         return values
     numeric, series_of_word = np.isfinite(values), series[worded]
     distinct, places = cells.take(worded).distinct()
-    own_words = {folded(word): value for word, value in rules.form.states.items()}
     if tags:
-        meanings = [_state_words(tags.tags[name], own_words) for name in names]
+        words_of = state_words({name: tags.tags[name] for name in names}, rules.form.states)
+        meanings = [words_of[name] for name in names]
     else:
         # A series with any figure but 0 and 1 is a measurement.
         measured = set(series[numeric & (values != 0) & (values != 1)].tolist())
-        meanings = [{} if n in measured else STATES | own_words for n in range(len(names))]
+        of_a_status = words_for("status", False, rules.form.states)
+        meanings = [{} if n in measured else of_a_status for n in range(len(names))]
     words = [folded(text) for text in distinct.texts()]
     pairs, pair_of_cell = np.unique(series_of_word * len(words) + places, return_inverse=True)
     meant = [meanings[pair // len(words)].get(words[pair % len(words)], np.nan) for pair in pairs.tolist()]
@@ -41,13 +42,3 @@ def read_values(
         problem = f"{quoted(cells[at])} is not a number, and no value of {quoted(names[series[at]])} is."
         raise grid.error(f"{problem} Export the figures without units or other text.", rows[at])
     return values
-
-
-def _state_words(tag: Tag, own_words: dict[str, float]) -> dict[str, float]:
-    """The value of the tag's signal for each word. To a status or a level, "Fault" is a failed reading."""
-    if tag.quantity not in STATE_QUANTITIES:
-        return {}
-    known = STATES | AVAILABILITY if tag.quantity == "available" else STATES
-    if tag.inverted:
-        known = {word: 1 - value if word in PUMP_WORDS else value for word, value in known.items()}
-    return known | own_words

@@ -2,8 +2,8 @@
 
 import json
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from typing import Any, NamedTuple
 
@@ -12,6 +12,8 @@ from ...models.records.state import PricePoint, SeriesKind
 from ...models.site.addresses import PathStep
 from ...models.units import GRAM_KG
 from ..connections.live_values import RefusedError, brief, number_of, quality_of, time_of
+from ..exports.state_words import StateWords
+from ..exports.words import STATES
 from .limits import MAX_NESTING, MAX_PAYLOAD_BYTES
 
 MAX_PRICES = 20_000
@@ -28,6 +30,7 @@ class Place:
     value: Steps = ()
     time: Steps | None = None
     quality: Steps | None = None
+    words: StateWords = field(default_factory=dict)
 
 
 class Sample(NamedTuple):
@@ -44,8 +47,8 @@ def check_size(payload: bytes) -> None:
         raise RefusedError("too_large", f"the payload is over the limit of {MAX_PAYLOAD_BYTES:,} bytes")
 
 
-def parse_json(payload: bytes) -> Any:
-    """Bare text, such as `ON`, counts as a string."""
+def parse_json(payload: bytes, known: Iterable[StateWords] = (STATES,)) -> Any:
+    """Bare text counts as a string if it is a number, or a `known` word such as `ON`."""
     check_size(payload)
     try:
         text = payload.decode().lstrip("\ufeff").strip(" \t\r\n\0")
@@ -53,7 +56,8 @@ def parse_json(payload: bytes) -> Any:
     except RecursionError:
         raise _too_deep() from None
     except ValueError:
-        if not math.isnan(number_of(text := payload.decode(errors="replace"))):
+        text = payload.decode(errors="replace")
+        if any(not math.isnan(number_of(text, words)) for words in known):
             return text
         raise RefusedError("malformed", f"{brief(payload)} is neither JSON nor a number") from None
     if text.count("{") + text.count("[") > MAX_NESTING:
@@ -65,7 +69,7 @@ def parse_telemetry(
     payload: bytes, places: Sequence[Place], zone: tzinfo, now: datetime, good_quality: Sequence[object] = ()
 ) -> list[Sample | RefusedError]:
     """A sample, or what is wrong with it, for each place that the message has. It must have one."""
-    message = _Message(parse_json(payload))
+    message = _Message(parse_json(payload, (place.words for place in places)))
     found: list[Sample | RefusedError] = []
     for place in places:
         value, time, quality = message.parts(place)
@@ -76,7 +80,7 @@ def parse_telemetry(
                 raise RefusedError("no_value", f"nothing is at the time or quality path of {place.tag}")
             stamp = None if time is _ABSENT or time is None else time_of(time, zone, now)
             mark: Quality = "good" if quality is _ABSENT else quality_of(quality, good_quality)
-            found.append(Sample(place.tag, number_of(value), stamp, mark))
+            found.append(Sample(place.tag, number_of(value, place.words), stamp, mark))
         except RefusedError as refusal:
             found.append(refusal)
     if not found:

@@ -5,7 +5,6 @@ from datetime import timedelta
 
 from ...models.site.addresses import path_steps
 from ...models.site.sources import MqttSource
-from ...models.site.telemetry import Tag
 from ..connections.live_values import RefusedError, brief
 from ..mqtt.payloads import Place, Sample, parse_telemetry
 from ..mqtt.subscriber import listen
@@ -23,7 +22,7 @@ class MqttReader:
         own = topics.telemetry("")
         self._places: dict[str, list[Place]] = {}
         for name, tag in collector.tags.items():
-            self._places.setdefault(tag.topic or topics.telemetry(name), []).append(_place(name, tag))
+            self._places.setdefault(tag.topic or topics.telemetry(name), []).append(_place(name, collector))
         # One that overlapped the wildcard would be delivered twice.
         wanted = dict.fromkeys([*self._places, *filter(None, [table.heartbeat])])
         self._filters = [topic for topic in wanted if not topic.startswith(own)]
@@ -32,7 +31,7 @@ class MqttReader:
         # A sender may as well write a `/` or `%` in a tag's name as it stands.
         for name, tag in collector.tags.items():
             if not tag.topic:
-                self._places.setdefault(own + name, [_place(name, tag)])
+                self._places.setdefault(own + name, [_place(name, collector)])
 
     async def run(self) -> None:
         await listen(self._broker, self._filters, self._receive, self._collector.health)
@@ -79,6 +78,7 @@ class MqttReader:
         (self._not_good.discard if good else self._not_good.add)(tag)
 
 
-def _place(name: str, tag: Tag) -> Place:
+def _place(name: str, collector: Collector) -> Place:
+    tag = collector.tags[name]
     time, quality = (path_steps(path) if path else None for path in (tag.time_path, tag.quality_path))
-    return Place(name, path_steps(tag.path) if tag.path else (), time, quality)
+    return Place(name, path_steps(tag.path) if tag.path else (), time, quality, collector.words[name])

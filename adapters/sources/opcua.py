@@ -112,7 +112,7 @@ class OpcUaReader:
                     "bad_address", f"{tag}: the server has no node {collector.tags[tag].node}"
                 )
             try:
-                value = math.nan if result.Value is None else number_of(result.Value.Value)
+                value = number_of(None if result.Value is None else result.Value.Value, collector.words[tag])
                 time = self._time(tag, result, now) if quality == "good" else now
                 collector.put(tag, value, time, quality, current=True)
             except RefusedError as refusal:

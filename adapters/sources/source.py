@@ -13,6 +13,7 @@ from ...models.site.mqtt import BrokerAccess
 from ...models.site.telemetry import Tag
 from ..config.secrets import Key
 from ..connections.reconnect import Health
+from ..exports.state_words import state_words
 from ..mqtt.broker import Broker, broker_from
 
 
@@ -39,6 +40,7 @@ class Collector:
         # Where the site describes the source, such as ("telemetry", "modbus", "plc").
         self.key = key
         self.tags = tags
+        self.words = state_words(tags, context.site.exports.states)
         self.on_change = {name for name in tags if context.site.telemetry.on_change(name)}
         self.health = Health(str(key[-1]))
         self._deliver = context.deliver

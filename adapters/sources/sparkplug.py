@@ -30,7 +30,7 @@ class SparkplugReader:
             self._tags_at.setdefault((tag.device, tag.metric or name), []).append(name)
 
     async def run(self) -> None:
-        collector, follower = self._collector, Follower(self._tags_at)
+        collector, follower = self._collector, Follower(self._tags_at, self._collector.words)
         receive = partial(self._receive, follower)
         may_ask_s = 0.0
         async with subscribed(

@@ -127,4 +127,4 @@ class SqlReader:
             tags, quality = [tag for tag in tags if tag in collector.on_change], "uncertain"
         if stamp:
             for tag in tags:
-                collector.put(tag, number_of(row.value), stamp, quality)
+                collector.put(tag, number_of(row.value, collector.words[tag]), stamp, quality)

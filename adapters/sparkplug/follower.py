@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ...models.records.reading import Quality
 from ..connections.live_values import RefusedError, number_of, time_of
+from ..exports.state_words import StateWords
 from .payload import BD_SEQ, SEQUENCE_LENGTH, Metric, Payload, signed
 
 # A device, or None for the node itself, and a metric's name.
@@ -34,8 +35,8 @@ class _Birth:
 
 
 class Follower:
-    def __init__(self, tags_at: Mapping[Address, Sequence[str]]):
-        self._tags_at = tags_at
+    def __init__(self, tags_at: Mapping[Address, Sequence[str]], words: Mapping[str, StateWords]):
+        self._tags_at, self._words = tags_at, words
         self._devices = {None, *(device for device, _ in tags_at)}
         self._births: dict[str | None, _Birth] = {}
         self._bd_seq: object = None
@@ -105,10 +106,10 @@ class Follower:
         except RefusedError as refusal:
             # The value has changed all the same, so the last one no longer holds.
             return [refusal, *([] if metric.is_historical else self._bad_reports([(device, name)], now))]
-        value = number_of(signed(metric.value, metric.datatype or birth.type_of.get(name)))
+        raw = signed(metric.value, metric.datatype or birth.type_of.get(name))
         quality = _QUALITIES.get(metric.quality, "bad")
         return [
-            Report(tag, value, time, quality, current=not metric.is_historical)
+            Report(tag, number_of(raw, self._words[tag]), time, quality, current=not metric.is_historical)
             for tag in self._tags_at[device, name]
         ]
 

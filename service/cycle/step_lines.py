@@ -1,11 +1,9 @@
 """The JSON lines that `pumphouse step` reads and writes."""
 
 import json
-import math
-from collections.abc import Mapping
 from datetime import datetime, tzinfo
 
-from ...adapters.connections.live_values import brief, number_of
+from ...adapters.connections.live_values import brief
 from ...models.errors import InputError, suggestion
 from ..options import time_option
 from .stepper import StepResult
@@ -14,7 +12,7 @@ _KEYS = ("time", "readings", "advise")
 _EXAMPLE = '{"time": "2026-01-05T07:00:00Z", "readings": {"T1_level": 3.2}, "advise": true}'
 
 
-def read_line(raw: bytes, zone: tzinfo) -> tuple[datetime, dict[str, float], bool]:
+def read_line(raw: bytes, zone: tzinfo) -> tuple[datetime, dict[str, object], bool]:
     """Its time, its readings, and whether advice is wanted, as it is unless the line says not."""
     try:
         line = json.loads(raw)
@@ -29,16 +27,7 @@ def read_line(raw: bytes, zone: tzinfo) -> tuple[datetime, dict[str, float], boo
         raise InputError('readings: give a value for each tag, like {"T1_level": 3.2}.')
     if not isinstance(advise, bool):
         raise InputError(f"advise: {brief(advise)} is neither true nor false. Write one of them.")
-    return time_option("time", line["time"], zone), numbers_of(readings), advise
-
-
-def numbers_of(readings: Mapping[str, object]) -> dict[str, float]:
-    """None and NaN are readings of bad quality. A state may be a word, as from any live source."""
-    values = {tag: number_of(raw) for tag, raw in readings.items()}
-    for tag, raw in readings.items():
-        if math.isnan(values[tag]) and raw is not None and not isinstance(raw, float):
-            raise InputError(f"readings: {tag} is {brief(raw)}. Give a number, or null for a bad reading.")
-    return values
+    return time_option("time", line["time"], zone), readings, advise
 
 
 def answer_line(result: StepResult) -> str:

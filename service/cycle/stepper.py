@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from ...adapters.connections.live_values import brief, number_of
+from ...adapters.exports.state_words import state_words
 from ...models.errors import InputError, suggestion
 from ...models.records.plan import Plan
 from ...models.records.reading import Reading
@@ -27,6 +29,7 @@ class SteppedCycle:
         self._planner, self._options = planner, options
         self.cycle = Cycle(planner.site_model)
         self._si_factors = {name: tag.si_factor for name, tag in planner.site.telemetry.tags.items()}
+        self._words = state_words(planner.site.telemetry.tags, planner.site.exports.states)
         self._time: datetime | None = None
         self._interval: int | None = None
         self._setpoints: Setpoints | None = None
@@ -34,7 +37,7 @@ class SteppedCycle:
         # Those that the last plan was made without.
         self._lost_pumps: set[str] = set()
 
-    def step(self, time: datetime, values: Mapping[str, float], *, advise: bool) -> StepResult:
+    def step(self, time: datetime, values: Mapping[str, object], *, advise: bool) -> StepResult:
         """Values are in each tag's unit. A step that is refused changes nothing."""
         now = time.astimezone(UTC)
         if self._time and now <= self._time:
@@ -61,10 +64,15 @@ class SteppedCycle:
             self._setpoints = advice.setpoints(now, self._sequence)
         return StepResult(self._setpoints, plan)
 
-    def _reading(self, now: datetime, name: str, value: float) -> Reading:
+    def _reading(self, now: datetime, name: str, raw: object) -> Reading:
+        """None and NaN are readings of bad quality. A state may be a word, as from any live source."""
         if name not in self._si_factors:
             raise InputError(f'readings: the site has no tag "{name}". {suggestion(name, self._si_factors)}')
-        if not math.isfinite(value):
+        if math.isnan(value := number_of(raw, self._words[name])):
+            if raw is not None and not isinstance(raw, float):
+                raise InputError(
+                    f"readings: {name} is {brief(raw)}. Give a number, or null for a bad reading."
+                )
             return Reading(now, name, math.nan, "bad")
         return Reading(now, name, value * self._si_factors[name])
 

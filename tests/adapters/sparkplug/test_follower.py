@@ -13,7 +13,9 @@ LATER = tahu.TIME + timedelta(hours=1)
 
 
 def born():
-    follower = Follower({(None, "Tank/Level"): ["level"], ("P1", "Running"): ["pump"]})
+    follower = Follower(
+        {(None, "Tank/Level"): ["level"], ("P1", "Running"): ["pump"]}, {"level": {}, "pump": {}}
+    )
     follower.take("NBIRTH", None, decode(tahu.NODE_BIRTH), tahu.TIME)
     follower.take("DBIRTH", "P1", decode(tahu.DEVICE_BIRTH), tahu.TIME)
     return follower

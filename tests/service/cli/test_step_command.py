@@ -100,3 +100,12 @@ def test_any_line_is_read_or_refused_with_a_message(raw):
         assert error.message.endswith((".", "?"))
     else:
         assert time.tzinfo and isinstance(advise, bool) and all(isinstance(v, float) for v in values.values())
+
+
+def test_a_word_keeps_its_meaning_on_an_inverted_tag(tmp_path):
+    path = write_village(tmp_path, site=SITE + 'fault = { available = "A", inverted = true }\n')
+    with api.Stepper(path, work=10) as service:
+        plan = service.step(MONDAY, READINGS | {"a_on": "Stopped", "fault": "Fault"}).plan
+        assert {step.pumps["A"] for step in plan.steps} == {0}
+        with pytest.raises(api.InputError, match="level is 'OFF'"):
+            service.step(at(1), {"level": "OFF"})
