@@ -13,6 +13,22 @@ from ...models.errors import SiteKeyError, suggestion
 from ...models.forecast import Calendar
 from ...models.site import Site
 
+# Old zone names that the IANA database links to a zone in another country, whose clocks have agreed since 1970.
+_LINKED_ABROAD = {
+    "Africa/Asmera": "ER",
+    "Africa/Timbuktu": "ML",
+    "America/Coral_Harbour": "CA",
+    "America/Virgin": "VI",
+    "Antarctica/South_Pole": "AQ",
+    "Atlantic/Jan_Mayen": "SJ",
+    "Iceland": "IS",
+    "Pacific/Ponape": "FM",
+    "Pacific/Truk": "FM",
+    "Pacific/Yap": "FM",
+}
+# These are linked to a city too, but name only a clock.
+_NO_PLACE = ("CET", "EET", "EST", "HST", "MET", "MST", "WET")
+
 
 @dataclass(frozen=True)
 class _Holidays:
@@ -56,7 +72,14 @@ def _public_holidays(code: str) -> holidays.HolidayBase:
 
 @cache
 def _country_of(zone_name: str) -> str | None:
-    table = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text(encoding="utf-8")
-    rows = (line.split("\t") for line in table.splitlines() if not line.startswith("#"))
-    country = next((row[0] for row in rows if row[2] == zone_name), None)
+    if zone_name in _NO_PLACE:
+        return None
+    countries = {row[2]: row[0] for row in _rows("zone.tab")} | _LINKED_ABROAD
+    present_names = {row[2]: row[1] for row in _rows("tzdata.zi") if row[0] == "L"}
+    country = countries.get(zone_name) or countries.get(present_names.get(zone_name, ""))
     return country if country is not None and hasattr(holidays, country) else None
+
+
+def _rows(name: str) -> list[list[str]]:
+    text = files("tzdata").joinpath("zoneinfo", name).read_text(encoding="utf-8")
+    return [line.split() for line in text.splitlines() if line and not line.startswith("#")]

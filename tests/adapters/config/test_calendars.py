@@ -30,3 +30,17 @@ def test_the_site_may_name_a_region_or_its_own_days():
 def test_an_unknown_country_is_named(country):
     with pytest.raises(SiteKeyError, match=r"forecast\.country"):
         calendar(country=country)
+
+
+@pytest.mark.parametrize(
+    ("zone", "country"),
+    [
+        ("Asia/Calcutta", "IN"),
+        ("US/Eastern", "US"),
+        ("Iceland", "IS"),
+        ("Europe/Oslo", "NO"),
+        ("CET", "none"),
+    ],
+)
+def test_an_old_or_linked_zone_name_has_the_holidays_of_its_own_country(zone, country):
+    assert calendar_of(ZoneInfo(zone)).holidays == calendar_of(ZoneInfo(zone), country).holidays
