@@ -66,11 +66,11 @@ class Annunciator(Record):
                 else:
                     clearing[name] = pending
         for name, condition in present.items():
-            if name in alarms and alarms[name].active and condition.tripped:
+            # One that is about to clear is left hidden, so that it goes quietly with its cause.
+            if name in alarms and alarms[name].active and name not in clearing:
                 fresh = name not in self.alarms or self.alarms[name].state not in ANNUNCIATED
-                alarms[name] = _shown_or_hidden(
-                    alarms[name], _cause(condition, alarms, rising), fresh, now, site
-                )
+                cause = _cause(condition, alarms, rising)
+                alarms[name] = _shown_or_hidden(alarms[name], cause, fresh, now, site)
         alarms = {name: _unshelved_if_due(alarm, now) for name, alarm in alarms.items()}
         return type(self)(alarms=alarms, rising=rising, clearing=clearing)
 
@@ -187,7 +187,11 @@ def _cleared(alarm: Alarm, now: datetime) -> Alarm:
 
 def _cause(condition: Condition, alarms: Mapping[str, Alarm], rising: Collection[str]) -> str | None:
     """A cause that is still waiting out its delay counts; one that nobody will be shown does not."""
-    for cause in condition.causes:
+    causes = condition.causes
+    # A condition that is in its deadband, or cannot be measured, may not say what explains it.
+    if not condition.tripped and (earlier := alarms[condition.id].suppressed_by):
+        causes = (earlier, *causes)
+    for cause in causes:
         known = alarms.get(cause)
         if known and known.state in ("shelved", "out_of_service"):
             continue

@@ -47,7 +47,7 @@ def _as_one(each: list[Condition], summary: Condition, most: int) -> list[Condit
     over, so that an alarm that is clearing does not go on naming what has been put right."""
     if not summary.tripped:
         return [replace(summary, over=len(each) <= most * _CLEARS_AT), *each]
-    return [summary, *(replace(one, tripped=False) for one in each)]
+    return [summary, *(replace(one, tripped=False, causes=(*one.causes, summary.id)) for one in each)]
 
 
 def sensor_conditions(site: Site, assessment: Assessment, links_down: tuple[str, ...]) -> list[Condition]:

@@ -119,6 +119,16 @@ def test_a_consequence_is_suppressed_while_its_cause_stands():
     assert room.see(DRIFT, times=3).state("drift") == "unacknowledged"
 
 
+@pytest.mark.parametrize("held", [replace(DRIFT, tripped=False), Condition.unknown("drift")])
+def test_a_consequence_in_its_deadband_or_unmeasured_is_shown_once_its_cause_has_gone(held):
+    room = Room().see(BURST, DRIFT, times=2)
+    assert room.see(BURST, held, times=4).state("drift") == "suppressed"
+    assert room.see(held, times=2).state("drift") == "suppressed"
+    assert room.see(held).state("drift") == "unacknowledged"
+    room = Room().see(BURST, DRIFT, times=2).shelve(1, BURST.id)
+    assert room.see(BURST, held).state("drift") == "unacknowledged"
+
+
 def test_a_consequence_that_clears_with_its_cause_is_never_shown():
     room = Room().see(BURST, DRIFT, times=2).see(times=3)
     assert [alarm.state for alarm in room.events if alarm.id == "drift"] == ["suppressed", "normal"]
