@@ -153,7 +153,7 @@ class Daemon:
         self.systemd.reloading()
         try:
             path = self.cycles.loaded.planner.site_file.path
-            await reload_site(path, self.cycles, self.inputs, self.metrics, self.clock)
+            await reload_site(path, self.cycles, self.inputs, self.feed.audit, self.metrics, self.clock)
         except Exception as error:
             expected = isinstance(error, InputError | WorkerError)
             log.error("reload refused", problem=str(error), exc_info=not expected)

@@ -67,18 +67,20 @@ class LoadedSite:
             self._thread.shutdown()
 
     def restore(self, audit: AuditLog) -> None:
-        texts = [audit.saved(name) for name in self._names.values()]
+        self._restore(audit, *(audit.saved(name) for name in self._names.values()))
+
+    def continue_from(self, old: "LoadedSite", audit: AuditLog) -> None:
+        """Takes over all that a restart would keep. Call it on the old site's thread."""
+        cycle, learning = old.cycle, None
+        if self.cycle.learning:
+            learning = cycle.learning.saved() if cycle.learning else audit.saved(self._names["learning"])
+        self._restore(audit, cycle.memory(), cycle.history(), learning)
+
+    def _restore(self, audit: AuditLog, *texts: str | None) -> None:
         try:
             self.cycle.restore(*texts)
         except InputError as error:
             raise InputError(error.message, audit.path) from None
-
-    def continue_from(self, old: "LoadedSite") -> None:
-        """Takes over all that a restart would keep. Call it on the old site's thread."""
-        cycle = old.cycle
-        self.cycle.restore(
-            cycle.memory(), cycle.history(), cycle.learning.saved() if cycle.learning else None
-        )
 
     def unsaved(self) -> dict[str, str]:
         cycle, texts = self.cycle, {"memory": self.cycle.memory()}

@@ -5,6 +5,7 @@ from contextlib import AsyncExitStack
 from operator import attrgetter
 from pathlib import Path
 
+from ...adapters.audit.log import AuditLog
 from ...adapters.config.site_file import read_site_file
 from ...adapters.epanet.model_file import read_model
 from ...adapters.monitoring.metrics import Metrics
@@ -20,7 +21,9 @@ from .worker import Worker
 _FIXED_AT_START = ("name", "mqtt", "service.data_dir", "service.http")
 
 
-async def reload_site(path: Path, cycles: Cycles, inputs: Inputs, metrics: Metrics, clock: Clock) -> None:
+async def reload_site(
+    path: Path, cycles: Cycles, inputs: Inputs, audit: AuditLog, metrics: Metrics, clock: Clock
+) -> None:
     """Raises `InputError` or `WorkerError` having changed nothing. Cycles go on meanwhile."""
     site_file = await asyncio.to_thread(read_site_file, path, cycles.loaded.planner.site_file.replacements)
     site = await asyncio.to_thread(site_file.parse)
@@ -39,7 +42,7 @@ async def reload_site(path: Path, cycles: Cycles, inputs: Inputs, metrics: Metri
         async def change_over() -> None:
             old = cycles.loaded
             await old.off_loop(old.cycle.learn, clock.now())
-            await old.off_loop(new.continue_from, old)
+            await old.off_loop(new.continue_from, old, audit)
             unwanted.pop_all()
             cycles.loaded, inputs.observe = new, new.cycle.observe
             before, after = old.site.telemetry.tags, site.telemetry.tags

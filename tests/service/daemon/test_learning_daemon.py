@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from pumphouse.adapters.audit.log import state_name
+from pumphouse.models.records.corrections import Corrections
 from pumphouse.service.cycle.learning import Learning
 from pumphouse.service.cycle.planner import SitePlanner
 from pumphouse.service.cycle.recording import take_samples
@@ -47,6 +48,16 @@ def test_an_adoption_is_audited_once_and_outlasts_a_kill_and_a_reload(tmp_path, 
         daemon.signal(signal.SIGHUP)
         daemon.until(lambda: daemon.audit.plan(daemon.audited("plan")[-1].subject).plan.currency == "CHF")
         assert newest_corrections() == learnt
+        learning_on = site.read_text()
+        for text, corrections in (
+            (f"{learning_on}\n[learning]\nenabled = false", Corrections()),
+            (learning_on, learnt),
+        ):
+            site.write_text(text)
+            daemon.signal(signal.SIGHUP)
+            daemon.until(
+                lambda corrections=corrections: (newest_corrections() or Corrections()) == corrections
+            )
     (adoption,) = daemon.audited("event", "corrections")
     assert adoption.body["corrections"] == learnt.model_dump(mode="json")
     assert pumphouse("audit", "reproduce", site, first["id"]).returncode == 0
