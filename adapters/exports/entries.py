@@ -8,7 +8,7 @@ import numpy as np
 
 from ...models.numerics.arrays import Floats, Ints
 from .cells import Cells
-from .grid import Grid, listed, quoted
+from .grid import Grid, quoted, quoted_list
 from .layout import Channel, Layout
 from .local_time import SKIPPED
 from .quality import BAD, GOOD, read_quality
@@ -98,10 +98,10 @@ def _tall_rows(layout: Layout, column: int, tags: TagNames | None) -> tuple[list
     found = tags.find_each(own) if tags else own
     number = {name: place for place, name in enumerate(dict.fromkeys(filter(None, found)))}
     if not number:
-        wanted = f"any of the site's tags, {listed(list(tags.tags))}" if tags else "any name"
+        wanted = f"any of the site's tags, {quoted_list(list(tags.tags))}" if tags else "any name"
         problem = f"the column {quoted(heading.names[column])} does not hold {wanted}."
         raise heading.no_table(
-            f"{problem} It has {listed(written) or 'nothing'}. Name those in [telemetry.tags]."
+            f"{problem} It has {quoted_list(written) or 'nothing'}. Name those in [telemetry.tags]."
         )
     series = np.array([number.get(name or "", -1) for name in found])[places]
     return list(number), heading.body[series >= 0], series[series >= 0]

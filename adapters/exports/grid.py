@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ...models.errors import InputError
 from ...models.numerics.arrays import Ints
+from ...models.wording import listed
 from .cells import Cells
 from .rules import AmbiguousFileError
 
@@ -49,6 +50,5 @@ def quoted(text: str) -> str:
     return f'"{shown}{"…" if len(text) > 60 else ""}"'
 
 
-def listed(names: Sequence[str]) -> str:
-    shown = [quoted(name) for name in names if name]
-    return ", ".join(shown[:8]) + (", …" if len(shown) > 8 else "")
+def quoted_list(names: Sequence[str]) -> str:
+    return listed(quoted(name) for name in names if name)

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from .grid import Grid, listed, quoted
+from .grid import Grid, quoted, quoted_list
 from .header_row import CellKinds, find_header
 from .heading import Heading, NoTableError
 from .numbers import NUMBER_LIKE
@@ -159,7 +159,7 @@ def _tall(heading: Heading, time: TimeColumns, tag: int, rest: list[int]) -> Cha
         value = next((only[0] for only in (numeric, others) if len(only) == 1), None)
     if value is None:
         mend = heading.rules.ask_for("value_column", "the one to read")
-        problem = f"any of the columns {listed([heading.names[c] for c in rest])} could hold the values."
+        problem = f"any of the columns {quoted_list([heading.names[c] for c in rest])} could hold the values."
         raise heading.grid.ambiguity(f"{problem} {mend}", heading.row)
     rest = [column for column in rest if column != value]
     return Channel(time, value, tag, tall_quality(heading, rest), heading.named(UNIT_COLUMNS, rest))
@@ -169,6 +169,6 @@ def _no_tags(heading: Heading, rest: list[int], tags: TagNames | None) -> str:
     if tags is None:
         return "has times but no column of values. Export it again."
     return (
-        f"none of the columns {listed([heading.names[c] for c in rest])} is one of the site's tags, "
-        f"{listed(list(tags.tags))}. Name them in [telemetry.tags], or mend the header."
+        f"none of the columns {quoted_list([heading.names[c] for c in rest])} is one of the site's tags, "
+        f"{quoted_list(list(tags.tags))}. Name them in [telemetry.tags], or mend the header."
     )

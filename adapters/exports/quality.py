@@ -8,7 +8,7 @@ import numpy as np
 from ...models.numerics.arrays import Ints
 from ...models.records.reading import Quality
 from .cells import Cells
-from .grid import Grid, listed, quoted
+from .grid import Grid, quoted, quoted_list
 from .rules import Rules
 from .words import OPC_GOOD, STATES, VALIDITY_COLUMNS, bare, folded, quality_of_opc, quality_of_word
 
@@ -36,9 +36,7 @@ def read_quality(cells: Cells, rows: Ints, header: str, grid: Grid, rules: Rules
     if None in grades:
         unknown = [text for text, grade in zip(distinct.texts(), grades, strict=True) if grade is None]
         mend = rules.ask_for("good_quality", "the codes that mean good, such as [0] or [1]")
-        problem = (
-            f"the quality {listed(unknown)} in {quoted(header)} is good for some vendors, bad for others."
-        )
+        problem = f"the quality {quoted_list(unknown)} in {quoted(header)} is good for some vendors, bad for others."
         raise grid.ambiguity(f"{problem} {mend}", rows[(places == grades.index(None)).argmax()])
     return np.array(grades, dtype=np.int64)[places]
 

@@ -10,7 +10,7 @@ from ...models.errors import InputError
 from ...models.numerics.arrays import Floats, Ints
 from ...models.site.exports import FileForm
 from .formats import read_grids
-from .grid import Grid, listed
+from .grid import Grid, quoted_list
 from .header_row import CellKinds
 from .numbers import read_numbers
 from .rows import check_widths
@@ -49,7 +49,7 @@ def read_table(path: Path, sheet: str | None = None) -> Table:
         raise InputError("holds no numbers. Check that it is the right file.", path)
     if len(tables) > 1:
         raise InputError(
-            f"has tables on the sheets {listed([g.sheet or '' for g, _ in tables])}. Name one.", path
+            f"has tables on the sheets {quoted_list([g.sheet or '' for g, _ in tables])}. Name one.", path
         )
     grid, kinds = tables[0]
     header, first = _header_and_first_row(kinds)

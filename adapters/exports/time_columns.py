@@ -8,7 +8,7 @@ import numpy as np
 
 from ...models.numerics.arrays import Ints
 from .cells import Cells
-from .grid import listed
+from .grid import quoted_list
 from .heading import Heading
 from .stamp_text import CLOCK, is_dated, stamp_parts
 from .words import CLOCK_COLUMNS, OFFSET_COLUMNS, TIME_COLUMN, UTC_NAME
@@ -43,7 +43,7 @@ def find_time_columns(heading: Heading, taken: set[int]) -> list[TimeColumns]:
     if hinted := [column for column in hinted if heading.names[column] and len(heading.sample(column))]:
         return [(hinted[0],)]
     mend = heading.rules.ask_for("time_column", "its name")
-    raise heading.no_table(f"none of the columns {listed(heading.names)} holds dates and times. {mend}")
+    raise heading.no_table(f"none of the columns {quoted_list(heading.names)} holds dates and times. {mend}")
 
 
 def one_for_each_series(heading: Heading, ways: list[TimeColumns]) -> bool:
@@ -62,7 +62,7 @@ def choose_time_columns(heading: Heading, ways: list[TimeColumns], merit: Merit 
     best = [way for way, own in zip(ways, merits, strict=True) if own == max(merits)]
     if all(heading.sample(way[0]).texts() == heading.sample(best[0][0]).texts() for way in best):
         return best[0]
-    names = listed([heading.names[way[0]] for way in best])
+    names = quoted_list([heading.names[way[0]] for way in best])
     mend = heading.rules.ask_for("time_column", "the one to use")
     raise heading.grid.ambiguity(f"the columns {names} all hold times. {mend}", heading.row)
 

@@ -12,6 +12,7 @@ from ..records.setpoints import Setpoints
 from ..site import Site
 from ..site.telemetry import SYSTEM
 from ..units import LITRE_M3
+from ..wording import listed
 from .alarm import Condition
 
 # A deviation that has raised an alarm keeps it until it is down to this share of the threshold.
@@ -21,7 +22,6 @@ _CLEARS_AT = 0.5
 _NOISE_DEVIATIONS = 4.0
 # More than this many at once have a common cause, and are one alarm.
 _MOST_SENSORS, _MOST_UNFOLLOWED = 5, 3
-_MOST_NAMED = 8
 _SENSOR_FAULTS: dict[Flag, tuple[str, str]] = {
     "missing": ("has sent nothing", "Check the tag's name and its link to SCADA."),
     "stale": ("has stopped reporting", "Check the instrument's power and its link to SCADA."),
@@ -35,11 +35,6 @@ _SENSOR_FAULTS: dict[Flag, tuple[str, str]] = {
 
 def _litres(flow_m3s: float) -> str:
     return f"{flow_m3s / LITRE_M3:.1f} L/s"
-
-
-def _listed(each: Sequence[Condition]) -> str:
-    more = len(each) - _MOST_NAMED
-    return ", ".join(one.element for one in each[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
 
 
 def _as_one(each: list[Condition], summary: Condition, most: int) -> list[Condition]:
@@ -64,7 +59,7 @@ def sensor_conditions(site: Site, assessment: Assessment, links_down: tuple[str,
     total = len(assessment.sensors)
     common = len(each) > _MOST_SENSORS or len(each) == total > 1
     message = (
-        f"{len(each)} of {total} sensors cannot be believed: {_listed(each)}"
+        f"{len(each)} of {total} sensors cannot be believed: {listed(one.element for one in each)}"
         if each
         else "Every sensor is believed again"
     )
@@ -138,7 +133,7 @@ def unfollowed_conditions(site: Site, assessment: Assessment, recent: Sequence[S
                 action = "Set it, or check its actuator."
             each.append(Condition("not_followed", element, "medium", message, action))
     message = (
-        f"Recommendations are not being followed at {_listed(each)}"
+        f"Recommendations are not being followed at {listed(one.element for one in each)}"
         if each
         else "No pump or valve is now seen to differ from its recommendation"
     )

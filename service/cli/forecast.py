@@ -32,7 +32,7 @@ def forecast(
     from ...adapters.config.calendars import calendar_of
     from ...adapters.config.site_file import read_site_file
     from ...adapters.exports import AmbiguousFileError, read_series
-    from ...adapters.exports.grid import listed
+    from ...adapters.exports.grid import quoted_list
     from ...adapters.exports.writing import write_csv
     from ...models.site import Site
     from ...models.site.fields import time_zone
@@ -61,4 +61,4 @@ def forecast(
     table = forecast_table(readings, calendar, begin, horizon_s)
     write_csv(table, sys.stdout, digits=7)
     if empty := list(table.columns[table.isna().all()]):
-        typer.echo(f"No recent reading, so no forecast, for {listed(empty)}.", err=True)
+        typer.echo(f"No recent reading, so no forecast, for {quoted_list(empty)}.", err=True)

@@ -10,7 +10,7 @@ from ...models.network.network import Network
 from ...models.simulation.survey import Survey
 from ...models.site.planning import Leakage
 from ...models.units import LITRE_M3
-from ..reports.wording import listed
+from ...models.wording import listed
 
 # EPANET takes no efficiency for less than this.
 _LEAST_EFFICIENCY = 0.01

@@ -6,7 +6,7 @@ from ...models.estimation.areas import missing_tags
 from ...models.network.network import Network
 from ...models.network.site_checks import metered_pumps
 from ...models.site import Site
-from ..reports.wording import listed
+from ...models.wording import listed
 
 _WANTED = {
     "level": "a level tag on tank {}",

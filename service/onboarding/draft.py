@@ -16,8 +16,8 @@ from ...models.network.stations import Station
 from ...models.records.state import PlanRequest
 from ...models.site.fields import format_clock
 from ...models.units import format_duration
+from ...models.wording import listed
 from ..cycle.planner import SitePlanner
-from ..reports.wording import listed
 from .bad_data import bad_data
 from .draft_limits import USUAL_PRESSURE_M, VERIFY_STEP_S, DraftLimits, choose_steps, usual_limits
 from .draft_tags import DraftTags, tags_of_exports, tags_to_publish

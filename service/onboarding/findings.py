@@ -15,8 +15,9 @@ from ...models.simulation.survey import Survey
 from ...models.site import Site
 from ...models.site.equipment import TankRules
 from ...models.units import DAY_S, HORSEPOWER_KW, HOUR_S, WEEK_S, format_duration
+from ...models.wording import listed
 from ..cycle.planner import SitePlanner
-from ..reports.wording import aged, counted, listed
+from ..reports.wording import aged, counted
 from .bad_data import bad_data, leakage_doubt
 from .coverage import blind_spots
 from .draft_limits import VERIFY_STEP_S

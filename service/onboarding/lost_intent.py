@@ -6,8 +6,9 @@ from ...models.simulation.survey import Survey
 from ...models.site import Site
 from ...models.site.equipment import PumpRules
 from ...models.site.fields import format_clock
+from ...models.wording import listed
 from ..cycle.planner import SitePlanner
-from ..reports.wording import counted, listed
+from ..reports.wording import counted
 from .intent import PumpIntent, pump_intents
 from .model_controls import actions, speed_patterns
 

@@ -8,7 +8,7 @@ from ...models.limits.reference import is_sound_reference
 from ...models.planning.problem import Problem
 from ...models.simulation.survey import Survey
 from ...models.site import Site
-from ..reports.wording import listed
+from ...models.wording import listed
 
 # These tables have a line of their own for each element, under other headings.
 _SHOWN_ELSEWHERE = {"stations": {"pumps", "max_running", "tariff"}, "valves": {"setting_m", "states"}}

@@ -14,8 +14,9 @@ from ...models.simulation.survey import Survey
 from ...models.site import Site
 from ...models.site.fields import format_clock
 from ...models.units import DAY_S, LITRE_M3, format_duration
+from ...models.wording import listed
 from ..cycle.planner import SitePlanner
-from ..reports.wording import aged, counted, listed
+from ..reports.wording import aged, counted
 from .coverage import demand_seen
 from .shown_rules import shown_guards, shown_limits, shown_steadiness
 

@@ -7,8 +7,8 @@ from ...models.limits.titles import title_of
 from ...models.simulation.account import saved_amount, storage_correction
 from ...models.simulation.breaches import Breach
 from ...models.units import LITRE_M3
+from ...models.wording import listed
 from ..reports.saving_words import money, percent, source_rows, titled
-from ..reports.wording import listed
 from .disagreements import Disagreement
 from .period_result import WAYS, Side
 from .results import Replay

@@ -3,11 +3,11 @@
 from ...models.records.corrections import Corrections
 from ...models.simulation.operation import utc
 from ...models.units import LITRE_M3
+from ...models.wording import listed
 from ..cycle.calibration import Calibration
 from ..cycle.held_out import errors
 from .console import plain_console, plain_table
 from .saving_words import titled
-from .wording import listed
 
 Table = list[list[str]]
 # For each quantity: its name, its unit as shown, and that unit in SI.

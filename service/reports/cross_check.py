@@ -15,9 +15,9 @@ from ...models.planning.problem import Problem
 from ...models.record import Record
 from ...models.records.plan import Plan
 from ...models.records.state import PlantState
+from ...models.wording import listed
 from ..cycle.planner import SitePlanner
 from .plan_export import posed_again, project_with_plan, run_again
-from .wording import listed
 
 _MOST_NAMED = 3
 

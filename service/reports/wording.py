@@ -1,14 +1,7 @@
-"""Lists, counts and ages in sentences."""
-
-from collections.abc import Iterable
+"""Counts and ages in sentences."""
 
 # Water that is never renewed is given an age far beyond this.
 _STAGNANT_H = 100 * 24
-
-
-def listed(names: Iterable[str], most: int = 8, between: str = ", ") -> str:
-    names = list(names)
-    return between.join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def counted(count: int, noun: str) -> str:

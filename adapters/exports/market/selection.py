@@ -9,7 +9,7 @@ from ....models.numerics.arrays import Ints
 from ....models.records.state import SeriesKind
 from ....models.site.exports import PriceForm
 from ..cells import Cells
-from ..grid import listed, quoted
+from ..grid import quoted, quoted_list
 from ..heading import Heading
 from ..time_columns import time_cells
 from ..words import QUALITY_NAMES, TAG_COLUMNS, folded
@@ -45,7 +45,9 @@ def value_column(
     columns = [c for c in heading.any_of(heading.kinds.numeric) if c not in clock.taken]
     columns = columns or [c for c, name in enumerate(names) if _NAMES[kind].search(name)][:1]
     if not columns:
-        raise heading.no_table(f"has no column of figures among {listed(heading.names)}. Export it again.")
+        raise heading.no_table(
+            f"has no column of figures among {quoted_list(heading.names)}. Export it again."
+        )
     own = currency_of(currency)
     preferences = (
         [c for c in columns if any(_mentions(heading.names[c], area) for area in areas_of(form))],
@@ -58,7 +60,9 @@ def value_column(
         columns = [column for column in columns if column in preferred] or columns
     if any(heading.cells(c).texts() != heading.cells(columns[0]).texts() for c in columns[1:]):
         what = "price" if kind == "price" else "intensity"
-        problem = f"any of the columns {listed([heading.names[c] for c in columns])} could be the {what}."
+        problem = (
+            f"any of the columns {quoted_list([heading.names[c] for c in columns])} could be the {what}."
+        )
         mend = heading.rules.ask_for("value_column", "the one to use")
         raise heading.grid.ambiguity(f"{problem} {mend}", heading.row)
     return columns[0]
@@ -80,7 +84,7 @@ def own_rows(heading: Heading, clock: ClockColumns, form: PriceForm, value: int)
             there = [text for c in labels for text in columns[c].take(rows).distinct()[0].texts(9)]
             raise heading.no_table(
                 f"has no {quoted(area)}, which {heading.rules.table}.area names. "
-                f"Use one of {listed(there or heading.names)}."
+                f"Use one of {quoted_list(there or heading.names)}."
             )
     _refuse_several(heading, clock, labels, rows[columns[value].take(rows).match(r".*\d.*")], form)
     return rows
@@ -128,5 +132,5 @@ def _refuse_several(
         # A band's name differs from row to row too, but never within one period.
         if len(names) > 1 and not is_zone and len(times.joined(cells).distinct()[0]) > count:
             example = "a list of it and one more of these" if form.area else "the one to use"
-            problem = f"holds figures for each of {listed(names)}, and only one can be the site's."
+            problem = f"holds figures for each of {quoted_list(names)}, and only one can be the site's."
             raise heading.grid.ambiguity(f"{problem} {heading.rules.ask_for('area', example)}", heading.row)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ...network.site_model import SiteModel
+from ...wording import listed
 from .instruments import Instruments
 
 _MOST_NAMED = 12
@@ -34,7 +35,6 @@ def _sentences(instruments: Instruments) -> Iterator[str]:
     }
     for tag, names in lacking.items():
         if names:
-            more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-            yield f"To be learnt, each of these needs {tag}: {', '.join(names[:_MOST_NAMED])}{more}."
+            yield f"To be learnt, each of these needs {tag}: {listed(names, _MOST_NAMED)}."
     if not any(gauge.quantity == "pressure" for gauge in instruments.gauges):
         yield "With no `pressure` tag, roughness cannot be told from the pumps' wear, and margins stay wide."

@@ -8,6 +8,7 @@ import numpy as np
 from ...network.site_model import SiteModel
 from ...records.state import PricePoint
 from ...simulation.lift import lift_of
+from ...wording import listed
 from .comparison import CostComparison
 from .history import Readings
 from .ledger import DaySpan, Ledger
@@ -69,13 +70,13 @@ def _unmetered(ledger: Ledger) -> Iterator[str]:
     network, metered = ledger.site_model.network, {n for meter in ledger.meters for n in meter.pumps}
     if pumps := [pump.id for n, pump in enumerate(network.pumps) if n not in metered]:
         yield (
-            f"The readings do not show the energy of {_listed(pumps)}. A pump needs a power tag, or tags for "
+            f"The readings do not show the energy of {listed(pumps, _MOST_NAMED)}. A pump needs a power tag, or tags for "
             "its flow and discharge pressure, or, at fixed speed, a status tag."
         )
     elif ledger.demand is None and lift_of(ledger.site_model).kwh_per_m3[network.customers].any():
         yield "The readings do not show the demand. Add a demand tag, or flow or status tags for the pumps."
     if sources := [name for name, volume_m3 in ledger.bought_m3.items() if volume_m3 is None]:
-        yield f"No reading shows the water bought from {_listed(sources)}. Add a flow tag on its outlet."
+        yield f"No reading shows the water bought from {listed(sources, _MOST_NAMED)}. Add a flow tag on its outlet."
 
 
 def _unusable(ledger: Ledger) -> Iterator[str]:
@@ -96,7 +97,7 @@ def _unusable(ledger: Ledger) -> Iterator[str]:
 
 def _gaps(ledger: Ledger) -> str:
     counts = sorted(((int(days.sum()), name) for name, days in ledger.lacking.items()), reverse=True)
-    return f"There are gaps in {_listed([f'{name} ({count} d)' for count, name in counts])}."
+    return f"There are gaps in {listed([f'{name} ({count} d)' for count, name in counts], _MOST_NAMED)}."
 
 
 def _notes(ledger: Ledger, comparison: CostComparison) -> Iterator[str]:
@@ -115,7 +116,7 @@ def _notes(ledger: Ledger, comparison: CostComparison) -> Iterator[str]:
     if tanks := [
         tank.id for tank, unseen in zip(network.tanks, ledger.water.ungauged, strict=True) if unseen
     ]:
-        yield f"There are no levels for {_listed(tanks)}, so the range allows for any change there."
+        yield f"There are no levels for {listed(tanks, _MOST_NAMED)}, so the range allows for any change there."
     if ledger.pressure_measured:
         yield "Leakage is not metered: it is the site's leakage law, applied to the measured pressures."
     elif site.leakage.price_per_m3:
@@ -125,8 +126,3 @@ def _notes(ledger: Ledger, comparison: CostComparison) -> Iterator[str]:
         yield f"Demand has changed by {later - 1:+.0%}, beyond any earlier day's. Give a longer history."
     if comparison.baseline.fit.cv_rmse > _POOR_FIT:
         yield "The baseline fits the earlier days poorly. Give a history in which operation did not change."
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
