@@ -19,6 +19,25 @@ _STEP = re.compile(
       | \[(?P<field>[^=\]]+)=(?P<value>[^\]]+)\]""",
     re.VERBOSE,
 )
+_HOST_AND_PORT = re.compile(
+    r"(?:\[(?P<v6>[0-9A-Fa-f:.]+(?:%[\w.-]+)?)\]|(?P<host>[\w.-]*))(?::(?P<port>[0-9]{0,5}))?/?"
+)
+
+
+class HostAndPort(NamedTuple):
+    host: str
+    port: int
+
+
+def host_and_port(
+    text: str, usual_host: str | None = None, usual_port: int | None = None
+) -> HostAndPort | None:
+    """Where a server is to listen, or None if the text does not say. A part with a usual value may be left out."""
+    if not (match := _HOST_AND_PORT.fullmatch(text.strip())):
+        return None
+    host = match["v6"] or match["host"].lower() or usual_host
+    port = int(match["port"]) if match["port"] else usual_port
+    return HostAndPort(host, port) if host and port is not None and port <= 65_535 else None
 
 
 class Endpoint(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, field_validator, model_validator
 
 from ..record import Record
-from .addresses import Endpoint, SparkplugId, endpoint, is_loopback
+from .addresses import Endpoint, HostAndPort, SparkplugId, endpoint, host_and_port, is_loopback
 from .fields import Duration, SitePath
 from .secret import Secret
 
@@ -61,11 +61,12 @@ class Mqtt(BrokerAccess):
     sparkplug: SparkplugNode | None = None
 
     @property
-    def listen_at(self) -> Endpoint | None:
-        try:
-            return None if self.listen is None else endpoint(f"mqtt://{self.listen}", PORTS)
-        except ValueError:
-            raise ValueError('`listen` is a host and a port. Write it like "127.0.0.1:1883".') from None
+    def listen_at(self) -> HostAndPort | None:
+        if self.listen is None:
+            return None
+        if not (address := host_and_port(self.listen, usual_port=PORTS["mqtt"])):
+            raise ValueError('`listen` is a host and a port. Write it like "127.0.0.1:1883".')
+        return address
 
     @model_validator(mode="after")
     def _embedded_broker_is_guarded(self) -> Self:

@@ -1,6 +1,5 @@
 """The `[service]` table."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -8,9 +7,8 @@ from pydantic import Field, field_validator
 
 from ..record import Record
 from ..units import DAY_S
+from .addresses import host_and_port
 from .fields import Duration, SitePath
-
-_ADDRESS = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f:.]+)\]|(?P<host>[\w.-]*)):(?P<port>\d{1,5})", re.ASCII)
 
 
 class Service(Record):
@@ -24,17 +22,16 @@ class Service(Record):
 
     @property
     def http_address(self) -> tuple[str, int]:
-        return _host_and_port(self.http)
+        return _http_address(self.http)
 
     @field_validator("http")
     @classmethod
     def _is_an_address(cls, text: str) -> str:
-        _host_and_port(text)
+        _http_address(text)
         return text
 
 
-def _host_and_port(text: str) -> tuple[str, int]:
-    match = _ADDRESS.fullmatch(text.strip())
-    if not match or int(match["port"]) > 65_535:
+def _http_address(text: str) -> tuple[str, int]:
+    if not (address := host_and_port(text, usual_host="127.0.0.1")):
         raise ValueError(f'"{text}" is not a host and a port. Write it like "127.0.0.1:8080".')
-    return match["v6"] or match["host"] or "127.0.0.1", int(match["port"])
+    return address
