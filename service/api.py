@@ -21,7 +21,7 @@ from ..models.records.plan import Plan
 from ..models.records.state import PlanRequest, PlantState
 from ..models.site.planning import MethodName, Objective
 from .cycle.planner import SitePlanner
-from .cycle.recording import plan_from_readings
+from .cycle.playback import plan_from_readings
 from .cycle.stepper import SteppedCycle, StepResult
 from .onboarding.draft import draft_site
 from .options import duration_option, time_option

@@ -105,7 +105,7 @@ class Sensors:
 
     def _judge(self, track: Track, reading: Reading, latest_s: float) -> None:
         name, time_s, tag = reading.tag, reading.time.timestamp(), self._tags[reading.tag]
-        value = tag.upright(reading.value) if math.isfinite(reading.value) else None
+        value = tag.apply_inversion(reading.value) if math.isfinite(reading.value) else None
         good = value if reading.quality == "good" else None
         if good is not None and time_s <= latest_s:
             alive_s = self._alive_s.get(reading.source, NEVER_S)

@@ -19,7 +19,7 @@ Differ = Callable[[float, float], bool]
 
 def believed_value(reading: Reading, tag: Tag, plausible: Plausible) -> float:
     """NaN if it is bad, or out of range."""
-    value = tag.upright(reading.value)
+    value = tag.apply_inversion(reading.value)
     sound = (
         reading.quality == "good" and plausible.lowest <= value <= plausible.highest and tag.can_read(value)
     )

@@ -168,9 +168,9 @@ class Plant:
                 pumps = metered_pumps(self._site_model.site, network, element)
                 return float(trace.power_kw[0, pumps].sum())
             case "available":
-                return tag.upright(1.0)
+                return tag.apply_inversion(1.0)
             case "status":
-                return tag.upright(
+                return tag.apply_inversion(
                     float(values.get(element, abs(trace.flow_m3s[0, network.link_index[element]])) > 0)
                 )
             case "setting":

@@ -133,8 +133,8 @@ class Tag(TagAddress):
             return value in (0, 1)
         return self.status is None or 0 <= value <= MOST_STATUS
 
-    def upright(self, value: float) -> float:
-        """With 1 for running, open or available."""
+    def apply_inversion(self, value: float) -> float:
+        """Turns a signal into a state, in which 1 is running, open or available, or a state into its signal."""
         return 1 - value if self.inverted else value
 
     @model_validator(mode="after")

@@ -129,7 +129,7 @@ def _from_readings(
     planner: "SitePlanner", files: list[Path], at: str | None, request: "PlanRequest"
 ) -> "tuple[Plan, PlantState | None]":
     from ...adapters.exports import read_readings
-    from ..cycle.recording import plan_from_readings
+    from ..cycle.playback import plan_from_readings
 
     time = None if at is None else time_option("--at", at, planner.site.zone)
     frame = read_readings(planner.site, files)

@@ -212,7 +212,7 @@ class Display:
             if tag.quantity == "setting" and tag.element not in self._station:
                 actual[tag.element] = reading.value
             elif tag.element in self._station:
-                actual[tag.element] = float(tag.upright(reading.value) > 0)
+                actual[tag.element] = float(tag.apply_inversion(reading.value) > 0)
             elif not isinstance(actual.get(tag.element), float):
-                actual[tag.element] = "open" if tag.upright(reading.value) > 0 else "closed"
+                actual[tag.element] = "open" if tag.apply_inversion(reading.value) > 0 else "closed"
         return actual

@@ -19,7 +19,8 @@ from ...models.simulation.operation import utc
 from ...models.units import DAY_S, HOUR_S
 from .held_out import Course, HeldOut, errors
 from .planner import SitePlanner
-from .recording import Recording, take_samples
+from .playback import take_samples
+from .recording import Recording
 
 SCHEMA = "pumphouse.calibration/1"
 # This share of the days, at the end, is held out.

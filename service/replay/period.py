@@ -24,7 +24,8 @@ from ...models.simulation.plant import Plant
 from ..cycle.cycle import Cycle
 from ..cycle.outcome import outcome_of
 from ..cycle.planner import SitePlanner
-from ..cycle.recording import Recording, history_s, learn_history
+from ..cycle.playback import history_s, learn_history
+from ..cycle.recording import Recording
 from .alarms import AlarmLog, RaisedAlarm
 from .period_result import Interval, PeriodResult, Side
 from .plant_choice import PlantChoice

@@ -9,7 +9,8 @@ from ...models.errors import InputError
 from ...models.network.network import Network
 from ...models.records.corrections import Corrections
 from ..cycle.planner import SitePlanner
-from ..cycle.recording import Recording, calibrated
+from ..cycle.playback import calibrated
+from ..cycle.recording import Recording
 
 PlantKind = Literal["named", "calibrated", "site model"]
 

@@ -18,7 +18,8 @@ from ...models.records.state import DemandForecast
 from ...models.simulation.operation import utc
 from ...models.units import HOUR_S
 from ..cycle.cycle import Cycle
-from ..cycle.recording import FINE_STEP_S, Recording, learning_steps
+from ..cycle.playback import FINE_STEP_S, learning_steps
+from ..cycle.recording import Recording
 from .alarms import AlarmLog, RaisedAlarm
 from .disagreements import Comparisons, Disagreement
 

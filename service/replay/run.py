@@ -24,7 +24,8 @@ from ...models.simulation.operation import utc
 from ...models.site import Site
 from ...models.units import WEEK_S
 from ..cycle.planner import SitePlanner
-from ..cycle.recording import Recording, history_s
+from ..cycle.playback import history_s
+from ..cycle.recording import Recording
 from .jobs import JobResult, carry_on, forget
 from .journal import Journal, open_journal
 from .period import ReplayPeriod

@@ -43,8 +43,8 @@ def readings_by_tag(site: Site, frame: pd.DataFrame) -> dict[str, Readings]:
             own = values[rows[name]]
             if tag.quantity in STATE_QUANTITIES:
                 states, which = np.unique(own, return_inverse=True)
-                upright = np.array([tag.upright(s) if tag.can_read(s) else np.nan for s in states])
-                own = upright[which]
+                meant = np.array([tag.apply_inversion(s) if tag.can_read(s) else np.nan for s in states])
+                own = meant[which]
             found[name] = Readings(times_s[rows[name]], own)
     return found
 

@@ -71,7 +71,7 @@ def test_a_word_for_a_pumps_state_means_the_same_on_an_inverted_tag(read, quanti
     content = column(yes, no, "OFF", "true", "0", "1", name="signal")
     tags = {"signal": {quantity: "A", "inverted": True}}
     tag = export_site(tags=tags).telemetry.tags["signal"]
-    assert [tag.upright(value) for value in values(read(content, tags=tags))] == [1, 0, 1, 0, 1, 0]
+    assert [tag.apply_inversion(value) for value in values(read(content, tags=tags))] == [1, 0, 1, 0, 1, 0]
 
 
 def tall(header, *codes):

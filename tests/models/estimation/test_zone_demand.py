@@ -8,7 +8,8 @@ from pumphouse.models.records.reading import Reading
 from pumphouse.models.records.state import DemandForecast
 from pumphouse.service.cycle.cycle import Cycle
 from pumphouse.service.cycle.planner import SitePlanner
-from pumphouse.service.cycle.recording import Recording, learning_steps
+from pumphouse.service.cycle.playback import learning_steps
+from pumphouse.service.cycle.recording import Recording
 from tests.support.loop import MONDAY, Loop, at, by_hand, tell
 from tests.support.outside import shared
 from tests.support.village import MODEL, SITE

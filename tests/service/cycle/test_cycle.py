@@ -12,7 +12,7 @@ from pumphouse.models.simulation.operation import row_by_row
 from pumphouse.models.simulation.plant import Plant
 from pumphouse.service.cycle.cycle import Cycle
 from pumphouse.service.cycle.outcome import NotAsked, Planned, PlannerFailed
-from pumphouse.service.cycle.recording import plan_from_readings
+from pumphouse.service.cycle.playback import plan_from_readings
 from tests.support.loop import MONDAY, Loop, as_outcome, at, by_hand, tell, write_export
 from tests.support.opened import open_village as open_village
 from tests.support.village import MODEL, SITE

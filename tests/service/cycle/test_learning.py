@@ -15,7 +15,7 @@ from pumphouse.models.records.state import Override, PlanRequest, PlantState
 from pumphouse.models.simulation.plant import Plant
 from pumphouse.service.cycle.cycle import Cycle
 from pumphouse.service.cycle.outcome import Planned
-from pumphouse.service.cycle.recording import learn_history
+from pumphouse.service.cycle.playback import learn_history
 from pumphouse.service.cycle.stepper import SteppedCycle
 from tests.support.audit import write_days
 from tests.support.command import pumphouse

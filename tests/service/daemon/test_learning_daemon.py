@@ -11,7 +11,7 @@ from pumphouse.adapters.audit.log import state_name
 from pumphouse.models.records.corrections import Corrections
 from pumphouse.service.cycle.learning import Learning
 from pumphouse.service.cycle.planner import SitePlanner
-from pumphouse.service.cycle.recording import take_samples
+from pumphouse.service.cycle.playback import take_samples
 from tests.support.audit import write_days
 from tests.support.command import pumphouse
 from tests.support.daemon import RunningDaemon, live_village

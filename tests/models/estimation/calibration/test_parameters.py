@@ -4,7 +4,7 @@ from pumphouse.models.estimation.calibration.evidence import Evidence
 from pumphouse.models.estimation.calibration.learner import Learner
 from pumphouse.models.estimation.calibration.parameters import Parameters
 from pumphouse.models.records.corrections import Corrections
-from pumphouse.service.cycle.recording import take_samples
+from pumphouse.service.cycle.playback import take_samples
 from tests.support.village import MODEL
 from tests.support.worn import GAUGED, record, recording
 

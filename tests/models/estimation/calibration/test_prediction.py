@@ -8,7 +8,7 @@ from pumphouse.models.estimation.calibration.learner import Learner
 from pumphouse.models.estimation.calibration.parameters import Parameters
 from pumphouse.models.estimation.calibration.prediction import Prediction
 from pumphouse.models.records.corrections import Corrections
-from pumphouse.service.cycle.recording import take_samples
+from pumphouse.service.cycle.playback import take_samples
 from tests.support.village import MODEL
 from tests.support.worn import GAUGED, record, recording
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from pumphouse.models.records.corrections import Corrections
-from pumphouse.service.cycle.recording import calibrated
+from pumphouse.service.cycle.playback import calibrated
 from tests.support.loop import at
 from tests.support.village import MODEL
 from tests.support.worn import GAUGED, RUN_STATES, misread, record, recording, worn
