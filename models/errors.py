@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from os import PathLike
 
+from .wording import listed
+
 
 class InputError(Exception):
     """Bad input. The message names the place and the mend; commands print it and exit 2."""
@@ -38,5 +40,4 @@ def suggestion(typed: str, known: Iterable[str]) -> str:
         return f'Did you mean "{names[near[0]]}"?'
     if not names:
         return "There are none: remove it."
-    listed = list(names.values())
-    return f"Use one of: {', '.join(listed[:12])}{', …' if len(listed) > 12 else ''}."
+    return f"Use one of: {listed(names.values(), 12)}."

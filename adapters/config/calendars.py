@@ -13,7 +13,7 @@ from ...models.errors import SiteKeyError, suggestion
 from ...models.forecast import Calendar
 from ...models.site import Site
 
-# Old zone names that the IANA database links to a zone in another country, whose clocks have agreed since 1970.
+# Old zone names that the IANA database links to another country's zone, because their clocks agree.
 _LINKED_ABROAD = {
     "Africa/Asmera": "ER",
     "Africa/Timbuktu": "ML",

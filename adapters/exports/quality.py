@@ -36,7 +36,10 @@ def read_quality(cells: Cells, rows: Ints, header: str, grid: Grid, rules: Rules
     if None in grades:
         unknown = [text for text, grade in zip(distinct.texts(), grades, strict=True) if grade is None]
         mend = rules.ask_for("good_quality", "the codes that mean good, such as [0] or [1]")
-        problem = f"the quality {quoted_list(unknown)} in {quoted(header)} is good for some vendors, bad for others."
+        problem = (
+            f"the quality {quoted_list(unknown)} in {quoted(header)} is good for some vendors, "
+            "bad for others."
+        )
         raise grid.ambiguity(f"{problem} {mend}", rows[(places == grades.index(None)).argmax()])
     return np.array(grades, dtype=np.int64)[places]
 

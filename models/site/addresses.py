@@ -32,7 +32,7 @@ class HostAndPort(NamedTuple):
 def host_and_port(
     text: str, usual_host: str | None = None, usual_port: int | None = None
 ) -> HostAndPort | None:
-    """Where a server is to listen, or None if the text does not say. A part with a usual value may be left out."""
+    """Where a server listens, or None for other text. A part that has a usual value may be left out."""
     if not (match := _HOST_AND_PORT.fullmatch(text.strip())):
         return None
     host = match["v6"] or match["host"].lower() or usual_host

@@ -134,7 +134,7 @@ class Tag(TagAddress):
         return self.status is None or 0 <= value <= MOST_STATUS
 
     def apply_inversion(self, value: float) -> float:
-        """Turns a signal into a state, in which 1 is running, open or available, or a state into its signal."""
+        """From a signal to its state, in which 1 is running, open or available; or back again."""
         return 1 - value if self.inverted else value
 
     @model_validator(mode="after")

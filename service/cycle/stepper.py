@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from ...adapters.connections.live_values import brief, number_of
-from ...adapters.exports.state_words import state_words
+from ...adapters.exports.state_words import StateWords, state_words
 from ...models.errors import InputError, suggestion
 from ...models.records.plan import Plan
 from ...models.records.reading import Reading
@@ -21,6 +21,13 @@ class StepResult(NamedTuple):
     # The message in force, and the plan that this step caused.
     setpoints: Setpoints | None
     plan: Plan | None
+
+
+def step_value(tag: str, raw: object, words: StateWords) -> float:
+    """None and NaN are readings of bad quality. A state may be a word, as from any live source."""
+    if math.isnan(value := number_of(raw, words)) and raw is not None and not isinstance(raw, float):
+        raise InputError(f"readings: {tag} is {brief(raw)}. Give a number, or null for a bad reading.")
+    return value
 
 
 class SteppedCycle:
@@ -65,14 +72,9 @@ class SteppedCycle:
         return StepResult(self._setpoints, plan)
 
     def _reading(self, now: datetime, name: str, raw: object) -> Reading:
-        """None and NaN are readings of bad quality. A state may be a word, as from any live source."""
         if name not in self._si_factors:
             raise InputError(f'readings: the site has no tag "{name}". {suggestion(name, self._si_factors)}')
-        if math.isnan(value := number_of(raw, self._words[name])):
-            if raw is not None and not isinstance(raw, float):
-                raise InputError(
-                    f"readings: {name} is {brief(raw)}. Give a number, or null for a bad reading."
-                )
+        if math.isnan(value := step_value(name, raw, self._words[name])):
             return Reading(now, name, math.nan, "bad")
         return Reading(now, name, value * self._si_factors[name])
 

@@ -70,13 +70,14 @@ def _unmetered(ledger: Ledger) -> Iterator[str]:
     network, metered = ledger.site_model.network, {n for meter in ledger.meters for n in meter.pumps}
     if pumps := [pump.id for n, pump in enumerate(network.pumps) if n not in metered]:
         yield (
-            f"The readings do not show the energy of {listed(pumps, _MOST_NAMED)}. A pump needs a power tag, or tags for "
-            "its flow and discharge pressure, or, at fixed speed, a status tag."
+            f"The readings do not show the energy of {listed(pumps, _MOST_NAMED)}. A pump needs a power "
+            "tag, or tags for its flow and discharge pressure, or, at fixed speed, a status tag."
         )
     elif ledger.demand is None and lift_of(ledger.site_model).kwh_per_m3[network.customers].any():
         yield "The readings do not show the demand. Add a demand tag, or flow or status tags for the pumps."
     if sources := [name for name, volume_m3 in ledger.bought_m3.items() if volume_m3 is None]:
-        yield f"No reading shows the water bought from {listed(sources, _MOST_NAMED)}. Add a flow tag on its outlet."
+        names = listed(sources, _MOST_NAMED)
+        yield f"No reading shows the water bought from {names}. Add a flow tag on its outlet."
 
 
 def _unusable(ledger: Ledger) -> Iterator[str]:
@@ -116,7 +117,8 @@ def _notes(ledger: Ledger, comparison: CostComparison) -> Iterator[str]:
     if tanks := [
         tank.id for tank, unseen in zip(network.tanks, ledger.water.ungauged, strict=True) if unseen
     ]:
-        yield f"There are no levels for {listed(tanks, _MOST_NAMED)}, so the range allows for any change there."
+        names = listed(tanks, _MOST_NAMED)
+        yield f"There are no levels for {names}, so the range allows for any change there."
     if ledger.pressure_measured:
         yield "Leakage is not metered: it is the site's leakage law, applied to the measured pressures."
     elif site.leakage.price_per_m3:

@@ -30,8 +30,7 @@ def site(folder, source=""):
     return site_of(folder, f'[exports.states]\n"Läuft" = 1\n[telemetry]\n{source}\n[telemetry.tags]\n{tags}')
 
 
-async def assert_signals(intake):
-    await eventually(lambda: all(intake.of(tag) for tag in CASES))
+def assert_signals(intake):
     np.testing.assert_equal({tag: intake.values(tag)[0] for tag in CASES}, SIGNALS)
 
 
@@ -41,7 +40,8 @@ async def test_from_an_export(tmp_path):
     (tmp_path / "drop" / "a.csv").write_text(f"time,tag,value\n{rows}", encoding="utf-8")
     source = 'source = "f"\nfolder.f = { path = "drop", poll = "0.02s" }'
     async with reading(site(tmp_path, source)) as intake:
-        await assert_signals(intake)
+        await eventually(lambda: len(intake.readings) == len(CASES))
+    assert_signals(intake)
 
 
 async def test_from_sql(tmp_path):
@@ -52,7 +52,8 @@ async def test_from_sql(tmp_path):
         )
     source = 'source = "db"\nsql.db = { url = "sqlite:///a.db", table = "history" }'
     async with reading(site(tmp_path, source)) as intake:
-        await assert_signals(intake)
+        await eventually(lambda: len(intake.readings) == len(CASES))
+    assert_signals(intake)
 
 
 async def test_from_mqtt_in_json_or_bare(tmp_path):
@@ -61,7 +62,8 @@ async def test_from_mqtt_in_json_or_bare(tmp_path):
             for tag, word in WORDS.items():
                 bare = tag in ("fault", "own")
                 plant.publish(f"pumphouse/town/telemetry/{tag}", word.encode() if bare else {"value": word})
-            await assert_signals(intake)
+            await eventually(lambda: len(intake.readings) == len(CASES))
+        assert_signals(intake)
 
 
 async def test_from_sparkplug(tmp_path):
@@ -70,4 +72,5 @@ async def test_from_sparkplug(tmp_path):
     async with embedded() as broker, Watcher(broker.port, "none") as node:
         async with reading(site(tmp_path, source), broker) as intake:
             node.publish("spBv1.0/water/NBIRTH/hill", encode(birth))
-            await assert_signals(intake)
+            await eventually(lambda: len(intake.readings) == len(CASES))
+        assert_signals(intake)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from pumphouse.service import api
 from pumphouse.service.cycle.step_lines import read_line
+from pumphouse.service.cycle.stepper import step_value
 from tests.support.command import PUMPHOUSE
 from tests.support.loop import MONDAY, at
 from tests.support.village import SITE, write_village
@@ -95,7 +96,8 @@ _ANY = st.recursive(
 @given(st.binary() | st.dictionaries(st.sampled_from(["time", "readings", "advise"]), _ANY).map(json.dumps))
 def test_any_line_is_read_or_refused_with_a_message(raw):
     try:
-        time, values, advise = read_line(raw, MONDAY.tzinfo)
+        time, readings, advise = read_line(raw, MONDAY.tzinfo)
+        values = {tag: step_value(tag, given, {}) for tag, given in readings.items()}
     except api.InputError as error:
         assert error.message.endswith((".", "?"))
     else:
