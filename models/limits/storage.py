@@ -20,6 +20,8 @@ HORIZON_TARGETS = (FINAL, TOTAL, TURNOVER)
 # EPANET shuts the pipes of a tank at its edge. One that may not rest there never quite reaches it, and
 # spends no whole step within the second figure of it.
 _CLEARANCE_M, _RESTING_M = 1e-5, 2.5e-4
+# Near enough to full that only the shutting of the tank differs.
+SHORT_OF_FULL_M = 1e-3
 # A real tank draws air before it is empty, so a live plan's margin starts from this share of its range even
 # where the site sets a lower reserve. More is safer, and wastes storage.
 _SUBMERGENCE = 0.1

@@ -25,6 +25,7 @@ START_COUNT = "max_starts_per_day"
 UNLIMITED, LONG_AGO_S, UNKNOWN = 10**6, -(10**9), -1
 # The kinds of fault, which are the rows of `marks`.
 FAULT_KINDS = STARTS, SHORT_RUN, SHORT_REST = range(3)
+NO_MARKS = np.empty((0, 0), dtype=np.int64)
 
 # The columns of a pump's rules.
 REPEATS = 0  # 1 if the horizon is a repeatable day

@@ -1,4 +1,4 @@
-"""Why a plan costs more than existing operation, and why no plan was found."""
+"""Why no plan was found."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -9,61 +9,28 @@ from ..limits.equipment import DELIVERY, PUMP_HEAD
 from ..limits.guards import CURVE_END, DEAD_HEAD, INSTANT_GUARDS
 from ..limits.limit import Limit, Run
 from ..limits.pressure import BALANCE, MAX_PRESSURE, MIN_PRESSURE
-from ..limits.storage import FINAL, REQUIRED, RESERVE, TOTAL
+from ..limits.storage import FINAL, REQUIRED, RESERVE, SHORT_OF_FULL_M, TOTAL
 from ..limits.titles import title_of
 from ..limits.volumes import VOLUME_GUARDS
 from ..network.hydraulics import CUT_OFF_M, Trace
-from ..numerics.arrays import Floats
 from ..records.plan import LimitNote
 from ..simulation.survey import Survey
 from ..units import format_duration
 from .problem import Evaluation, Problem
-from .starts import like_existing
+from .starts import flat_out, like_existing
 
 # These ask which pumps are told to run, and existing operation changes that within a step.
-_NEED_A_SCHEDULE = DELIVERY, PUMP_HEAD, CURVE_END, DEAD_HEAD
+NEED_A_SCHEDULE = DELIVERY, PUMP_HEAD, CURVE_END, DEAD_HEAD
 # More pumping can only help these.
 _LACK_OF_WATER = RESERVE, FINAL, TOTAL, REQUIRED
-# A plan that is dearer by less than this share costs the same.
-_SAME_COST = 5e-4
 # A search was still improving if the last half of its work brought the violation below this share.
 _IMPROVES = 0.95
 # A limit that is kept by less than this, in metres or what weighs the same, stands in the way.
 _JUST_KEPT = 0.05
-_MOST_NAMED = 3
+MOST_NAMED = 3
 
 
-def paying_for(problem: Problem, evaluation: Evaluation, existing: Trace, objective: str) -> tuple[str, ...]:
-    """What a plan buys, if it costs more than `existing`, the model's own controls over the same horizon."""
-    own_cost = problem.costs.totals(existing).cost
-    if problem.costs.totals(evaluation.run.trace).cost <= own_cost + _SAME_COST * abs(own_cost):
-        return ()
-    if notes := _broken_by_existing(problem, existing):
-        return tuple(
-            f"a limit that the model's own controls break ({note.text})" for note in notes[:_MOST_NAMED]
-        )
-    if objective == "compromise":
-        return ("the compromise objective, which gives up some cost for lower pressure",)
-    step = format_duration(problem.site_model.site.planning.step_s)
-    on_grid = problem.evaluate(like_existing(problem))
-    if notes := _worst_of_each(problem, problem.limits, on_grid.run):
-        held = f"a limit that the model's own controls would break if they acted only every {step}"
-        return tuple(f"{held} ({note.text})" for note in notes[:_MOST_NAMED])
-    if problem.costs.totals(on_grid.run.trace).cost > own_cost:
-        return (
-            f"the planning step: pumps switch only every {step}, and the model's own controls at any time",
-        )
-    return ("steadier operation: fewer starts or changes of setpoint, or a margin on the limits",)
-
-
-def _broken_by_existing(problem: Problem, existing: Trace) -> list[LimitNote]:
-    run = Run(existing, like_existing(problem), np.arange(problem.horizon.step_count))
-    return _worst_of_each(
-        problem, [each for each in problem.limits if each.name not in _NEED_A_SCHEDULE], run
-    )
-
-
-def _worst_of_each(problem: Problem, limits: Sequence[Limit], run: Run) -> list[LimitNote]:
+def worst_of_each(problem: Problem, limits: Sequence[Limit], run: Run) -> list[LimitNote]:
     worst = (next(limit.notes(run, problem.horizon), None) for limit in limits)
     return [note for note in worst if note]
 
@@ -91,16 +58,19 @@ def why_no_plan(
     broken = {
         (note.limit, note.element): note
         for run, limits in zip(evaluation.runs, problem.limits_at.values(), strict=True)
-        for note in _worst_of_each(problem, limits, run)
+        for note in worst_of_each(problem, limits, run)
     }
     notes = list(broken.values())
     short = [note for note in notes if note.limit in _LACK_OF_WATER]
-    flat_out = problem.evaluate(_flat_out(problem)).run if short else None
-    beyond_reach = [*_too_high(problem, notes), *(_too_little(problem, short, flat_out) if flat_out else ())]
+    all_running = problem.evaluate(flat_out(problem)).run if short else None
+    beyond_reach = [
+        *_too_high(problem, notes),
+        *(_too_little(problem, short, all_running) if all_running else ()),
+    ]
     beyond_reach += _nothing_to_deliver(problem, notes, existing)
     if beyond_reach:
         return (*beyond_reach, *_out_of_service(problem))
-    barring = _broken_throughout(problem, flat_out) if flat_out else []
+    barring = _broken_throughout(problem, all_running) if all_running else []
     causes = [f"Running every pump would break another limit ({note.text})." for note in barring]
     causes += [*_shared_with_existing(problem, notes, existing), *_out_of_service(problem)]
     if not causes and notes:
@@ -121,20 +91,15 @@ def _is_guard(problem: Problem, name: str) -> bool:
     return problem.context.site.limits.do_no_harm and is_guard
 
 
-def _flat_out(problem: Problem) -> Floats:
-    """Every pump that may run at its top speed, and every planned valve at its highest."""
-    return problem.allowed(np.tile(problem.context.availability.highest, (problem.horizon.step_count, 1)))
-
-
 def _too_high(problem: Problem, notes: list[LimitNote]) -> Iterator[str]:
     """A junction that the pumps cannot bring to its pressure."""
-    network, horizon, values = problem.site_model.network, problem.horizon, _flat_out(problem)
+    network, horizon, values = problem.site_model.network, problem.horizon, flat_out(problem)
     limit_of = {limit.name: limit for limit in problem.limits}
     for note in (note for note in notes if note.limit == MIN_PRESSURE):
         limit, steps = limit_of[MIN_PRESSURE], np.searchsorted(horizon.edges_s, [note.offset_s] * 2)
         # A pump lowers the pressure on its suction side, so it is tried with none running too.
         stopped = np.where(np.arange(values.shape[1]) < len(network.pumps), 0.0, values[steps[0]])
-        full_m = np.tile([tank.full_m - 1e-3 for tank in network.tanks], (2, 1))
+        full_m = np.tile([tank.full_m - SHORT_OF_FULL_M for tank in network.tanks], (2, 1))
         run = problem.try_steps(steps, full_m, np.array([values[steps[0]], stopped]))
         column = limit.elements.index(note.element)
         if run.trace.balanced.all() and (limit.slack(run, with_margin=False)[:, column] < 0).all():
@@ -147,12 +112,12 @@ def _too_high(problem: Problem, notes: list[LimitNote]) -> Iterator[str]:
             )
 
 
-def _too_little(problem: Problem, short: list[LimitNote], flat_out: Run) -> Iterator[str]:
+def _too_little(problem: Problem, short: list[LimitNote], all_running: Run) -> Iterator[str]:
     """A tank that the pumps cannot keep up."""
     limit_of = {limit.name: limit for limit in problem.limits}
-    for note in short if flat_out.trace.balanced.all() else ():
+    for note in short if all_running.trace.balanced.all() else ():
         limit = limit_of[note.limit]
-        slack = limit.slack(flat_out, with_margin=False)[:, limit.elements.index(note.element)]
+        slack = limit.slack(all_running, with_margin=False)[:, limit.elements.index(note.element)]
         if slack.min() < 0 and not _feeds_a_pump(problem, note.element):
             which = "The tanks miss their" if note.limit == TOTAL else f"Tank {note.element} misses its"
             yield (
@@ -177,7 +142,7 @@ def _nothing_to_deliver(problem: Problem, notes: list[LimitNote], existing: Trac
 def _broken_throughout(problem: Problem, run: Run) -> list[LimitNote]:
     limits = [limit for limit in problem.limits if limit.scope == "instant"]
     always = [limit for limit in limits if (limit.slack(run, with_margin=False) < 0).all(axis=0).any()]
-    return _worst_of_each(problem, always, run)[:_MOST_NAMED]
+    return worst_of_each(problem, always, run)[:MOST_NAMED]
 
 
 def _feeds_a_pump(problem: Problem, tank: str) -> bool:
@@ -198,7 +163,7 @@ def _shared_with_existing(problem: Problem, notes: list[LimitNote], existing: Tr
         yield "EPANET cannot balance the model under its own controls either. Mend the model first."
         return
     run = Run(existing, like_existing(problem), np.arange(problem.horizon.step_count))
-    wanted = {(note.limit, note.element) for note in notes if note.limit not in (*_NEED_A_SCHEDULE, BALANCE)}
+    wanted = {(note.limit, note.element) for note in notes if note.limit not in (*NEED_A_SCHEDULE, BALANCE)}
     shared = [
         note
         for limit in problem.limits
@@ -206,7 +171,7 @@ def _shared_with_existing(problem: Problem, notes: list[LimitNote], existing: Tr
         if (note.limit, note.element) in wanted
     ]
     limits = problem.context.site.limits
-    for note in shared[:_MOST_NAMED]:
+    for note in shared[:MOST_NAMED]:
         mend = "Ease that limit, or check the model there."
         if note.limit in (MIN_PRESSURE, RESERVE) and not problem.context.no_worse:
             mend = 'To ask only that it gets no worse, set limits.existing_shortfalls = "no worse".'
@@ -224,7 +189,7 @@ def _conflict(problem: Problem, evaluation: Evaluation, notes: list[LimitNote]) 
         and limit.name != "availability"
         and _binds(problem, limit, evaluation.run)
     ]
-    named = " and ".join(title_of(name) for name in broken[:_MOST_NAMED])
+    named = " and ".join(title_of(name) for name in broken[:MOST_NAMED])
     others = ", ".join(title_of(name) for name in dict.fromkeys(pressing))
     together = f" together with those that it only just keeps ({others})" if others else ""
     step = format_duration(problem.site_model.site.planning.step_s)

@@ -8,20 +8,18 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..limits.limit import Limit, Run
 from ..limits.no_worse import LEVEL_TOLERANCE_M, PRESSURE_TOLERANCE_M
 from ..limits.pressure import MIN_PRESSURE, run_failed
-from ..limits.storage import FINAL, TOP, TOTAL, target_levels_m
+from ..limits.storage import FINAL, SHORT_OF_FULL_M, TOP, TOTAL, target_levels_m
 from ..numerics.arrays import Bools, Floats
 from .eased import eased_limits
 from .excuses import existing_shortfall
 from .problem import Problem
-from .starts import first_schedules, like_existing
+from .starts import first_schedules, flat_out, like_existing
 
 # Existing operation's shortfall excuses one this long before or after it. Longer lets the search spend it
 # at hours that do not need it.
 _NEARBY_S = 3600
 # The most of a tank's range that is left as headroom. More stalls fewer pumps, and wastes storage.
 _MOST_HEADROOM = 0.025
-# Near enough to full that only the shutting of the tank differs.
-_SHORT_OF_FULL_M = 1e-3
 
 
 def with_floors_for_today(problem: Problem) -> Problem:
@@ -72,8 +70,7 @@ def with_reachable_targets(problem: Problem) -> Problem:
     network = site_model.network
     if problem.context.state is None or not network.tanks or allowed.may[:, : len(network.pumps)].all():
         return problem
-    flat_out = problem.allowed(np.tile(allowed.highest, (problem.horizon.step_count, 1)))
-    runs = [problem.evaluate(values).run for values in (flat_out, *first_schedules(problem))]
+    runs = [problem.evaluate(values).run for values in (flat_out(problem), *first_schedules(problem))]
     reach_m = np.nanmax([run.trace.end_level_m[-1] for run in (*runs, problem.own_controls()) if run], axis=0)
     due_m = next(limit for limit in problem.limits if limit.name == FINAL).bound[-1]
     if not (beyond := reach_m < due_m).any():
@@ -110,8 +107,8 @@ def _stalls_when_full(problem: Problem, full_m: Floats) -> Bools:
         problem.context.is_prv, network.initial_setting[links], existing.flow_m3s[rows][:, links] != 0
     )
     own = np.repeat(np.eye(len(full_m), dtype=bool), 2, axis=0)
-    levels_m = np.where(own, full_m, np.minimum(existing.level_m[rows], full_m - _SHORT_OF_FULL_M))
-    levels_m[::2] -= _SHORT_OF_FULL_M * own[::2]
+    levels_m = np.where(own, full_m, np.minimum(existing.level_m[rows], full_m - SHORT_OF_FULL_M))
+    levels_m[::2] -= SHORT_OF_FULL_M * own[::2]
     run = problem.try_steps(np.zeros(len(rows), dtype=np.int64), levels_m, values, instant=True)
     kept = np.hstack(
         [limit.slack(run, with_margin=False) >= 0 for limit in problem.limits if limit.scope == "instant"]

@@ -9,8 +9,9 @@ from ..network.hydraulics import LANES
 from ..network.site_model import SiteModel
 from ..records.plan import Effort, Plan, Report
 from ..records.state import PlanRequest, PricePoint
-from .causes import Progress, paying_for, why_no_plan
+from .causes import Progress, why_no_plan
 from .deadband import with_deadband
+from .extra_cost import paying_for
 from .hold import holding, settled
 from .live_aims import with_floors_for_today, with_headroom, with_reachable_targets
 from .methods import choose_method

@@ -3,7 +3,7 @@
 A schedule is an array of values, with a row for each step and a column for each actuator.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cache, cached_property
@@ -313,6 +313,10 @@ class Problem:
     def allowed(self, values: Floats) -> Floats:
         """The nearest schedule that keeps to the actuators' ranges, outages and bypasses."""
         return self.context.availability.nearest(values)
+
+
+def best_of(evaluations: Iterable[Evaluation]) -> Evaluation:
+    return min(evaluations, key=lambda evaluation: evaluation.rank)
 
 
 def bounded(slack: Floats) -> Floats:

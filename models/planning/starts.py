@@ -25,6 +25,11 @@ def first_schedules(problem: Problem) -> list[Floats]:
     return starts if np.array_equal(delivering, usual) else [*starts, delivering]
 
 
+def flat_out(problem: Problem) -> Floats:
+    """Every pump that may run at its top speed, and every planned valve at its highest."""
+    return problem.allowed(np.tile(problem.context.availability.highest, (problem.horizon.step_count, 1)))
+
+
 def like_existing(problem: Problem, least_flow_m3s: float = 0.0) -> Floats:
     """What the model's own controls do at this time of day, rounded to the plan's steps."""
     existing, network, horizon = problem.site_model.existing, problem.site_model.network, problem.horizon

@@ -6,11 +6,9 @@ from itertools import permutations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..limits.switching import RUNNING, switching_faults
+from ..limits.switching import NO_MARKS, RUNNING, switching_faults
 from ..numerics.arrays import Bools, Floats, Ints
 from .problem import Problem
-
-_NO_MARKS = np.empty((0, 0), dtype=np.int64)
 
 
 def without_swaps(
@@ -24,7 +22,7 @@ def without_swaps(
 
     def burden(schedule: Bools, pair: list[int]) -> tuple[int, float]:
         rows: NDArray[np.int8] = np.ascontiguousarray(schedule.T, dtype=np.int8)
-        faults = sum(switching_faults(rows[pump], rules[pump], edges_s, _NO_MARKS) for pump in pair)
+        faults = sum(switching_faults(rows[pump], rules[pump], edges_s, NO_MARKS) for pump in pair)
         values: Floats = schedule.astype(np.float64)
         return faults, float(problem.start_costs @ problem.starts(values))
 

@@ -35,7 +35,7 @@ class DemandForecast(Record):
 
 
 class Override(Record):
-    """A ruling on one pump, valve or tank.
+    """An order for one pump, valve or tank.
 
     From `begin` to `end` a pump is "out of service" or "forced on", and a valve is "held" at `setting`.
     A tank is to stand "at least" at `level_m` at `end`.

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...adapters.audit.database import AuditError
 from ...models.estimation.assessment import Assessment
-from ...models.planning.explain import rulings_of
+from ...models.planning.explain import overrides_in
 from ...models.record import Record
 from ...models.records.plan import Plan, Step
 from ...models.records.state import Override
@@ -81,14 +81,14 @@ class Panel:
         snapshot, now = self._host.snapshot, self.now()
         step = snapshot.followed.step_at(now) if snapshot.followed else None
         if self._followed.plan is not snapshot.followed or step is not self._step:
-            overrides = rulings_of(snapshot.assessment.state if snapshot.assessment else None)
+            overrides = overrides_in(snapshot.assessment.state if snapshot.assessment else None)
             self._followed, self._step = self.display.explained(snapshot.followed, overrides, now), step
         return self._followed
 
     def own_overrides(self) -> list[Override]:
         """Those that the service itself made at the last cycle, as for a pump that has failed."""
         assessment = self._host.snapshot.assessment
-        return [each for each in rulings_of(assessment.state if assessment else None) if each.cause]
+        return [each for each in overrides_in(assessment.state if assessment else None) if each.cause]
 
     def state(self) -> views.State:
         snapshot, display, now = self._host.snapshot, self.display, self.now()

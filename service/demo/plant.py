@@ -27,12 +27,8 @@ class DemoPlant:
         self, site_model: SiteModel, start: datetime, grace: timedelta, fault: str | None = None
     ) -> None:
         """Setpoints are held for `grace` past their end: on a fast clock, a moment's delay is minutes."""
-        self._site_model, self._grace, self._fault, self._fault_at = (
-            site_model,
-            grace,
-            fault,
-            start + _FAULT_AFTER,
-        )
+        self._site_model, self._grace = site_model, grace
+        self._fault, self._fault_at = fault, start + _FAULT_AFTER
         self.plant = Plant(site_model, start, demand_error=_DEMAND_ERROR)
         self.setpoints: Setpoints | None = None
 

@@ -8,7 +8,7 @@ from rich.table import Table
 from ...models.network.network import Network
 from ...models.network.site_model import SiteModel
 from ...models.network.stations import Station
-from ...models.planning.explain import explain, rulings_of
+from ...models.planning.explain import explain, overrides_in
 from ...models.records.plan import Plan, Step, StepLeakage, ValveValue
 from ...models.records.state import PlantState
 from ...models.site import Site
@@ -64,7 +64,7 @@ def order_lists(plan: Plan, site_model: SiteModel, state: PlantState | None) -> 
     """Under their titles. PRVs stand apart, so that their many small moves hide no pump's order."""
     if plan.status == "infeasible":
         return {}
-    site, overrides = site_model.site, rulings_of(state)
+    site, overrides = site_model.site, overrides_in(state)
     standing: dict[str, ValveValue] = (
         {**{name: float(pump.running) for name, pump in state.pumps.items()}, **state.valves} if state else {}
     )

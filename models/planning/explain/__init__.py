@@ -55,8 +55,8 @@ def explain(
     return tuple(sorted(reader.spells(), key=lambda spell: spell.begin))
 
 
-def rulings_of(state: PlantState | None) -> tuple[Override, ...]:
-    """What `explain` needs to be told of the state that a plan was made from."""
+def overrides_in(state: PlantState | None) -> tuple[Override, ...]:
+    """The state's overrides, and the standby runs that learning has asked for, as `explain` takes them."""
     if state is None:
         return ()
     return (*state.overrides, *(run.model_copy(update={"cause": _MEASURING}) for run in state.standby_runs))

@@ -21,7 +21,7 @@ import numpy as np
 from ...limits.switching import MAX_STARTS, RUNNING, UNKNOWN, UNLIMITED, switching_faults
 from ...numerics.arrays import Bools, Floats, Ints
 from ...numerics.compiled import compiled_bare
-from ..problem import Evaluation, Problem
+from ..problem import Evaluation, Problem, best_of
 from .descent import Units
 from .layout import Rows, SearchArrays
 from .outputs import Outputs
@@ -174,7 +174,7 @@ class Beam:
         finalists = (
             self._switches.values_of(rows, around.values) for rows in states.rows[firsts[:_FINALISTS]]
         )
-        return min(map(self._problem.evaluate, finalists), key=lambda evaluation: evaluation.rank)
+        return best_of(map(self._problem.evaluate, finalists))
 
     def _branches(self, states: States, step: int) -> tuple[Ints, Ints]:
         """Each state and pattern that may follow it."""

@@ -7,7 +7,7 @@ Only single steps are solved at the point, each from the anchor's levels. With y
     D_t = (y_t(point + δ) - y_t(point - δ)) / 2δ      for each free setting of step t
 
 The differences are central because two PRVs that feed one zone shut each other out: lowering either alone
-then does nothing, though lowering both does. With B_t the slopes in the levels (responses.py), and J_t the
+then does little, though lowering both does. With B_t the slopes in the levels (responses.py), and J_t the
 part of it that is the levels' own rise, the slopes in the moves x are
 
     H_t+1 = (I - J_tᵀ)⁻¹ H_t + D_t[levels]     of the levels at the step's end (m), and 0 for a full tank
@@ -19,18 +19,24 @@ Each e_t joins D_t as the effect of one more move, which is fixed at 1. The prog
     subject to  the anchor's slack + slope · x + s ≥ 0  for each limit,   s ≥ 0,   |x| ≤ radius · range
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...limits.equipment import settings_before
+from ...limits.equipment import TRICKLE_M3S, settings_before
+from ...limits.limit import Run
 from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
 from ...numerics.arrays import Bools, Floats
 from ...numerics.elastic import ElasticProgram
+from ..problem import Problem
 from ..spanning import linear_rows
-from .anchor import Anchor
+from .anchor import Anchor, Point
 from .surrogate import AT_TOP_M
 
 # δ above, as a share of a range. Less follows curvature better, and the solver's noise too.
 _NUDGE = 0.015
+# A PRV whose outlet is this far from its setting is not throttling. Less mistakes noise for that.
+_NOT_THROTTLING_M = 0.01
 # The most times that a program takes in further constraints. Fewer are quicker, and may leave one broken.
 _CUT_ROUNDS = 12
 # A constraint is taken in once broken by this much. Less makes larger programs.
@@ -56,6 +62,31 @@ _OVERSHOOT = 0.3
 _TIE_BREAK = 5e-5
 # Lifts costs that only break ties above the solver's tolerance.
 _SCALE = 1e4
+
+
+class Moved(NamedTuple):
+    """Each is [step, actuator]."""
+
+    values: Floats
+    move: Floats
+
+
+def _just_throttling(problem: Problem, run: Run, free: Bools) -> tuple[Floats, Bools]:
+    """A PRV that stands open or shut has no slope, so its moves count from its outlet's pressure. Returns
+    those values, and which are shut. One with a largest change cannot leap to where it would open."""
+    network, allowed = problem.site_model.network, problem.context.availability
+    values, shut = run.values.copy(), np.zeros_like(free)
+    for column in np.flatnonzero(problem.context.is_prv):
+        actuator, setting_m = problem.context.actuators[column], run.values[:, column]
+        outlet_m = run.trace.pressure_m[:, network.link_ends[actuator.link, 1]]
+        highest_m, lowest_m = run.highest(outlet_m).round(DECIMALS), run.lowest(outlet_m).round(DECIMALS)
+        is_open = free[:, column] & (highest_m < setting_m - _NOT_THROTTLING_M)
+        if problem.site_model.site.valves[actuator.id].max_change_m is None:
+            still = run.highest(run.trace.flow_m3s[:, actuator.link]) < TRICKLE_M3S
+            can_open = (setting_m + _NOT_THROTTLING_M < lowest_m) & (lowest_m < allowed.highest[column])
+            shut[:, column] = free[:, column] & still & can_open
+        values[:, column] = np.select([is_open, shut[:, column]], [highest_m, lowest_m], setting_m)
+    return problem.allowed(values), shut
 
 
 class _MoveProgram:
@@ -88,23 +119,29 @@ class Linearisation:
     """The outputs' slopes at one point. The unknowns are the moves of its free settings, and then one fixed
     move for each step."""
 
-    def __init__(self, anchor: Anchor, values: Floats, at_point: Floats, free: Bools) -> None:
-        """`at_point` is what the anchor's steps give under `values`."""
-        self._anchor, self._values, self._free = anchor, values, free
+    def __init__(self, anchor: Anchor, point: Point, free: Bools) -> None:
         outputs, responses, count = anchor.outputs, anchor.responses, anchor.outputs.tank_count
+        self._anchor, self._free = anchor, free
         self._outputs, self._around, self._responses = outputs, anchor.evaluation, responses
+        # Moves count from `_values`. A shut PRV that is not opened stays where `_unmoved` has it.
+        self._values, shut = _just_throttling(outputs.problem, point.run, free)
+        self._unmoved = np.where(shut, point.run.values, self._values)
         allowed = outputs.problem.context.availability
         steps, self._column = np.nonzero(free)
         self._span = (allowed.highest - allowed.lowest)[self._column]
-        self._room = np.column_stack([allowed.lowest, allowed.highest])[self._column] - values[free][:, None]
+        self._room = np.column_stack([allowed.lowest, allowed.highest])[self._column]
+        self._room -= self._values[free][:, None]
+        self._room[shut[free], 0] = 0
         nudges = np.clip(self._room, -_NUDGE * self._span[:, None], _NUDGE * self._span[:, None])
-        nudged = np.repeat(values[steps], 2, axis=0)
-        nudged[np.arange(len(nudged)), np.repeat(self._column, 2)] += nudges.ravel()
+        nudged = np.repeat(self._unmoved[steps], 2, axis=0)
+        nudged[np.arange(len(nudged)), np.repeat(self._column, 2)] = (
+            self._values[free][:, None] + nudges
+        ).ravel()
         found = anchor.solved(np.repeat(steps, 2), nudged).outputs
         # Each unknown's step, its effect on that step's outputs, and on the levels at each step's edge.
         self._step = np.append(steps, np.arange(len(free)))
         self._direct = np.vstack(
-            [(found[1::2] - found[::2]) / np.diff(nudges), at_point - anchor.point.outputs]
+            [(found[1::2] - found[::2]) / np.diff(nudges), point.outputs - anchor.point.outputs]
         )
         self._levels = np.zeros((len(free) + 1, count, len(self._step)))
         self._full_m = np.array([tank.full_m for tank in outputs.network.tanks])
@@ -121,7 +158,7 @@ class Linearisation:
         own = self._direct[:, output] * (self._step == step)
         return np.asarray(own + by_level[period_of_step[step], :, output] @ self._levels[step])
 
-    def cheapest(self, radii: Floats, water_price_per_m: Floats | None) -> Floats:
+    def cheapest(self, radii: Floats, water_price_per_m: Floats | None) -> Moved:
         """`radii` has a share of its range for each setting. With a price on the water that each tank holds
         at the horizon, that takes the place of the tanks' limits."""
         outputs, around = self._outputs, self._around
@@ -136,7 +173,7 @@ class Linearisation:
             self._require_storage(program)
         return self._solved(program, self._anchor.constraints)
 
-    def nearest_sound(self, radius: float) -> Floats:
+    def nearest_sound(self, radius: float) -> Moved:
         """The least moves that mend what the anchor breaks. Moves made for cost would break limits anew."""
         program = _MoveProgram(np.zeros(len(self._step)), self._bounds(np.full(len(self._span), radius)))
         program.charge_for_moving(_MOVING_PRICE / self._span)
@@ -148,7 +185,7 @@ class Linearisation:
         most = (radii * self._span)[:, None]
         return np.vstack([np.clip(self._room, -most, most), np.ones((len(self._values), 2))])
 
-    def _solved(self, program: _MoveProgram, constraints: Floats) -> Floats:
+    def _solved(self, program: _MoveProgram, constraints: Floats) -> Moved:
         """The settings that the program comes to, under these slacks and the limits over the horizon."""
         outputs, steps, count = self._outputs, range(len(self._values)), len(self._column)
         by_level, period_of_step = self._responses.by_level, self._responses.period_of_step
@@ -179,9 +216,10 @@ class Linearisation:
                 program.require(
                     self._slope(step, outputs.first_constraint + constraint), constraints[step, constraint]
                 )
-        values = self._values.copy()
-        values[self._free] = (values[self._free] + moves[:count]).round(DECIMALS)
-        return outputs.problem.allowed(values)
+        move = np.zeros(self._free.shape)
+        move[self._free] = moves[:count].round(DECIMALS)
+        values = np.where(move == 0, self._unmoved, (self._values + move).round(DECIMALS))
+        return Moved(outputs.problem.allowed(values), move)
 
     def _require_storage(self, program: _MoveProgram) -> None:
         outputs, around = self._outputs, self._around

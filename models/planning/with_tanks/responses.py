@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...limits.pressure import MIN_PRESSURE
+from ...limits.storage import SHORT_OF_FULL_M
 from ...numerics.arrays import Bools, Floats, Ints
 from ...units import HOUR_S
 from ..problem import WORST_SLACK, Evaluation, Problem
@@ -29,8 +30,6 @@ _NUDGE = 0.08
 _LEAST_RANGE_M = 1e-3
 # h₀ stays between these depths below the top, as shares of the range: at an edge EPANET shuts the tank off.
 _DEEPEST, _SHALLOWEST = 0.97, 0.03
-# Just short of full: near enough that only the shutting of the tank differs.
-_SHORT_OF_FULL_M = 1e-3
 # A spill is believed if all tanks' volumes move by less than this factor on what was turned away, less this
 # much. One tank taking all of it makes 2. More believes more of the solver's noise.
 _MOST_SPILL_FACTOR, _SPILL_NOISE_M3 = 2.5, 1e-3
@@ -141,7 +140,7 @@ def _probe(
     filling = np.repeat(np.take_along_axis(values, fastest[:, :, None], axis=1), 2, axis=1)
     full_m = np.array([tank.full_m for tank in outputs.network.tanks])
     near_top_m = np.repeat(np.where(own, full_m, level_m[:, None]), 2, axis=1)
-    near_top_m[:, ::2] -= _SHORT_OF_FULL_M * own
+    near_top_m[:, ::2] -= SHORT_OF_FULL_M * own
     found = _solve(outputs, steps, near_top_m, filling)
     short, full = found[:, ::2], found[:, 1::2]
     turned_away_m = (short - full)[:, tanks, tanks]

@@ -8,16 +8,16 @@ import numpy as np
 
 from ...network.hydraulics import LANES
 from ...numerics.arrays import Floats
-from ..problem import Evaluation, Problem
+from ..problem import Evaluation, Problem, best_of
 from ..search import Search
-from .beam import Beam, BeamSettings, beam_suits
+from .beam import beam_suits
 from .descent import Cooling, Descent, Units
 from .outputs import Outputs
 from .responses import Responses, measure
-from .search_arrays import lay_out, pumping_cost_per_m
+from .search_arrays import pumping_cost_per_m
 from .settings import tunable, tune, with_room_for_pumps
+from .sweeps import Sweeps
 from .switches import Switches
-from .water_value import WaterValue, water_value
 
 # This round only adjusts the last plan. From 0 on, rounds also search afresh, harder and harder.
 ADJUSTING = -1
@@ -67,18 +67,6 @@ _MOVES_PER_ROUND = 110_000
 # Beside the beam, annealing gets its full effort only while it comes this close to the best.
 _COMPETITIVE = 0.005
 
-# The beam's states summed over the steps, at first and at most, and its least width. Each state costs solves.
-_FIRST_STATES, _MOST_STATES, _LEAST_WIDTH = 6_000, 1_000_000, 8
-# It widens by up to this factor each round, until a sweep takes this many node solutions. More finds optima
-# that pass within millimetres of a limit, and leaves time for fewer sweeps.
-_WIDENING, _SWEEP_WORK = 3.0, 8_000_000
-# The beam's price on a start is drawn from this range. Higher saves more of the starts for late in the day.
-_START_PRICES = 0.0005, 0.0015
-# The weight of the score in the sweep that ranges widely, and in every other one once the beam is wide.
-# More crowds the beam round the cheapest levels.
-_WIDE_SCORE_WEIGHTS = 3_000, 300
-# The other sweep takes these in turn. A narrower corridor affords a finer spread of levels within it.
-_CLOSE_CORRIDORS, _CLOSE_SCORE_WEIGHTS = (0.3, 0.12), (1_000, 100)
 # The tuner's first trust radius, as a share of each range. More goes further, and overshoots more often.
 _RADIUS, _RADIUS_WHEN_ADJUSTING = 0.2, 0.03
 # Only keeps a divisor above zero.
@@ -94,11 +82,10 @@ class Rounds:
         self._search, self._switches = search, Switches(search.problem, starts)
         self._outputs = Outputs(search.problem)
         self._measured: tuple[Evaluation, Responses] | None = None
-        self._value: WaterValue | None = None
+        self._sweeps = Sweeps(search, self._switches)
         self._swept = bool(self._switches.groups) and beam_suits(search.problem, self._switches)
         self._tuned = bool(tunable(search.problem).any())
         self._annealing_competes = True
-        self._beam_states: float = _FIRST_STATES
         # The schedule being polished, and for how many rounds that has not paid.
         self._challenger: Evaluation | None = None
         self._stale = 0
@@ -143,16 +130,16 @@ class Rounds:
         if self._switches.groups:
             if self._tuned and number > 0 and number % 2:
                 start, responses = yield from self._free_of_the_pumps(start, responses)
-            annealed = _best((yield from self._anneal(responses, start, number)))
+            annealed = best_of((yield from self._anneal(responses, start, number)))
             start = annealed
             if self._swept:
-                start = _best([annealed, *(yield from self._sweep(responses, annealed, number))])
+                start = best_of([annealed, *(yield from self._sweep(responses, annealed, number))])
                 self._annealing_competes = annealed.objective < start.objective + _COMPETITIVE * abs(
                     start.objective
                 )
             if any(len(set(group.strides)) < len(group.strides) for group in self._switches.groups):
                 sharing = Descent(self._outputs, self._switches, responses, self._random()).share_duty(start)
-                start = _best([start, *(yield from self._side_by_side([sharing]))])
+                start = best_of([start, *(yield from self._side_by_side([sharing]))])
         if self._tuned:
             radius, held = _RADIUS_WHEN_ADJUSTING if number == ADJUSTING else _RADIUS, problem.held_steps
             free = [np.ones_like(held), ~held] if held.any() and not problem.pinned else [~held]
@@ -200,14 +187,14 @@ class Rounds:
         def descents() -> Iterator[Units]:
             for cooling in coolings:
                 made.append(descent := Descent(self._outputs, self._switches, responses, self._random()))
-                origin = start if cooling.afresh else _best([first, *ended(hot=False)])
+                origin = start if cooling.afresh else best_of([first, *ended(hot=False)])
                 yield descent.descend(origin, cooling)
 
         found = yield from self._side_by_side(descents(), ends)
         self._seen_broken.update(*(descent.watched for descent in made))
         fresh, polished = ended(hot=True), ended(hot=False)
         if self.anneals_only and fresh and polished and self._search.problem.previous is None:
-            self._choose_challenger(first, _best([first, *polished]), _best(fresh))
+            self._choose_challenger(first, best_of([first, *polished]), best_of(fresh))
         return found
 
     def _choose_challenger(self, first: Evaluation, polished: Evaluation, fresh: Evaluation) -> None:
@@ -253,29 +240,8 @@ class Rounds:
         return [hot] * tries + [_POLISHING[(number + n) % len(_POLISHING)] for n in range(polishes)]
 
     def _sweep(self, responses: Responses, annealed: Evaluation, number: int) -> Results:
-        """One sweep ranges widely, and the other searches close to the best so far."""
-        problem, switches = self._search.problem, self._switches
-        beam = Beam(self._outputs, switches, lay_out(self._outputs, switches, responses))
-        if self._value is None:
-            self._value = yield from water_value(
-                problem, switches, beam.mixes, responses.period_of_step, annealed
-            )
-        states = self._beam_states / (2 if number == ADJUSTING else 1)
-        width = max(int(states) // len(annealed.values), _LEAST_WIDTH)
-        start_price = self._search.random.uniform(*_START_PRICES)
-        wide = BeamSettings(width, 1.0, start_price, _WIDE_SCORE_WEIGHTS[number > 2 and number % 2])
-        close = BeamSettings(
-            width,
-            1.0 if number == 0 else _CLOSE_CORRIDORS[number % 2],
-            start_price,
-            score_weight=_CLOSE_SCORE_WEIGHTS[number % 2],
-        )
-        sweeps = [beam.sweep(self._value, self.best, settings, self._random()) for settings in (wide, close)]
-        found = yield from self._side_by_side(sweeps)
-        if number != ADJUSTING:
-            widening = min(_SWEEP_WORK / max(beam.work, default=1), _WIDENING)
-            self._beam_states = min(states * max(widening, 1), _MOST_STATES)
-        return found
+        sweeps = yield from self._sweeps.for_round(self._outputs, responses, annealed, number)
+        return (yield from self._side_by_side(sweeps))
 
     def _random(self) -> np.random.Generator:
         return self._search.random.spawn(1)[0]
@@ -307,7 +273,3 @@ class Rounds:
 def saving(before: Evaluation, after: Evaluation) -> float:
     """As a share of the cost."""
     return (before.objective - after.objective) / max(abs(after.objective), _TINY)
-
-
-def _best(evaluations: list[Evaluation]) -> Evaluation:
-    return min(evaluations, key=lambda evaluation: evaluation.rank)

@@ -11,11 +11,9 @@ from collections.abc import Generator
 
 import numpy as np
 
-from ...limits.equipment import TRICKLE_M3S
-from ...limits.limit import Run
 from ...limits.pressure import MIN_PRESSURE
 from ...numerics.arrays import Bools, Floats
-from ..problem import Evaluation, Problem
+from ..problem import Evaluation, Problem, best_of
 from .anchor import Anchor
 from .linearisation import DECIMALS, Linearisation
 from .outputs import Outputs
@@ -40,8 +38,6 @@ _MENDS = 0.9
 _MOST_ROOM = 0.15
 # It rises by this much more than the pressure that is wanted, since friction takes some of the rise.
 _ROOM_FACTOR = 1.2
-# A PRV whose outlet is this far from its setting is not throttling. Less mistakes noise for that.
-_NOT_THROTTLING_M = 0.01
 
 
 def tunable(problem: Problem) -> Bools:
@@ -73,15 +69,14 @@ def tune(
     yield now
     if water_price_per_m is not None:
         return now
-    best, violation = min(start, now, key=_rank), np.inf
+    best, violation = best_of([start, now]), np.inf
     for _ in range(_MENDING_RUNS):
         if not 0 < now.violation < _MENDS * violation:
             break
         anchor, violation = Anchor(outputs, responses, now), now.violation
-        linear = Linearisation(anchor, now.values, anchor.point.outputs, free)
-        now = problem.evaluate(linear.nearest_sound(radius))
+        now = problem.evaluate(Linearisation(anchor, anchor.point, free).nearest_sound(radius).values)
         yield now
-        best = min(best, now, key=_rank)
+        best = best_of([best, now])
     return best
 
 
@@ -96,10 +91,6 @@ def with_room_for_pumps(outputs: Outputs, responses: Responses, tuned: Evaluatio
     return problem.allowed(tuned.values + rise_m.round(DECIMALS))
 
 
-def _rank(evaluation: Evaluation) -> tuple[float, float]:
-    return evaluation.rank
-
-
 def _approached(
     anchor: Anchor, free: Bools, radius: float, water_price_per_m: Floats | None
 ) -> Generator[Evaluation | None, None, Floats]:
@@ -107,12 +98,11 @@ def _approached(
     outputs, problem, point = anchor.outputs, anchor.outputs.problem, anchor.point
     radii, move = np.full(free.shape, radius), np.zeros(free.shape)
     for _ in range(_PROGRAMS):
-        before, values = point, _just_throttling(problem, point.run, free)
-        moved = Linearisation(anchor, values, point.outputs, free).cheapest(radii, water_price_per_m)
-        point = anchor.at(moved)
+        before, moved = point, Linearisation(anchor, point, free).cheapest(radii, water_price_per_m)
+        point = anchor.at(moved.values)
         if (far_out := anchor.shortfall(point) > anchor.shortfall(before) + _NEAR_MISS).any():
-            point = anchor.at(np.where(far_out, values, moved))
-        earlier, move = move, (moved - values) / _spans(problem)
+            point = anchor.at(np.where(far_out, before.run.values, moved.values))
+        earlier, move = move, moved.move / _spans(problem)
         went_on = (move * earlier > 0) & (np.abs(move) > _WHOLE_WAY * radii)
         grown = np.minimum(radii * np.where(went_on, _GROW, 1), radius)
         radii = np.where((move * earlier < 0) | far_out, radii / _SHRINK, grown)
@@ -132,20 +122,3 @@ def _approached(
 def _spans(problem: Problem) -> Floats:
     allowed = problem.context.availability
     return np.where(tunable(problem), allowed.highest - allowed.lowest, 1.0)
-
-
-def _just_throttling(problem: Problem, run: Run, free: Bools) -> Floats:
-    """A PRV that stands open or shut has no slope. Its setting is brought to its outlet's pressure, which
-    changes nothing else."""
-    network, values = problem.site_model.network, run.values.copy()
-    for column in np.flatnonzero(problem.context.is_prv):
-        link, setting_m = problem.context.actuators[column].link, run.values[:, column]
-        outlet_m = run.trace.pressure_m[:, network.link_ends[link, 1]]
-        highest_m, lowest_m = run.highest(outlet_m), run.lowest(outlet_m)
-        is_open = highest_m < setting_m - _NOT_THROTTLING_M
-        is_shut = (lowest_m > setting_m + _NOT_THROTTLING_M) & (
-            run.highest(run.trace.flow_m3s[:, link]) < TRICKLE_M3S
-        )
-        throttling_m = np.where(is_open, highest_m, lowest_m).round(DECIMALS)
-        values[:, column] = np.where(free[:, column] & (is_open | is_shut), throttling_m, setting_m)
-    return problem.allowed(values)

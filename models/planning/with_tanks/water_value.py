@@ -3,8 +3,9 @@
 Tanks are gathered into at most two pools. With x the pools' fills, from 0 at their lowest allowed levels to 1
 at their highest, and m a mix of pumps, the cost to go (in the tariff's currency) from the start of step t is
 
-    V_t(x) = min_m [ cost_t(x, m) + c · breach_t(x, m) + p · outside(x') + V_t+1(x') ],   x' = x + rise_t(x,
-m)     V_end(x) = p · max(target - final_slack - x, 0) + max(p · (target - x), 0)
+    V_t(x)   = min_m [ cost_t(x, m) + c · breach_t(x, m) + p · outside(x') + V_t+1(x') ]
+    x'       = x + rise_t(x, m)
+    V_end(x) = p · max(target - final_slack - x, 0) + max(p · (target - x), 0)
 
 Here c is a usual step's cost, breach the worst shortfall of a limit (up to 1), outside how far x' leaves
 [0, 1], and p each pool's price for missing water. The full model gives rise, cost and breach at a few fills,

@@ -27,7 +27,7 @@ from .reduced_network import CONSTANT, SLOPES, PumpCurves, ReducedNetwork
 
 # The merit of a choice that has no solution.
 UNSOLVED = 1e6
-# In `Workspace.loss_m`, a valve that is_open its setting.
+# In `Workspace.loss_m`, a valve that holds its setting.
 REGULATING = -1.0
 # More iterations rescue a few hard choices, and waste time on the hopeless.
 _ITERATIONS = 25

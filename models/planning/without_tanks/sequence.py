@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...limits.forms import Spans
-from ...limits.switching import RUNNING, UNKNOWN, switching_faults, switching_rules
+from ...limits.switching import NO_MARKS, RUNNING, UNKNOWN, switching_faults, switching_rules
 from ...numerics.arrays import Bools, Floats, Ints
 from ...units import DAY_S, HOUR_S
 from ..problem import EACH_CHANGE_SHARE
@@ -24,7 +24,6 @@ _MOST_WORK = 4_000_000
 _EXCHANGE_TEMPERATURE = 2e-6
 # A step in breach weighs at least this many switching faults: customers' water outweighs a start too many.
 _ANY_BREACH = 2
-_NO_MARKS = np.empty((0, 0), dtype=np.int64)
 
 
 def weighed_breach(violation: Floats) -> Floats:
@@ -86,7 +85,7 @@ class Sequencer:
         on = np.ascontiguousarray(lineup.on.T, dtype=np.int8)
         faults = np.zeros(len(self._choices.in_group))
         faults[: len(on)] = [
-            switching_faults(row, rules, self._problem.horizon.edges_s, _NO_MARKS)
+            switching_faults(row, rules, self._problem.horizon.edges_s, NO_MARKS)
             for row, rules in zip(on, self._rules, strict=True)
         ]
         return np.asarray(faults @ self._choices.in_group > 0)
@@ -195,7 +194,7 @@ class Sequencer:
             EACH_CHANGE_SHARE * problem.change_cost / step_cost,
             self._rules,
             self._problem.horizon.edges_s,
-            _NO_MARKS,
+            NO_MARKS,
         )
 
     def _options(self, offered: Sequence[Sequence[Trial]], listed: Sequence[Trial]) -> StepOptions:

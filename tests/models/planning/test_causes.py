@@ -2,7 +2,8 @@
 
 import pytest
 
-from pumphouse.models.planning.causes import Progress, paying_for, why_no_plan
+from pumphouse.models.planning.causes import Progress, why_no_plan
+from pumphouse.models.planning.extra_cost import paying_for
 from pumphouse.models.planning.problem import Problem
 from pumphouse.models.records.state import PlanRequest
 from pumphouse.service.cycle.planner import SitePlanner

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pumphouse.models.planning.explain import explain, rulings_of, tanks_fed
+from pumphouse.models.planning.explain import explain, overrides_in, tanks_fed
 from pumphouse.models.records.plan import Outlook, Plan, Step
 from pumphouse.models.records.state import Override, PlantState
 from pumphouse.service.cycle.planner import SitePlanner
@@ -214,7 +214,7 @@ def test_every_claim_is_true_of_the_plan_when_it_is_read(site_model, prices, spe
 
 def test_a_run_that_is_only_for_measuring_says_so_and_forces_nothing(site_model):
     run = Override(pump="R1", mode="forced on", begin=at(1), end=at(2))
-    rulings = rulings_of(PlantState(time=START, standby_runs=[run]))
+    rulings = overrides_in(PlantState(time=START, standby_runs=[run]))
     assert reasons(site_model, "R1", [3] * 5, overrides=rulings, R1=[0, 1, 0, 0])[1:] == [
         "runs briefly, so that its condition can be measured",
         "will not be needed, as CHURCH will hold enough until the end of the plan",

@@ -51,6 +51,38 @@ def test_a_pressure_margin_is_added_to_the_minimum(tmp_path):
     )
 
 
+def test_two_prvs_into_one_zone_both_come_down(tmp_path):
+    twins = PRV_ZONE | {
+        "JUNCTIONS": PRV_ZONE["JUNCTIONS"] + "\nDOWN2 0 0",
+        "PIPES": PRV_ZONE["PIPES"] + "\nSTREET2 DOWN2 TOWN 400 150 130",
+        "VALVES": PRV_ZONE["VALVES"] + "\nPRV2 UP DOWN2 300 PRV 35",
+    }
+    site = PRV_SITE + "[valves.PRV2]\nsetting_m = [10, 45]\n[leakage]\nprice_per_m3 = 1"
+    plan = plan_lift(tmp_path, site, work=90, **twins)
+    # By day, each street carries half of the flow.
+    expected = [20] * 12 + [20 + STREET_LOSS_M / 2**1.852] * 12
+    assert [max(step.valves.values()) for step in plan.steps] == pytest.approx(expected, abs=0.3)
+
+
+def test_a_booster_runs_for_longer_so_that_the_prv_before_it_can_come_down(tmp_path):
+    # At 40 m of suction five hours fill the tank. At 20 m the pump gives 63 L/s, and needs ten.
+    booster = {
+        "JUNCTIONS": "UP 0 0\nDOWN 0 0\nLOW 0 5\nOUT 0 0\nTOWN 0 24",
+        "RESERVOIRS": "WELL 45",
+        "TANKS": "TANK 78 2 0 4 60 0",
+        "PIPES": "IN WELL UP 1 1000 130\nSTREET DOWN LOW 1000 1000 130\n"
+        "MAIN OUT TANK 1 1000 130\nFEED TANK TOWN 1 1000 130",
+        "PUMPS": "A LOW OUT HEAD CURVE",
+        "VALVES": "PRV UP DOWN 1000 PRV 40",
+        "CONTROLS": "LINK A CLOSED AT TIME 5",
+    }
+    plan = plan_lift(
+        tmp_path, PRV_SITE + "[leakage]\ncoefficient = 1e-4\nprice_per_m3 = 10", work=90, **booster
+    )
+    assert max(step.valves["PRV"] for step in plan.steps) == pytest.approx(20, abs=0.05)
+    assert len(steps_on(plan)) == 10
+
+
 def test_a_variable_speed_pump_slows_to_the_affinity_laws_speed(tmp_path):
     # Friction makes slow and steady the cheapest: 24 L/s all day, against the lift and that flow's loss.
     main = {"PIPES": "MAIN OUT TANK 3000 200 130\nFEED TANK TOWN 1 1000 130", "CURVES": "CURVE 50 65"}

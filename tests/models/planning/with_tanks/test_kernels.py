@@ -1,6 +1,7 @@
 """The surrogate, the annealer, the beam search and the tuner, each called directly."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 from pumphouse.models.planning.problem import Problem
 from pumphouse.models.planning.with_tanks.beam import Beam, BeamSettings
-from pumphouse.models.planning.with_tanks.descent import Descent
+from pumphouse.models.planning.with_tanks.descent import Cooling, Descent
 from pumphouse.models.planning.with_tanks.layout import Stage
 from pumphouse.models.planning.with_tanks.outputs import Outputs
 from pumphouse.models.planning.with_tanks.responses import measure
@@ -160,6 +161,23 @@ def test_stored_water_is_worth_what_it_would_cost_to_pump(search_about):
     pump_hour_m = 360 / search.outputs.network.tanks[0].area_m2
     lower, higher = value.to_go(0, np.array([[2.0 - 4 * pump_hour_m], [2.0]]))
     assert lower - higher == pytest.approx(4 * KW * 0.1, rel=0.05)
+
+
+@pytest.mark.parametrize(("failed_step", "joint_starts"), [(None, 1), (2, 0), (3, 1)])
+def test_pumps_start_one_at_a_time_once_epanet_has_failed_on_a_joint_start(
+    search_about, failed_step, joint_starts
+):
+    # Both pumps fill the three cheap hours.
+    site = '[tariff]\nbands = [{ from = "02:00", price = 0.1 }, { from = "05:00", price = 0.12 }]'
+    search = search_about(site, range(2, 8), **TWO_PUMPS)
+    rows = np.zeros_like(search.schedules.current)
+    rows[:, 2:5] = 1
+    together = search.in_epanet(rows)
+    trace = replace(together.run.trace, balanced=together.run.trace.case != failed_step)
+    search.switches.note_failure(replace(together, runs=(replace(together.run, trace=trace),)))
+    found = finished(search.descent.descend(search.start, Cooling(0.4, 0.005, sweeps=400, stages=3)))
+    assert found.violation == 0
+    assert (np.diff(found.values, axis=0) > 0).all(axis=1).sum() == joint_starts
 
 
 def test_the_tuner_slows_a_pump_until_the_tank_just_recovers(search_about):
