@@ -19,10 +19,20 @@ _FEWEST_STARTS = 4
 
 
 def with_spare_starts(problem: Problem) -> Problem:
-    """A start that the last plan borrowed stays borrowed only once it has been announced. The search first
-    tries to do without a later one, or borrowing would never end."""
+    """What the last plan borrowed stays borrowed if its held steps need any of it. Otherwise the search first
+    tries to do without, or borrowing would never end."""
     problem = _with_spares(problem)
-    return problem if problem.previous is None else _borrowing(problem, problem.previous)
+    if problem.previous is None or not _starts_over(problem, problem.previous)[problem.held_steps].any():
+        return problem
+    return _borrowing(problem, problem.previous)
+
+
+def _starts_over(problem: Problem, values: Floats) -> Floats:
+    """By [step, pump]: how far a start is beyond the day's limit."""
+    if (limit := _start_limit(problem)) is None:
+        return np.zeros((len(values), 0))
+    schedule = Run(problem.site_model.existing, values, np.arange(len(values)))
+    return np.asarray(np.maximum(-limit.slack(schedule, with_margin=False).round(), 0))
 
 
 def _with_spares(problem: Problem) -> Problem:
@@ -45,28 +55,25 @@ def spare_starts(problem: Problem) -> Ints:
 
 
 def spending_spare_starts(problem: Problem, evaluation: Evaluation) -> Problem:
-    """The problem without spares, if this schedule needs them; and with borrowed starts too, if it breaks a
-    limit through its own fault."""
+    """The problem without spares, if this schedule needs them; and with borrowed starts too, if it still
+    makes them, or breaks a limit through its own fault."""
     if (limit := _start_limit(problem)) is None:
         return problem
     sound = is_sound(problem, evaluation)
     if spare_starts(problem).any() and not (sound and (limit.slack(evaluation.run) >= 0).all()):
         problem = _with_margin(problem, np.minimum(limit.margin, 0))
-    return problem if sound else _borrowing(problem, None)
+    return _borrowing(problem, evaluation.values if sound else None)
 
 
 def _borrowing(problem: Problem, needed_by: Floats | None) -> Problem:
     """Overlooks as many past starts of each pump as local control would exceed the limit by, or as this
-    schedule's held steps need of those. The plan's own starts keep to the limit; the verdict counts all."""
+    schedule needs of those. The plan's own starts keep to the limit, and the verdict counts them all."""
     limit, state = _start_limit(problem), problem.context.state
     if limit is None or state is None:
         return problem
     excess = np.full(len(limit.elements), np.inf)
-    if needed_by is not None:
-        schedule = Run(problem.site_model.existing, needed_by, np.arange(len(needed_by)))
-        held_slack = limit.slack(schedule, with_margin=False)[problem.held_steps]
-        if not (excess := -held_slack.min(axis=0, initial=0).round()).any():
-            return problem
+    if needed_by is not None and not (excess := _starts_over(problem, needed_by).max(axis=0)).any():
+        return problem
     excess = np.minimum(excess, -existing_shortfall(problem, limit).slack.round())
     if needed_by is None:
         excess *= _has_no_relief(problem, limit)
