@@ -13,6 +13,8 @@ from .problem import Evaluation, Problem
 
 # A tank that starts this near its limit has broken nothing yet.
 EDGE_M = 2e-3
+# A tank with less than this share of its margin left is low. More gives up other margins for it sooner.
+_DEEP = 0.5
 # An aim is lowered by this much more than was missed, so that the search can trade the last of it for cost.
 _EXTRA = 0.01
 
@@ -45,6 +47,16 @@ def start_slack_m(limit: Limit, run: Run, *, with_margin: bool) -> Floats:
         limit.sense * (run.trace.level_m[0] - bound_m)
         - np.max(np.atleast_2d(limit.margin), axis=0) * with_margin
     )
+
+
+def runs_a_tank_low(problem: Problem, evaluation: Evaluation) -> bool:
+    """Whether a live plan lets a tank fall, from where it starts, deep into the margin above its reserve."""
+    limit = next((limit for limit in problem.limits if limit.name == RESERVE), None)
+    if limit is None or problem.context.state is None:
+        return False
+    start_m = start_slack_m(limit, evaluation.run, with_margin=False)
+    deep_m = np.minimum(_DEEP * np.asarray(limit.margin), start_m - gauge_tolerance(limit))
+    return bool((limit.slack(evaluation.run, with_margin=False) < deep_m).any())
 
 
 def inherited(problem: Problem, limit: Limit, run: Run, broken: Bools, *, with_margin: bool) -> Bools:

@@ -54,12 +54,12 @@ def spare_starts(problem: Problem) -> Ints:
     return np.broadcast_to(margin, len(problem.site_model.network.pumps)).clip(min=0).astype(np.int64)
 
 
-def spending_spare_starts(problem: Problem, evaluation: Evaluation) -> Problem:
+def spending_spare_starts(problem: Problem, evaluation: Evaluation, *, needed: bool = False) -> Problem:
     """The problem without spares, if this schedule needs them; and with borrowed starts too, if it still
-    makes them, or breaks a limit through its own fault."""
+    makes them, or breaks a limit through its own fault. It spends both if they are `needed`."""
     if (limit := _start_limit(problem)) is None:
         return problem
-    sound = is_sound(problem, evaluation)
+    sound = not needed and is_sound(problem, evaluation)
     if spare_starts(problem).any() and not (sound and (limit.slack(evaluation.run) >= 0).all()):
         problem = _with_margin(problem, np.minimum(limit.margin, 0))
     return _borrowing(problem, evaluation.values if sound else None)

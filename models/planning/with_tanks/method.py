@@ -10,7 +10,7 @@ from ...limits.limit import Limit
 from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
 from ...limits.water_quality import MAX_AGE
 from ...numerics.arrays import Floats
-from ..excuses import excusing, is_sound
+from ..excuses import excusing, is_sound, runs_a_tank_low
 from ..hold import put_back, with_pins
 from ..problem import Evaluation, Problem
 from ..search import Search
@@ -121,11 +121,26 @@ def _eased(problem: Problem, best: Evaluation, number: int) -> Problem:
     targets are excused only after a fair try, or storage could drift down.
     """
     pressures = tuple(limit.name for limit in problem.limits if limit.scope == "instant")
+    if (
+        runs_a_tank_low(problem, best)
+        and (relieved := _for_a_low_tank(problem, best, pressures)) is not problem
+    ):
+        return relieved
     together = problem.previous is not None and is_sound(problem, best)
     kinds = [_TANK_LIMITS + pressures] if together else [_TANK_LIMITS, pressures]
     kinds += [_TARGETS] if number > 0 else []
     excused = (excusing(problem, best, names) for names in kinds)
     return spending_spare_starts(next((each for each in excused if each is not problem), problem), best)
+
+
+def _for_a_low_tank(problem: Problem, best: Evaluation, pressures: tuple[str, ...]) -> Problem:
+    """Local control would refill the tank, whatever that did to the margins on pressure and on starts. So
+    those give way as far as they would for it, before the tank's own margin does."""
+    eased = problem
+    if own := problem.own_controls():
+        for runs in ((own,) * len(best.runs), best.runs):
+            eased = excusing(eased, eased.judge(runs), pressures)
+    return spending_spare_starts(eased, best, needed=True)
 
 
 def _content_with(problem: Problem, best: Evaluation) -> Problem:

@@ -94,6 +94,24 @@ def test_a_borrowed_start_is_inherited_only_once_it_is_announced(tmp_path, start
         assert len(with_spare_starts(problem).context.state.pumps["A"].starts_last_day) == counted
 
 
+def test_a_margin_on_pressure_gives_way_before_a_tank_is_run_low(tmp_path):
+    # For three hours, running the pump takes its suction from 30 m to 22 m, which is inside the margin.
+    booster = LEVEL_CONTROLS | {
+        "JUNCTIONS": "LOW 0 1\nOUT 0 0\nTOWN 0 24",
+        "RESERVOIRS": "WELL 10 SAG",
+        "PATTERNS": "SAG " + "3 " * 3 + "4.5 " * 21,
+        "TANKS": "TANK 70 2 0 4 20 0",
+        "PIPES": "IN WELL LOW 500 250 130\nMAIN OUT TANK 1 1000 130\nFEED TANK TOWN 1 1000 130",
+        "PUMPS": "A LOW OUT HEAD CURVE",
+    }
+    site = (
+        '[planning]\nstep = "15min"\n[limits]\nmin_pressure_m = 20\npressure_margin_m = 9\ntank_reserve = 0.1'
+    )
+    plan = plan_lift(tmp_path, site, live(level_m=1.25, level_margin_m={"TANK": 0.6}), work=120, **booster)
+    assert plan.status != "infeasible"
+    assert min(plan.outlook.levels_m["TANK"]) >= 0.4 + 0.3
+
+
 def test_a_tank_that_stalls_its_pump_when_full_gets_headroom(tmp_path):
     site = f'planning.step = "15min"\nlimits.tanks_may_fill = true\n{NIGHT_RATE}'
     tank = {"TANKS": "TANK 48 2 0 4 30 0"}
