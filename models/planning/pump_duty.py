@@ -11,7 +11,7 @@ from ..units import DAY_S, HOUR_S
 DEAREST = 1e9
 # Unless the site prices it, a start in a live plan costs this share of a station's mean daily energy bill.
 # More gives fewer starts, and a smaller saving.
-_START_SHARE = 0.01
+_START_SHARE = 0.008
 # On a repeatable day with tanks, a start costs just enough to outweigh sharing hours among like pumps.
 _START_TIE_BREAK = 3e-6
 # Run hours further apart than this count as no further, so that old history cannot outweigh a day's.

@@ -47,7 +47,7 @@ async def test_neither_feed_has_a_gap_at_a_planned_change(tmp_path):
                 advice = Recommendation(time=at(), plan=plan, followed=plan, lifetime_s=86_400)
                 await daemon.feed.announce(advice, {})
                 await eventually(lambda: local_control()[-1:] == [False])
-                async with daemon.feed._turn:
+                async with daemon.feed._lock:
                     clock.time = at(1, seconds=1)
                     await asyncio.sleep(1.2)
                 await eventually(lambda: follower.json(VILLAGE.setpoints)[-1]["pumps"].get("B"))
