@@ -18,6 +18,7 @@ from pumphouse.adapters.epanet.engine import Engine
 from pumphouse.adapters.epanet.model_file import read_model
 from pumphouse.adapters.exports import read_readings, read_series, read_table
 from pumphouse.adapters.exports.price_file import read_prices
+from pumphouse.adapters.exports.state_words import words_for
 from pumphouse.adapters.mqtt.payloads import Place, parse_prices, parse_telemetry
 from pumphouse.adapters.sparkplug.payload import decode
 from pumphouse.models.errors import InputError
@@ -30,7 +31,7 @@ ZONE, NOW = ZoneInfo("Europe/London"), datetime(2026, 1, 5, 8, tzinfo=UTC)
 VILLAGE = SiteFile(Path("site.toml"), f'timezone = "Europe/London"\n{SITE}').parse()
 ANY_CURRENCY = VILLAGE.model_copy(update={"tariff": VILLAGE.tariff.model_copy(update={"currency": ""})})
 PLACES = [
-    Place("plain"),
+    Place("plain", words=words_for("status", False, {})),
     Place("deep", ("a", 0, "v"), ("t",), ("q",)),
     Place("keyed", ("m", ("name", "x"), "v")),
 ]
