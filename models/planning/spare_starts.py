@@ -19,20 +19,8 @@ _FEWEST_STARTS = 4
 
 
 def with_spare_starts(problem: Problem) -> Problem:
-    """What the last plan borrowed stays borrowed if its held steps need any of it. Otherwise the search first
-    tries to do without, or borrowing would never end."""
     problem = _with_spares(problem)
-    if problem.previous is None or not _starts_over(problem, problem.previous)[problem.held_steps].any():
-        return problem
-    return _borrowing(problem, problem.previous)
-
-
-def _starts_over(problem: Problem, values: Floats) -> Floats:
-    """By [step, pump]: how far a start is beyond the day's limit."""
-    if (limit := _start_limit(problem)) is None:
-        return np.zeros((len(values), 0))
-    schedule = Run(problem.site_model.existing, values, np.arange(len(values)))
-    return np.asarray(np.maximum(-limit.slack(schedule, with_margin=False).round(), 0))
+    return problem if problem.previous is None else _borrowing(problem, problem.previous)
 
 
 def _with_spares(problem: Problem) -> Problem:
@@ -55,14 +43,14 @@ def spare_starts(problem: Problem) -> Ints:
 
 
 def spending_spare_starts(problem: Problem, evaluation: Evaluation, *, needed: bool = False) -> Problem:
-    """The problem without spares, if this schedule needs them; and with borrowed starts too, if it still
-    makes them, or breaks a limit through its own fault. It spends both if they are `needed`."""
+    """The problem without spares, if this schedule needs them; and with borrowed starts too, if it breaks a
+    limit through its own fault. It spends both if they are `needed`."""
     if (limit := _start_limit(problem)) is None:
         return problem
     sound = not needed and is_sound(problem, evaluation)
     if spare_starts(problem).any() and not (sound and (limit.slack(evaluation.run) >= 0).all()):
         problem = _with_margin(problem, np.minimum(limit.margin, 0))
-    return _borrowing(problem, evaluation.values if sound else None)
+    return problem if sound else _borrowing(problem, None)
 
 
 def _borrowing(problem: Problem, needed_by: Floats | None) -> Problem:
@@ -72,8 +60,10 @@ def _borrowing(problem: Problem, needed_by: Floats | None) -> Problem:
     if limit is None or state is None:
         return problem
     excess = np.full(len(limit.elements), np.inf)
-    if needed_by is not None and not (excess := _starts_over(problem, needed_by).max(axis=0)).any():
-        return problem
+    if needed_by is not None:
+        schedule = Run(problem.site_model.existing, needed_by, np.arange(len(needed_by)))
+        if not (excess := -limit.slack(schedule, with_margin=False).min(axis=0).round().clip(max=0)).any():
+            return problem
     excess = np.minimum(excess, -existing_shortfall(problem, limit).slack.round())
     if needed_by is None:
         excess *= _has_no_relief(problem, limit)

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -6,7 +5,7 @@ import pytest
 
 from pumphouse.models.planning.excuses import is_sound
 from pumphouse.models.planning.problem import Problem
-from pumphouse.models.planning.spare_starts import spending_spare_starts, with_spare_starts
+from pumphouse.models.planning.spare_starts import spending_spare_starts
 from pumphouse.models.records.state import Override, PlanRequest, PumpHistory
 from pumphouse.service.cycle.planner import SitePlanner
 from tests.support.lift import MONDAY, NIGHT_RATE, TWO_PUMPS, live, plan_lift, steps_on, write_lift
@@ -80,18 +79,6 @@ def test_starts_that_local_control_used_up_are_borrowed_only_if_the_tank_cannot_
     assert plan.status == status and starts(plan) <= 4
     assert min(plan.outlook.levels_m["TANK"]) >= 0.8
     assert {note.limit for note in plan.breaches} == ({"max_starts_per_day"} if hours_ago == 2 else set())
-
-
-@pytest.mark.parametrize(("start_hour", "counted"), [(0, 3), (5, 4)])
-def test_a_borrowed_start_is_inherited_only_once_it_is_announced(tmp_path, start_hour, counted):
-    used = tuple(MONDAY - timedelta(hours=2, minutes=n) for n in range(4))
-    state = live(pumps={"A": PumpHistory(running=False, starts_last_day=used)})
-    site = 'planning.step = "30min"\nlimits.max_starts_per_day = 4'
-    with SitePlanner.open(write_lift(tmp_path, site, **SMALL_TANK, **LEVEL_CONTROLS)) as planner:
-        last = np.zeros((48, 1))
-        last[2 * start_hour : 2 * start_hour + 2] = 1
-        problem = replace(Problem.pose(planner.site_model, state, MONDAY, None, ()), previous=last)
-        assert len(with_spare_starts(problem).context.state.pumps["A"].starts_last_day) == counted
 
 
 def test_a_margin_on_pressure_gives_way_before_a_tank_is_run_low(tmp_path):
