@@ -17,6 +17,7 @@ from .live_aims import with_floors_for_today, with_headroom, with_reachable_targ
 from .methods import choose_method
 from .pressure_margin import with_pressure_margin
 from .problem import Evaluation, Problem
+from .repeatable import EarlierBests
 from .reports import leakage_by_step
 from .search import Budget, Search, spend
 from .spare_starts import with_spare_starts
@@ -54,8 +55,8 @@ def make_plan(
     seed = site.planning.seed if request.seed is None else request.seed
     method = choose_method(site_model, method_name, objective, request.fronts)
     began = clock()
-    progress = Progress()
-    watchers = (progress.note, watch) if watch else (progress.note,)
+    progress, earlier = Progress(), EarlierBests()
+    watchers = (progress.note, earlier.note, *filter(None, [watch]))
     budget = Budget(clock, began + (request.budget_s or site.planning.budget_s), request.work, watchers)
     problem = Problem.pose(site_model, request.state, day, request.previous, prices)
     if request.unfinished:
@@ -67,6 +68,8 @@ def make_plan(
         work, converged = spend(budget, search, method(search))
     if (best := search.best) is None:
         raise RuntimeError(f"method {method_name} offered no schedule")
+    if objective == "cost" and not request.fronts:
+        best = earlier.dependable(problem, best)
     best, change = settled(problem, unless_needless(problem, best), search.steady)
     best = with_standby_runs(problem, with_deadband(problem, best))
     if not problem.changes(best.values) and not problem.overruled:
