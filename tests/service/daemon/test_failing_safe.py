@@ -73,7 +73,8 @@ def test_old_inputs_give_the_rest_of_the_last_plan_and_then_local_control(tmp_pa
         shift_clock(clock, 25 * 3600)
         last = daemon.until(lambda: [each for each in scada.setpoints() if each["local_control"]])[0]
         assert last["pumps"] == {} and "local control should take over" in last["reasons"][-1]
-        scada.values.update(values)
+        # The very same demand a day and an hour later is a frozen meter, at hours when the model's has moved.
+        scada.values.update(values | {"demand": values["demand"] + 0.1})
         assert next_setpoints(daemon, scada, "ok")["pumps"]
 
 
