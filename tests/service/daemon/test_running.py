@@ -255,7 +255,9 @@ async def test_setpoints_move_on_with_the_plan_between_cycles(tmp_path):
     clock, onlooker = FastClock(datetime(2026, 1, 5, tzinfo=UTC), 7200), Onlooker()
 
     def moves():
-        return [(old, new) for old, new in pairwise(onlooker.setpoints) if old.id == new.id and new.pumps]
+        # An hour passes in half a second, so a busy machine can miss a whole spell and only renew.
+        pairs = pairwise(onlooker.setpoints)
+        return [(old, new) for old, new in pairs if old.id == new.id and new.pumps and new.pumps != old.pumps]
 
     async with open_daemon(site, clock, [onlooker]) as daemon:
         old, new = (await eventually(moves, PATIENCE_S))[0]
