@@ -26,7 +26,7 @@ _WHOLE_WAY = 0.9
 # A step breaks a limit by far from this much, in metres or their like. More trusts the next program to find
 # the way back.
 _NEAR_MISS = 0.3
-# A program or a run that changes the cost by less than this share has not paid. Less buys small savings with
+# A program that changes the cost by less than this share has not paid. Less buys small savings with
 # more of them.
 _WORTHWHILE = 2e-4
 # The most programs before the first run, and the most runs to mend what that shows. More come closer.
