@@ -33,6 +33,8 @@ _DEEPEST, _SHALLOWEST = 0.97, 0.03
 # A spill is believed if all tanks' volumes move by less than this factor on what was turned away, less this
 # much. One tank taking all of it makes 2. More believes more of the solver's noise.
 _MOST_SPILL_FACTOR, _SPILL_NOISE_M3 = 2.5, 1e-3
+# A probe fills a tank if it does so at this share of the fastest one's rate. Less measures more noise.
+_FILLS = 0.3
 # The work of one measurement, and the periods it is held between. More follow demand more closely, in more
 # time.
 _NODE_SOLUTIONS, _FEWEST_PERIODS, _MOST_PERIODS = 8_000_000, 6, 48
@@ -58,6 +60,8 @@ class Responses:
     by_spill: Singles
     # Where standing full leaves a pump with nowhere to deliver, or breaks another limit.
     must_not_fill: Bools
+    # Where it stays at the top once full. One with an outlet of its own falls until the next solution.
+    stays_full: Bools
     # The constraints that some probe broke worst.
     at_risk: frozenset[int]
 
@@ -97,7 +101,7 @@ def measure(outputs: Outputs, switches: Switches, around: Evaluation) -> Generat
         chosen = slice(first, first + at_once)
         parts.append(_probe(outputs, switches, around, steps[chosen], level_m[chosen], nudge_m[chosen]))
         yield
-    base, by_option, by_level, by_spill, must_not_fill = (
+    base, by_option, by_level, by_spill, must_not_fill, stays_full = (
         np.concatenate(part) for part in zip(*parts, strict=True)
     )
     # A mix that EPANET fails on in one period is not to be trusted in another.
@@ -106,12 +110,12 @@ def measure(outputs: Outputs, switches: Switches, around: Evaluation) -> Generat
         -1, outputs.constraint_edges[-1]
     )
     at_risk = frozenset(constraints.argmin(axis=1)[constraints.min(axis=1) < 0].tolist())
-    return Responses(period_of_step, level_m, base, by_option, by_level, by_spill, must_not_fill, at_risk)
+    return Responses(period_of_step, level_m, base, by_option, by_level, by_spill, must_not_fill, stays_full, at_risk)
 
 
 def _probe(
     outputs: Outputs, switches: Switches, around: Evaluation, steps: Ints, level_m: Floats, nudge_m: Floats
-) -> tuple[Singles, Singles, Singles, Singles, Bools]:
+) -> tuple[Singles, Singles, Singles, Singles, Bools, Bools]:
     tank_count, options = outputs.tank_count, int(switches.first_option[-1])
     tanks, own = np.arange(tank_count), np.eye(tank_count)
     # For each period: the schedule as it is, each level nudged, then each option in turn.
@@ -135,9 +139,12 @@ def _probe(
     by_level[..., outputs.first_constraint] = 0
     by_option = found[:, 1 + tank_count :] - base[:, None]
 
-    # Each tank just short of full and then full, under whichever probe fills it fastest.
-    fastest = found[:, :, :tank_count].argmax(axis=1)
-    filling = np.repeat(np.take_along_axis(values, fastest[:, :, None], axis=1), 2, axis=1)
+    # Each tank just short of full and then full, under the gentlest probe that fills it. Water turned away
+    # from several pumps saves more, and a search would take that saving for one pump's too.
+    rise_m = found[:, :, :tank_count]
+    fastest_m = rise_m.max(axis=1, keepdims=True)
+    gentlest = np.where(rise_m >= np.minimum(_FILLS * fastest_m, fastest_m), rise_m, np.inf).argmin(axis=1)
+    filling = np.repeat(np.take_along_axis(values, gentlest[:, :, None], axis=1), 2, axis=1)
     full_m = np.array([tank.full_m for tank in outputs.network.tanks])
     near_top_m = np.repeat(np.where(own, full_m, level_m[:, None]), 2, axis=1)
     near_top_m[:, ::2] -= SHORT_OF_FULL_M * own
@@ -158,6 +165,7 @@ def _probe(
         by_level.astype(np.float32),
         by_spill.astype(np.float32),
         np.asarray(must_not_fill),
+        np.abs(full[:, tanks, tanks]) < SHORT_OF_FULL_M,
     )
 
 

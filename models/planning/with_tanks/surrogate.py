@@ -100,6 +100,8 @@ class Surrogate:
         unanchored, misleading = self._unanchored(evaluation), self._misleading(evaluation, constraints)
         misleading |= (reached_top & keep_clear).any(axis=1)
         reached_top &= spills & ~misleading[:, None]
+        # Such a tank is below the top only because nothing filled it.
+        reached_top &= ~self.responses.stays_full[period] | (level_m >= self._full_m - AT_TOP_M)
         spilt_m = np.where(reached_top, np.maximum(unanchored[:, :count] - level_m, 0), 0)
         before_spill = exact - np.einsum("tk,tkw->tw", spilt_m, self.slopes.by_spill[period])
         before_spill[:, :count] = np.where(reached_top, level_m + spilt_m, before_spill[:, :count])
