@@ -27,7 +27,9 @@ import numpy as np
 from ...limits.switching import REPEATS, RUNNING, switching_faults
 from ...numerics.arrays import Ints
 from ...numerics.compiled import compiled_bare, compiled_inline, compiled_part
+from ...numerics.vectors import WIDTH, filled, store
 from ...units import HOUR_S
+from .foresight import add_effect, final_penalty, look_ahead
 from .layout import (
     NO_ROW,
     NOT_HELD,
@@ -50,9 +52,9 @@ from .prediction import adopt_trial, predict_trial
 
 # Wear is hours² + this · starts². More evens out like pumps' starts ahead of their hours.
 _WEAR_PER_START_SQUARED = 4.0
-# Changed levels are taken to win back at most this share of a move's direct cost and a step's. Less gives up
-# on bad moves sooner, and on some good ones.
-_INDIRECT_SAVING = 0.3
+# A tank that spills otherwise is taken to win back at most this share of a move's foreseen cost and a step's.
+# Less gives up on bad moves sooner, and on some good ones.
+_UNFORESEEN_SAVING = 0.03
 
 
 @compiled_part
@@ -120,12 +122,14 @@ def _joint_start_rise(schedules: Schedules, groups: Groups, options: Options, to
 @compiled_inline
 def _choose_options(
     schedules: Schedules, rows: Records, move: Any, groups: Groups, options: Options, model: AnchoredModel
-) -> tuple[int, int, float, float]:
+) -> tuple[int, int, float]:
     """Lists the groups touched, and finds their options. Returns their count, or -1 for a mix that is no
-    option; the first step that changes; how much further they are from the anchor, in step costs; and what
-    the options themselves add to the cost."""
-    first, trial, by_option = len(model.steps), schedules.trial, model.slopes.by_option
-    touched, distance, direct, n = 0, 0.0, 0.0, move.first_touched
+    option; the first step that changes; and how much further they are from the anchor, in step costs.
+    Their foreseen effect is left in `model.change`."""
+    first, trial = len(model.steps), schedules.trial
+    touched, distance, n = 0, 0.0, move.first_touched
+    for w in range(0, model.ahead.shape[2], WIDTH):
+        store(model.change, (w,), filled(np.float32(0)))
     while n != NO_ROW:
         row, listed = rows[n], 0
         group, options.touched_groups[touched] = groups.records[row.group], row.group
@@ -141,16 +145,14 @@ def _choose_options(
                 code += rows[member].stride * trial[member, step]
             option, old = groups.option_of_code[code], options.trial[row.group, step]
             if option < 0:
-                return -1, first, 0.0, 0.0
+                return -1, first, 0.0
             if option != old:
-                anchor, period = options.anchor[row.group, step], model.steps[step].period
+                anchor = options.anchor[row.group, step]
                 first, options.trial[row.group, step] = min(first, step), option
                 distance += row.step_cost * (int(option != anchor) - int(old != anchor))
-                direct += (
-                    by_option[period, option, model.cost_output] - by_option[period, old, model.cost_output]
-                )
+                add_effect(model, step, option, old)
         n = row.next_touched
-    return touched, first, distance, direct
+    return touched, first, distance
 
 
 @compiled_inline
@@ -198,6 +200,7 @@ def anneal(
         if recount:
             if until_reweighing == stage.reweigh_every - 2:
                 reweigh(model.current.outputs, model.bounds, weights)
+                look_ahead(model)
             cooled = (stage.last_temperature / stage.first_temperature) ** (number / stage.moves)
             temperature = stage.first_temperature * cooled
         else:
@@ -209,7 +212,7 @@ def anneal(
         more_held, rise, more_wear, step_cost = _tally_rows(
             trial, schedules.held, rows, move, rules, edges_s, stage.distance_price > 0
         )
-        touched, first, distance, direct = _choose_options(schedules, rows, move, groups, options, model)
+        touched, first, distance = _choose_options(schedules, rows, move, groups, options, model)
         rise += stage.change_cost * (int(held + more_held > 0) - int(held > 0))
         rise += stage.distance_price * distance
         rise += _joint_start_rise(schedules, groups, options, touched)
@@ -228,10 +231,11 @@ def anneal(
             gains = rise < 0 or (rise == 0 and more_wear < 0)
             accepted &= rise <= allowance and (forced or gains or not stage.distance_price)
         elif accepted:
-            indirect = _INDIRECT_SAVING * (abs(direct + rise) + step_cost)
-            most_penalty = allowance - direct - rise + indirect + penalty + horizon_penalty + charge
+            foreseen = model.change[model.cost_output]
+            unforeseen = _UNFORESEEN_SAVING * (abs(foreseen) + step_cost)
+            most_penalty = allowance - foreseen - rise + unforeseen + penalty + horizon_penalty + charge
             more_cost, more_penalty = np.inf, 0.0
-            if not most_penalty < 0:
+            if forced or not most_penalty < final_penalty(model, terms, weights):
                 more_cost, more_penalty = predict_trial(
                     model, weights.bounds, options, touched, first, most_penalty
                 )

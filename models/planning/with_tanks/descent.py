@@ -289,7 +289,7 @@ def load_annealer() -> None:
     anneal(
         SearchArrays(Schedules(*[rows] * len(Schedules._fields)), np.zeros(1, ROW), groups, ints, ints[0]),
         Options(ints, ints, ints, ints[0]),
-        AnchoredModel(Slopes(slopes, slopes, slopes), bounds, prediction, prediction, steps, table[0], 0, 0),
+        AnchoredModel(Slopes(slopes, slopes, slopes), bounds, prediction, prediction, steps, table[0], slopes, 0, 0),
         HorizonTerms(np.zeros(1, TANK), zero, 0, zero, no_spans()),
         Weights(table, table, np.zeros(1, HORIZON_LIMIT)),
         Stage(0, 1, 0, 1.0, 1.0, 0.0, 0.0),

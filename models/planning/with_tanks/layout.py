@@ -162,6 +162,8 @@ class AnchoredModel(NamedTuple):
     steps: Records  # STEP
     # Working space, by output: the trial's figure less the current one.
     change: Singles
+    # [step, level or cost, the same at the horizon's end], as in foresight.py.
+    ahead: Singles
     tank_count: int
     cost_output: int
 

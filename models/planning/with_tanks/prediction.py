@@ -29,7 +29,7 @@ def predict_trial(
 
     Gives up, at an infinite cost, once the new penalties alone pass `most_penalty`.
     """
-    slopes, bounds, current, trial, steps, change, tanks, cost_output = model
+    slopes, bounds, current, trial, steps, change, _, tanks, cost_output = model
     count, width = current.outputs.shape
     more_cost = total_penalty = more_penalty = 0.0
     for step in range(first, count):

@@ -119,6 +119,7 @@ class Surrogate:
             trial=Prediction(aligned(exact), aligned(before_spill)),
             steps=steps,
             change=aligned(exact[0]),
+            ahead=aligned(np.tile(self._padded(np.eye(outputs.cost + 1)), (len(exact) + 1, 1, 1))),
             tank_count=count,
             cost_output=outputs.cost,
         )
