@@ -8,6 +8,7 @@ from ..network.water_age import Transport
 from ..units import HOUR_S
 from .with_tanks.beam import load_beam
 from .with_tanks.descent import load_annealer
+from .with_tanks.water_value import load_step_back
 from .without_tanks.precompile import load_annealers
 
 
@@ -26,6 +27,7 @@ def warm_up_all_but_annealers(site_model: SiteModel) -> None:
     )
     if site_model.network.tanks:
         load_beam()
+        load_step_back()
         Transport(site_model.network, site_model.existing, HOUR_S).repeated(
             np.zeros(len(site_model.network.tanks))
         )

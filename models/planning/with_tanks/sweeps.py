@@ -23,7 +23,7 @@ _START_PRICES = 0.0005, 0.0015
 # From the round given, when the beam is wide, every other round takes the second.
 _WIDE_SCORE_WEIGHTS, _VARIED_FROM = (3_000, 300), 3
 # The other sweep takes these in turn. A narrower corridor affords a finer spread of levels within it.
-_CLOSE_CORRIDORS, _CLOSE_SCORE_WEIGHTS = (0.3, 0.12), (1_000, 100)
+_CLOSE_CORRIDORS, _CLOSE_SCORE_WEIGHTS = (0.2, 0.06), (1_000, 100)
 
 
 class Sweeps:
@@ -44,7 +44,7 @@ class Sweeps:
         beam = self._last_beam = Beam(outputs, switches, lay_out(outputs, switches, responses))
         if self._value is None:
             self._value = yield from water_value(
-                search.problem, switches, beam.mixes, responses.period_of_step, annealed
+                outputs, switches, beam.mixes, responses.period_of_step, annealed
             )
         width = max(int(self._states / (2 if number < 0 else 1)) // len(annealed.values), _LEAST_WIDTH)
         start_price, turn = search.random.uniform(*_START_PRICES), number % 2

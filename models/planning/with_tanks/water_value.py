@@ -9,42 +9,36 @@ at their highest, and m a mix of pumps, the cost to go (in the tariff's currency
 
 Here c is a usual step's cost, breach the worst shortfall of a limit (up to 1), outside how far x' leaves
 [0, 1], and p each pool's price for missing water. The full model gives rise, cost and breach at a few fills,
-and they are interpolated linearly onto the grid.
+and they are interpolated linearly onto the grid. A lone tank is the first pool, and the second is then empty.
 """
 
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from ...limits.storage import level_bounds_m, target_levels_m
+from ...limits.storage import RESERVE, TOP, level_bounds_m, target_levels_m
 from ...numerics.arrays import Floats, Ints
-from ..problem import Evaluation, Problem, bounded
-from .layout import Rows
+from ...numerics.compiled import compiled
+from ..problem import Evaluation
+from .layout import Rows, Singles
+from .outputs import Outputs
 from .switches import Switches
 
-# Points along each pool's fill. More blur the cost to go less; the work grows with their square.
-_GRID = 72
+# Points along each pool's fill. Each step blurs the cost to go by a point's width, and a blurred one needs a
+# far wider beam. The work grows with their square.
+_GRID = 200
 # Water that is short costs this many times what it costs to pump. More makes the beam fill early.
-_SHORTFALL_PRICE = 1.4
+_SHORTFALL_PRICE = 2.5
 # The fills at which the full model is run. More follow the pump curves more closely, at a solve for each mix.
-_SAMPLED = (0.1, 0.35, 0.6, 0.85)
+_SAMPLED = (0.02, 0.3, 0.6, 0.85)
 # Where a tank may fill, a step's outcome changes fast near the top.
 _SAMPLED_NEAR_TOP = (0.92, 0.96, 0.985, 1.0)
 # The size of a unit of work. More looks at the budget less often.
-_PERIODS_PER_UNIT = 6
+_PERIODS_PER_UNIT, _STEPS_PER_UNIT = 6, 32
 # These only keep a divisor above zero, or part equals.
 _LEAST_SPAN_M, _TINY = 1e-3, 1e-9
-
-
-class _Outcome(NamedTuple):
-    """Of one step, by mix and then by each pool's fill at its start. `rise` has the pool before those."""
-
-    rise: Floats
-    cost: Floats
-    slack: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +47,20 @@ class WaterValue:
     lowest_m: Floats
     pooling: Floats
     # For the end of each step, over the grid.
-    tables: list[Floats]
+    tables: Singles
     usual_cost: float
 
     def to_go(self, step: int, levels_m: Floats) -> Floats:
-        return _looked_up(self.tables[step], ((levels_m - self.lowest_m) @ self.pooling).T)
+        table = self.tables[step]
+        places = (levels_m - self.lowest_m) @ self.pooling * np.subtract(table.shape, 1)
+        return np.asarray(map_coordinates(table, places.T, np.float64, order=1, mode="nearest"))
 
 
 def water_value(
-    problem: Problem, switches: Switches, mixes: Rows, period_of_step: Ints, around: Evaluation
+    outputs: Outputs, switches: Switches, mixes: Rows, period_of_step: Ints, around: Evaluation
 ) -> Generator[None, None, WaterValue]:
     """`mixes` has a column of rows for each way to run the pumps."""
-    site_model, tanks = problem.site_model, problem.site_model.network.tanks
+    site_model, tanks = outputs.problem.site_model, outputs.network.tanks
     lowest_m, highest_m = level_bounds_m(site_model.site, site_model.network, site_model.existing)
     span_m, may_fill = (
         np.maximum(highest_m - lowest_m, _LEAST_SPAN_M),
@@ -72,73 +68,113 @@ def water_value(
     )
     member = _pools((around.run.trace.end_level_m - lowest_m) / span_m)
     volume_m3 = member * (span_m * [tank.area_m2 for tank in tanks] + _TINY)[:, None]
-    pooling = volume_m3 / volume_m3.sum(axis=0) / span_m[:, None]
+    capacity_m3 = volume_m3.sum(axis=0)
+    pooling = volume_m3 / (capacity_m3 + _TINY) / span_m[:, None]
     spills = may_fill @ member > 0
     axes = [np.array(_SAMPLED + _SAMPLED_NEAR_TOP * int(spill)) for spill in spills]
+    grid = [np.linspace(0, 1, _GRID)] * 2
+    if len(tanks) == 1:
+        axes[1] = grid[1] = np.zeros(1)
     sampled = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     levels_m = np.tile(lowest_m + span_m * (sampled.reshape(-1, len(axes)) @ member.T), (mixes.shape[1], 1))
-    grid = np.array(np.meshgrid(*[np.linspace(0, 1, _GRID)] * len(axes), indexing="ij"))
 
     outcomes = []
     for period in np.unique(period_of_step):
         steps = np.full(len(levels_m), np.argmax(period_of_step == period))
         rows = np.repeat(mixes, len(levels_m) // mixes.shape[1], axis=1)
-        run = problem.try_steps(steps, levels_m, switches.values_of(rows, around.values[steps]))
-        slack = np.min(
-            [bounded(lim.slack(run)).min(axis=1) for lim in problem.limits if lim.scope == "instant"], axis=0
-        )
-        rise = ((run.trace.end_level_m - levels_m) @ pooling).T
-        outcomes.append(_on_grid(_Outcome(rise, problem.costs.by_case(run.trace), slack), axes))
+        figures = _outcome(outputs, steps, levels_m, switches.values_of(rows, around.values[steps]))
+        figures = np.vstack([(figures[:, : len(tanks)] @ pooling).T, figures[:, len(tanks) :].T])
+        outcomes.append(figures.reshape(len(figures), -1, *sampled.shape[:2]))
         if (period + 1) % _PERIODS_PER_UNIT == 0:
             yield
 
-    usual_rise, usual_cost = _usual_step(outcomes)
+    *usual_rise, usual_cost, _ = np.median(np.abs(outcomes), axis=(2, 3, 4)).mean(axis=0)
     step_cost = max(usual_cost, abs(around.objective) / len(period_of_step), _TINY)
-    capacity_m3 = volume_m3.sum(axis=0)
     price = _SHORTFALL_PRICE * step_cost * capacity_m3 / max(usual_rise @ capacity_m3, _TINY)
     target = (target_levels_m(site_model.site, site_model.network, site_model.existing) - lowest_m) @ pooling
-    fills = np.moveaxis(grid, 0, -1)
-    each_short = np.maximum(target - site_model.site.limits.final_slack - fills, 0) @ price
-    tables = [each_short + np.maximum((target - fills) @ price, 0)]
-    for period in period_of_step[:0:-1]:
-        outcome = outcomes[period]
-        after = grid[:, None] + outcome.rise
-        may_not_spill = ~spills.reshape(-1, *[1] * (after.ndim - 1))
-        outside = np.maximum(-after, 0) + np.maximum(after - 1, 0) * may_not_spill
-        cost = outcome.cost + step_cost * np.clip(-outcome.slack, 0, 1) + np.tensordot(price, outside, 1)
-        tables.insert(0, (cost + _looked_up(tables[0], after)).min(axis=0))
+    short = target - np.stack(np.meshgrid(*grid, indexing="ij"), axis=-1)
+    tables = np.empty((len(period_of_step), *short.shape[:2]), np.float32)
+    tables[-1] = np.maximum(short - site_model.site.limits.final_slack, 0) @ price + np.maximum(
+        short @ price, 0
+    )
+    across, along = (_shares(fills, axis) for fills, axis in zip(grid, axes, strict=True))
+    prices = np.array([*price, *(price * ~spills), step_cost], np.float32)
+    for step in range(len(tables) - 1, 0, -1):
+        outcome = across @ outcomes[period_of_step[step]].astype(np.float32)
+        _step_back(outcome, np.ascontiguousarray(along.T), prices, tables[step], tables[step - 1])
+        if step % _STEPS_PER_UNIT == 0:
+            yield
     return WaterValue(lowest_m, pooling, tables, step_cost * len(period_of_step))
 
 
-def _on_grid(sampled: _Outcome, axes: list[Floats]) -> _Outcome:
-    """Interpolates from the fills in `axes`. In `sampled`, the mixes and fills lie along one axis."""
-    stacked, fill = np.nan_to_num(np.vstack(sampled)), np.linspace(0, 1, _GRID)
-    stacked = stacked.reshape(len(stacked), -1, *map(len, axes))
-    for axis in axes:
-        shares = np.array([np.interp(fill, axis, one) for one in np.eye(len(axis))])
-        stacked = np.tensordot(stacked, shares, (2, 0))
-    *rise, cost, slack = stacked
-    return _Outcome(np.array(rise), cost, slack)
+def _outcome(outputs: Outputs, steps: Ints, levels_m: Floats, values: Floats) -> Floats:
+    """For each case: every tank's rise, the cost and the least slack.
+
+    A tank that reaches a forbidden edge stops there, as if water came or went for nothing. So such a case is
+    taken to go on as it began.
+    """
+    problem, count = outputs.problem, outputs.tank_count
+    run = problem.try_steps(steps, levels_m, values)
+    found = np.column_stack([outputs.of_steps(run)[:, : count + 1], outputs.constraints(run).min(axis=1)])
+    found[:, :count] -= levels_m
+    edges = [limit.slack(run).min(axis=1) for limit in problem.limits if limit.name in (RESERVE, TOP)]
+    if (beyond := np.min(edges, axis=0) < 0).any():
+        run = problem.try_steps(steps[beyond], levels_m[beyond], values[beyond], instant=True)
+        found[beyond] = np.column_stack(
+            [outputs.of_instants(run)[:, : count + 1], outputs.constraints(run).min(axis=1)]
+        )
+    return found
 
 
-def _usual_step(outcomes: list[_Outcome]) -> tuple[Floats, float]:
-    """The usual size of each pool's rise and of the cost, with the last pool half full."""
-    medians = [
-        [np.median(np.abs(figure[..., _GRID // 2])) for figure in (*outcome.rise, outcome.cost)]
-        for outcome in outcomes
-    ]
-    *rise, cost = np.mean(medians, axis=0)
-    return np.array(rise), float(cost)
+def _shares(fills: Floats, sampled: Floats) -> Singles:
+    """What each sample (columns) counts for at each fill."""
+    return np.array([np.interp(fills, sampled, one) for one in np.eye(len(sampled))], np.float32).T
 
 
-def _looked_up(table: Floats, fills: Floats) -> Floats:
-    return np.asarray(map_coordinates(table, fills * (_GRID - 1), order=1, mode="nearest"))
+@compiled
+def _step_back(outcome: Singles, along: Singles, prices: Singles, later: Singles, now: Singles) -> None:
+    """`outcome` holds both rises, the cost and the slack, by mix, the first pool's fill and the second's
+    samples. `prices` are for each pool's shortfall, for each one's excess, and for a breach."""
+    rows, columns = later.shape
+    one, zero = np.float32(1), np.float32(0)
+    last_row, last_column = np.float32(rows - 1), np.float32(columns - 1)
+    line = np.empty((4, columns), np.float32)
+    for i in range(rows):
+        for j in range(columns):
+            now[i, j] = np.inf
+        for mix in range(outcome.shape[1]):
+            for figure in range(4):
+                for j in range(columns):
+                    line[figure, j] = 0
+                for sample in range(len(along)):
+                    for j in range(columns):
+                        line[figure, j] += outcome[figure, mix, i, sample] * along[sample, j]
+            for j in range(columns):
+                x = np.float32(i) / last_row + line[0, j]
+                y = np.float32(j) / max(last_column, one) + line[1, j]
+                cost = line[2, j] + prices[4] * min(max(-line[3, j], zero), one)
+                cost += prices[0] * max(-x, zero) + prices[1] * max(-y, zero)
+                cost += prices[2] * max(x - one, zero) + prices[3] * max(y - one, zero)
+                x, y = min(max(x, zero), one) * last_row, min(max(y, zero), one) * last_column
+                a, b = np.uint32(x), np.uint32(y)
+                c, d = np.uint32(min(x + one, last_row)), np.uint32(min(y + one, last_column))
+                x, y = x - np.float32(a), y - np.float32(b)
+                near = later[a, b] + y * (later[a, d] - later[a, b])
+                far = later[c, b] + y * (later[c, d] - later[c, b])
+                line[2, j] = cost + near + x * (far - near)
+            for j in range(columns):
+                now[i, j] = min(now[i, j], line[2, j])
+
+
+def load_step_back() -> None:
+    table = np.zeros((0, 1), np.float32)
+    _step_back(np.zeros((1, 1, 1, 1), np.float32), table, np.zeros(1, np.float32), table, table)
 
 
 def _pools(shares: Floats) -> Floats:
     """Which pool (columns) each tank is in: that of the two most unlike tanks which it moves more like."""
     if shares.shape[1] == 1:
-        return np.ones((shares.shape[1], 1))
+        return np.eye(1, 2)
     apart = (shares[:, :, None] - shares[:, None, :]).std(axis=0) + _TINY * (1 - np.eye(shares.shape[1]))
     most_unlike = np.unravel_index(apart.argmax(), apart.shape)
     return np.asarray(np.eye(2)[apart[:, most_unlike].argmin(axis=1)])

@@ -148,7 +148,7 @@ def test_a_beam_that_gives_up_no_state_finds_the_best_of_every_schedule(search_a
     search = search_about(TINY_SITES[name], range(4, 8))
     beam = Beam(search.outputs, search.switches, search.descent.arrays)
     periods = search.responses.period_of_step
-    value = finished(water_value(search.problem, search.switches, beam.mixes, periods, search.start))
+    value = finished(water_value(search.outputs, search.switches, beam.mixes, periods, search.start))
     settings = BeamSettings(width=2**8, corridor=1.0, start_price=0.001, score_weight=1000)
     found = finished(beam.sweep(value, search.start, settings, np.random.default_rng(0)))
     assert found.rank == pytest.approx(search.best_by_enumeration())
@@ -157,7 +157,7 @@ def test_a_beam_that_gives_up_no_state_finds_the_best_of_every_schedule(search_a
 def test_stored_water_is_worth_what_it_would_cost_to_pump(search_about):
     search = search_about('[tariff]\nbands = [{ from = "00:00", price = 0.1 }]', range(6))
     mixes, periods = np.array([[0, 1]], np.int8), search.responses.period_of_step
-    value = finished(water_value(search.problem, search.switches, mixes, periods, search.start))
+    value = finished(water_value(search.outputs, search.switches, mixes, periods, search.start))
     pump_hour_m = 360 / search.outputs.network.tanks[0].area_m2
     lower, higher = value.to_go(0, np.array([[2.0 - 4 * pump_hour_m], [2.0]]))
     assert lower - higher == pytest.approx(4 * KW * 0.1, rel=0.05)
