@@ -16,6 +16,9 @@ with u uniform on [0, 1) and c the least among the rows touched. Faults (too man
 rest, a value above `highest`) are never traded for cost: a move to more of them is refused, and a move to
 fewer is accepted at any cost.
 
+Only a move that foresight.py expects to pass is stepped through the day. One that would not pass alone is
+tried together with a recent reject that makes up for it, or else is kept as a reject itself.
+
 A cost that depends on one row alone belongs in `_tally_rows`, a hard rule in `_tally_faults`, and whatever
 depends on the hydraulics of the whole horizon in `penalties.horizon_terms`.
 """
@@ -24,12 +27,11 @@ from typing import Any
 
 import numpy as np
 
-from ...limits.switching import REPEATS, RUNNING, switching_faults
+from ...limits.switching import MAX_STARTS, REPEATS, RUNNING, switching_faults
 from ...numerics.arrays import Ints
 from ...numerics.compiled import compiled_bare, compiled_inline, compiled_part
-from ...numerics.vectors import WIDTH, filled, store
-from ...units import HOUR_S
-from .foresight import add_effect, final_penalty, look_ahead
+from ...units import DAY_S, HOUR_S
+from .foresight import ALONE, NO_PARTNER, add_effect, add_reject, clear, keep_reject, look_ahead, partner_for
 from .layout import (
     NO_ROW,
     NOT_HELD,
@@ -40,6 +42,7 @@ from .layout import (
     HorizonTerms,
     Options,
     Records,
+    Rejects,
     Rows,
     Schedules,
     SearchArrays,
@@ -55,16 +58,18 @@ _WEAR_PER_START_SQUARED = 4.0
 # A tank that spills otherwise is taken to win back at most this share of a move's foreseen cost and a step's.
 # Less gives up on bad moves sooner, and on some good ones.
 _UNFORESEEN_SAVING = 0.03
+# In place of a move's first step.
+_RULED_OUT = -1
 
 
 @compiled_part
 def _tally_rows(
     trial: Rows, held: Rows, rows: Records, move: Any, rules: Ints, edges_s: Ints, with_wear: bool
-) -> tuple[int, float, float, float]:
+) -> tuple[int, float, float, float, bool]:
     """Over the rows touched: the change in held steps changed, in the cost of starts and changes, and in
-    wear; and their least step cost."""
+    wear; their least step cost; and whether one plainly starts too often."""
     held_changes, n, steps = 0, move.first_touched, trial.shape[1]
-    cost, wear, step_cost = 0.0, 0.0, np.inf
+    cost, wear, step_cost, too_many = 0.0, 0.0, np.inf, False
     while n != NO_ROW:
         row, on = rows[n], trial[n]
         before = on[-1] if rules[0, REPEATS] else rules[n, RUNNING] if rules[n, RUNNING] >= 0 else on[0]
@@ -78,6 +83,7 @@ def _tally_rows(
         for step in range(steps if with_wear else 0):
             run_s += on[step] * (edges_s[step + 1] - edges_s[step])
         row.trial_starts, row.trial_held_changes = starts if row.kind != SPEED else 0, changes
+        too_many |= row.kind == PUMP and bool(starts > rules[n, MAX_STARTS] and edges_s[steps] <= DAY_S)
         hours = row.past_hours + run_s / HOUR_S
         row.trial_wear = hours * hours + _WEAR_PER_START_SQUARED * starts * starts
         held_changes += changes - row.held_changes
@@ -85,7 +91,7 @@ def _tally_rows(
         cost += row.change_cost * (int(changes > 0) - int(row.held_changes > 0))
         wear += row.trial_wear - row.wear
         step_cost, n = min(step_cost, row.step_cost), row.next_touched
-    return held_changes, cost, wear, step_cost
+    return held_changes, cost, wear, step_cost, too_many
 
 
 @compiled_part
@@ -120,56 +126,68 @@ def _joint_start_rise(schedules: Schedules, groups: Groups, options: Options, to
 
 
 @compiled_inline
-def _choose_options(
-    schedules: Schedules, rows: Records, move: Any, groups: Groups, options: Options, model: AnchoredModel
-) -> tuple[int, int, float]:
-    """Lists the groups touched, and finds their options. Returns their count, or -1 for a mix that is no
-    option; the first step that changes; and how much further they are from the anchor, in step costs.
-    Their foreseen effect is left in `model.change`."""
-    first, trial = len(model.steps), schedules.trial
-    touched, distance, n = 0, 0.0, move.first_touched
-    for w in range(0, model.ahead.shape[2], WIDTH):
-        store(model.change, (w,), filled(np.float32(0)))
+def _list_groups(rows: Records, move: Any, touched_groups: Ints) -> int:
+    touched, n = 0, move.first_touched
     while n != NO_ROW:
-        row, listed = rows[n], 0
-        group, options.touched_groups[touched] = groups.records[row.group], row.group
-        while options.touched_groups[listed] != row.group:
+        touched_groups[touched], listed = rows[n].group, 0
+        while touched_groups[listed] != rows[n].group:
             listed += 1
-        touched += listed == touched
-        for step in range(row.begin, row.end):
-            if trial[n, step] == schedules.current[n, step]:
-                continue
-            code = group.first_code
-            for place in range(group.first_member, group.first_member + group.size):
-                member = groups.members[place]
-                code += rows[member].stride * trial[member, step]
-            option, old = groups.option_of_code[code], options.trial[row.group, step]
-            if option < 0:
-                return -1, first, 0.0
-            if option != old:
-                anchor = options.anchor[row.group, step]
-                first, options.trial[row.group, step] = min(first, step), option
-                distance += row.step_cost * (int(option != anchor) - int(old != anchor))
-                add_effect(model, step, option, old)
-        n = row.next_touched
-    return touched, first, distance
+        touched, n = touched + (listed == touched), rows[n].next_touched
+    return touched
 
 
 @compiled_inline
-def _end_move(schedules: Schedules, rows: Records, move: Any, options: Options, accepted: bool) -> None:
+def _choose_options(
+    trial: Rows, rows: Records, cells: Records, groups: Groups, options: Options, model: AnchoredModel
+) -> tuple[int, float]:
+    """Finds the options at these cells, and adds their foreseen effect to `model.change`. Returns the first
+    step that changes, or _RULED_OUT for a mix that is no option; and how much further they are from the
+    anchor, in step costs."""
+    first, distance = len(model.steps), 0.0
+    for n in range(len(cells)):
+        row, step = rows[cells[n].row], cells[n].step
+        group = groups.records[row.group]
+        code = group.first_code
+        for place in range(group.first_member, group.first_member + group.size):
+            member = groups.members[place]
+            code += rows[member].stride * trial[member, step]
+        option, old = groups.option_of_code[code], options.trial[row.group, step]
+        if option < 0:
+            return _RULED_OUT, 0.0
+        if option != old:
+            anchor = options.anchor[row.group, step]
+            first, options.trial[row.group, step] = min(first, step), option
+            distance += row.step_cost * (int(option != anchor) - int(old != anchor))
+            add_effect(model, step, option, old)
+    return first, distance
+
+
+@compiled_inline
+def _end_move(
+    schedules: Schedules, rows: Records, cells: Records, move: Any, options: Options, accepted: bool
+) -> None:
     """Makes the current schedule and the trial agree again, on the trial if it was accepted."""
+    for n in range(move.cell_count):
+        row, step = cells[n].row, cells[n].step
+        group = rows[row].group
+        value = schedules.trial[row, step] if accepted else schedules.current[row, step]
+        option = options.trial[group, step] if accepted else options.current[group, step]
+        schedules.current[row, step] = schedules.trial[row, step] = value
+        options.current[group, step] = options.trial[group, step] = option
+    move.cell_count = 0
     while move.first_touched != NO_ROW:
-        n = move.first_touched
-        row = rows[n]
+        touched = rows[move.first_touched]
         if accepted:
-            row.faults, row.starts = row.trial_faults, row.trial_starts
-            row.held_changes, row.wear = row.trial_held_changes, row.trial_wear
-        for step in range(row.begin, row.end):
-            value = schedules.trial[n, step] if accepted else schedules.current[n, step]
-            option = options.trial[row.group, step] if accepted else options.current[row.group, step]
-            schedules.current[n, step] = schedules.trial[n, step] = value
-            options.current[row.group, step] = options.trial[row.group, step] = option
-        row.end, move.first_touched = 0, row.next_touched
+            touched.faults, touched.starts = touched.trial_faults, touched.trial_starts
+            touched.held_changes, touched.wear = touched.trial_held_changes, touched.trial_wear
+        touched.touched, move.first_touched = 0, touched.next_touched
+
+
+@compiled_part
+def _copy(rows: Rows, into: Rows) -> None:
+    for row in range(len(rows)):
+        for step in range(rows.shape[1]):
+            into[row, step] = rows[row, step]
 
 
 @compiled_bare
@@ -182,16 +200,18 @@ def anneal(
     stage: Stage,
     costs: Records,
     moves: Records,
+    cells: Records,
+    rejects: Rejects,
 ) -> None:
     """Goes on from the current schedule, and may be called again to go on further.
 
-    Rows must come in touched from end to end, with no faults or held changes tallied.
+    Every row and cell must come in as touched, with no faults or held changes tallied.
     """
     schedules, rows, groups, rules, edges_s = search
     steps, cost, move = model.steps, costs[0], moves[0]
     trial, count = schedules.trial, len(steps)
-    faults = held = until_reweighing = 0
-    charge = penalty = horizon_penalty = temperature = 0.0
+    faults = held = kept = touched = until_reweighing = 0
+    charge = penalty = horizon_penalty = temperature = allowance = most_penalty = 0.0
     for number in range(stage.moves):
         # Before and after each change of weights the current schedule is priced afresh, as a move that
         # changes nothing and must be accepted.
@@ -204,25 +224,51 @@ def anneal(
             cooled = (stage.last_temperature / stage.first_temperature) ** (number / stage.moves)
             temperature = stage.first_temperature * cooled
         else:
-            propose(schedules, rows, groups, move, rules[0, REPEATS] > 0, stage.first_free_step)
+            propose(schedules, rows, groups, cells, move, rules[0, REPEATS] > 0, stage.first_free_step)
             if move.first_touched == NO_ROW:
                 continue
 
-        # `rise` gathers ΔE but for the penalties, from the terms that are quickest to find.
-        more_held, rise, more_wear, step_cost = _tally_rows(
-            trial, schedules.held, rows, move, rules, edges_s, stage.distance_price > 0
-        )
-        touched, first, distance = _choose_options(schedules, rows, move, groups, options, model)
-        rise += stage.change_cost * (int(held + more_held > 0) - int(held > 0))
-        rise += stage.distance_price * distance
-        rise += _joint_start_rise(schedules, groups, options, touched)
-        # Faults are slow to count, so while there are none to mend they are counted last.
-        faults_first, more_faults = recount or faults > 0, 0
-        if faults_first:
+        clear(model.change)
+        luck = -temperature * np.log(1 - uniform(move))
+        first, distance, chosen, partner = count, 0.0, 0, NO_PARTNER
+        while True:
+            alone = partner == NO_PARTNER
+            # `rise` gathers ΔE but for the hydraulics.
+            more_held, rise, more_wear, step_cost, too_many = _tally_rows(
+                trial, schedules.held, rows, move, rules, edges_s, stage.distance_price > 0
+            )
+            if too_many and not (faults or recount):
+                first = _RULED_OUT
+                break
+            changed, further = _choose_options(
+                trial, rows, cells[chosen : move.cell_count], groups, options, model
+            )
+            first, distance, chosen = min(first, changed), distance + further, move.cell_count
+            touched = _list_groups(rows, move, options.touched_groups)
+            rise += stage.change_cost * (int(held + more_held > 0) - int(held > 0))
+            rise += stage.distance_price * distance
+            rise += _joint_start_rise(schedules, groups, options, touched)
+            foreseen, allowance = model.change[model.cost_output], luck * step_cost
+            unforeseen = _UNFORESEEN_SAVING * (abs(foreseen) + step_cost)
+            most_penalty = allowance - foreseen - rise + unforeseen + penalty + horizon_penalty + charge
+            partner = ALONE
+            if _RULED_OUT < first < count and not recount:
+                partner = partner_for(
+                    model, terms, weights, rejects, most_penalty, number, alone and not faults
+                )
+            if partner == NO_PARTNER and alone:
+                kept = keep_reject(rejects, kept, cells, move, model.change, rise)
+            if partner <= ALONE:
+                break
+            add_reject(rejects, partner, trial, rows, cells, move)
+
+        # Faults are slow to count, so while there are none to mend only a promising move's are.
+        accepted, more_faults = first != _RULED_OUT and partner == ALONE, 0
+        if accepted or faults:
             more_faults = _tally_faults(trial, schedules.highest, rows, move, rules, edges_s)
-        forced = more_faults < 0 or recount
-        allowance = np.inf if forced else -temperature * step_cost * np.log(1 - uniform(move))
-        accepted = touched >= 0 and (more_faults <= 0 or recount)
+        forced = first != _RULED_OUT and (more_faults < 0 or recount)
+        accepted = forced or (accepted and more_faults == 0)
+        allowance, most_penalty = (np.inf, np.inf) if forced else (allowance, most_penalty)
         first = 0 if recount else first
         new_charge, new_horizon_penalty = charge, horizon_penalty
         if first == count:
@@ -231,14 +277,9 @@ def anneal(
             gains = rise < 0 or (rise == 0 and more_wear < 0)
             accepted &= rise <= allowance and (forced or gains or not stage.distance_price)
         elif accepted:
-            foreseen = model.change[model.cost_output]
-            unforeseen = _UNFORESEEN_SAVING * (abs(foreseen) + step_cost)
-            most_penalty = allowance - foreseen - rise + unforeseen + penalty + horizon_penalty + charge
-            more_cost, more_penalty = np.inf, 0.0
-            if forced or not most_penalty < final_penalty(model, terms, weights):
-                more_cost, more_penalty = predict_trial(
-                    model, weights.bounds, options, touched, first, most_penalty
-                )
+            more_cost, more_penalty = predict_trial(
+                model, weights.bounds, options, touched, first, most_penalty
+            )
             accepted = more_cost < np.inf
             if accepted:
                 new_charge, new_horizon_penalty = horizon_terms(
@@ -246,9 +287,7 @@ def anneal(
                 )
                 rise += more_cost + new_charge - charge
                 accepted = rise + more_penalty + new_horizon_penalty - horizon_penalty <= allowance
-        if accepted and not faults_first:
-            accepted = _tally_faults(trial, schedules.highest, rows, move, rules, edges_s) == 0
-        _end_move(schedules, rows, move, options, accepted)
+        _end_move(schedules, rows, cells, move, options, accepted)
         if not accepted:
             continue
         penalty = adopt_trial(model.current, model.trial, steps, first)
@@ -257,6 +296,4 @@ def anneal(
         cost.current += 0.0 if recount else rise
         if faults == 0 and penalty + horizon_penalty == 0 and cost.current <= cost.best:
             cost.best = cost.current
-            for row in range(len(rows)):
-                for step in range(count):
-                    schedules.best[row, step] = trial[row, step]
+            _copy(trial, schedules.best)

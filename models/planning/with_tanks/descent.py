@@ -17,7 +17,9 @@ from ...network.hydraulics import CUT_OFF_M
 from ..problem import Evaluation
 from ..twins import without_swaps
 from .annealing import anneal
+from .foresight import no_rejects, room_for_cells
 from .layout import (
+    CELL,
     COSTS,
     DURING,
     GROUP,
@@ -74,11 +76,11 @@ _REPAIRS = 10
 # So many repairs in a row that leave the violation within this share of its least show that it will stay.
 _FRUITLESS_REPAIRS, _SAME_VIOLATION = 4, 0.01
 # A repair makes this many times fewer sweeps than the descent, and at least so many. More find cheaper mends.
-_REPAIR_SHORTENING, _LEAST_REPAIR_SWEEPS = 20, 5
+_REPAIR_SHORTENING, _LEAST_REPAIR_SWEEPS = 10, 5
 # A repair starts at this multiple of the last temperature. Hotter undoes more of the descent.
 _REHEAT = 3
 # The first repair's price on distance, and its factor for each further one. Higher trusts the surrogate less.
-_FIRST_DISTANCE_PRICE, _DISTANCE_PRICE_GROWTH = 0.03, 1.8
+_FIRST_DISTANCE_PRICE, _DISTANCE_PRICE_GROWTH = 0.02, 1.8
 # Each further repair adds this much caution, up to a ceiling. More mends sooner, at a higher cost.
 _CAUTION_PER_REPAIR, _MOST_CAUTION = 0.1, 0.5
 # A repair is built on unless its violation passes this factor and this much more. More follows worse detours.
@@ -222,10 +224,12 @@ class Descent:
             schedules.highest[pumps] = np.where(
                 (slack.T < 0) & ~blocked, schedules.lowest[pumps], schedules.highest[pumps]
             )
-        # Weights carry over from the last anchor. Those of outputs newly watched start at their floor.
+        # Weights carry over from the last anchor, half way back to their floor in ratio: one that had grown
+        # without end would freeze the search short of its limit. Outputs newly watched start at their floor.
         learnt, self._weights = self._weights, self._least_weights()
-        self._weights.bounds[:, : learnt.bounds.shape[1]] = learnt.bounds
-        self._weights.horizon["weight"] = learnt.horizon["weight"]
+        known = self._weights.bounds[:, : learnt.bounds.shape[1]]
+        known[:] = np.sqrt(known * learnt.bounds)
+        self._weights.horizon["weight"] = np.sqrt(self._weights.horizon["weight"] * learnt.horizon["weight"])
 
     def cool(
         self, sweeps: float, hot: float, cold: float, distance_price: float
@@ -258,11 +262,15 @@ class Descent:
     def run(self, stage: Stage) -> None:
         """One call of the compiled annealer. Its first move adopts `arrays.schedules.trial` as it stands."""
         rows = self.arrays.rows
-        rows["begin"], rows["end"], rows["next_touched"] = 0, len(self.model.steps), np.arange(len(rows)) - 1
+        rows["touched"], rows["next_touched"] = 1, np.arange(len(rows)) - 1
         rows["faults"] = rows["held_changes"] = 0
         self.arrays.groups.records["joint_start_cost"] = self._switches.staggered * self._joint_start_costs
-        move = np.array([(len(rows) - 1, stage.seed)], MOVE)
-        anneal(self.arrays, self._options, self.model, self._terms, self._weights, stage, self.costs, move)
+        trial = self.arrays.schedules.trial
+        move = np.array([(len(rows) - 1, trial.size, stage.seed)], MOVE)
+        in_hand = move, room_for_cells(trial), no_rejects(self.model.tank_count)
+        anneal(
+            self.arrays, self._options, self.model, self._terms, self._weights, stage, self.costs, *in_hand
+        )
 
     def _least_weights(self) -> Weights:
         cost_per_m, surrogate = self._cost_per_m, self._surrogate
@@ -289,10 +297,14 @@ def load_annealer() -> None:
     anneal(
         SearchArrays(Schedules(*[rows] * len(Schedules._fields)), np.zeros(1, ROW), groups, ints, ints[0]),
         Options(ints, ints, ints, ints[0]),
-        AnchoredModel(Slopes(slopes, slopes, slopes), bounds, prediction, prediction, steps, table[0], slopes, 0, 0),
+        AnchoredModel(
+            Slopes(slopes, slopes, slopes), bounds, prediction, prediction, steps, table[0], slopes, 0, 0
+        ),
         HorizonTerms(np.zeros(1, TANK), zero, 0, zero, no_spans()),
         Weights(table, table, np.zeros(1, HORIZON_LIMIT)),
         Stage(0, 1, 0, 1.0, 1.0, 0.0, 0.0),
         np.zeros(1, COSTS),
         np.zeros(1, MOVE),
+        np.zeros(1, CELL),
+        no_rejects(0),
     )

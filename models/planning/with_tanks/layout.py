@@ -38,9 +38,7 @@ ROW = np.dtype(
         ("start_cost", "f8"),
         ("change_cost", "f8"),  # for any change to this row's held steps
         ("past_hours", "f8"),  # run more than the least used pump of its type
-        # The move in hand changed no step outside this range, which is empty if the row is untouched.
-        ("begin", "i8"),
-        ("end", "i8"),
+        ("touched", "i8"),  # by the move in hand
         ("next_touched", "i8"),  # the touched rows are a chain, from `MOVE`'s to NO_ROW
         # Each tally is of the current schedule, and then of the trial.
         ("faults", "i8"),  # breaches of the rules that are never traded for cost
@@ -53,8 +51,9 @@ ROW = np.dtype(
         ("trial_wear", "f8"),
     ]
 )
-# The move in hand: the first row that it touched, and the state of the generator that draws it.
-MOVE = np.dtype([("first_touched", "i8"), ("random_state", "u8")])
+# The move in hand: the first row that it touched, how many cells it set, and the state of its generator.
+MOVE = np.dtype([("first_touched", "i8"), ("cell_count", "i8"), ("random_state", "u8")])
+CELL = np.dtype([("row", "i8"), ("step", "i8"), ("value", "i8")])
 GROUP = np.dtype(
     [
         ("size", "i8"),
@@ -162,7 +161,7 @@ class AnchoredModel(NamedTuple):
     steps: Records  # STEP
     # Working space, by output: the trial's figure less the current one.
     change: Singles
-    # [step, level or cost, the same at the horizon's end], as in foresight.py.
+    # [step, level or cost, effect], as in foresight.py.
     ahead: Singles
     tank_count: int
     cost_output: int
@@ -176,6 +175,15 @@ class HorizonTerms(NamedTuple):
     power_output: int
     price_per_kw: np.float32
     spans: Spans
+
+
+class Rejects(NamedTuple):
+    """Recent moves that would not do alone. The first vector of them is the move that changes nothing."""
+
+    # [effect, reject], as in foresight.py. A place that holds no move costs UNBOUNDED.
+    effects: Singles
+    cells: Records  # CELL, by [reject, cell]
+    cell_counts: Ints
 
 
 DURING, AT_END = range(2)

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ...numerics.compiled import compiled_part
+from ...numerics.compiled import compiled_inline, compiled_part
 from .layout import PARTNERS, SPEED, SPEED_CHOICES, Groups, Records, Rows, Schedules
 
 Whole = int | np.int64
 
 # One draw picks the kind of move: the first whose figure is above it, or else four turns.
-_SWAP, _NEW_OPTION, _ONE_TURN, _TWO_TURNS, _THREE_TURNS = 0.1, 0.13, 0.3, 0.85, 0.93
+_SWAP, _NEW_OPTION, _ONE_TURN, _TWO_TURNS, _THREE_TURNS = 0.05, 0.08, 0.5, 0.94, 0.98
 # The odds of a short stretch, and how many short or long ones fill the horizon.
 _SHORT, _SHORT_PER_HORIZON, _LONG_PER_HORIZON = 0.7, 96, 16
 # One draw picks what a turn takes: a whole spell, else a spell's edge, or else a stretch anywhere.
@@ -29,6 +29,7 @@ _LONG_SPEED_CHANGE, _SPEED_CHANGES_PER_HORIZON = 0.5, 3
 # The odds that the next turn is of the same row; that a partner turns the other way; and of another time.
 _SAME_ROW, _PARTNER_OPPOSES, _OTHER_TIME = 0.5, 0.7, 0.6
 _EVEN_ODDS = 0.5
+MOST_TURNS = 4
 # As a plain 1 it would have a version of its callee compiled for that value alone.
 _ONE_STEP = np.int64(1)
 # Knuth's linear congruential generator. Its top 53 bits make a draw, several times sooner than NumPy's does.
@@ -42,18 +43,26 @@ def uniform(move: Any) -> float:
     return float(np.int64(move.random_state >> _LOW_BITS)) * _UNIT
 
 
-@compiled_part
-def touch(move: Any, row: Any, number: int, begin: int, end: int) -> None:
-    """Notes that the move changed these steps of a row."""
-    if not row.end:
-        row.next_touched, move.first_touched, row.begin = move.first_touched, number, begin
-    row.begin, row.end = min(row.begin, begin), max(row.end, end)
+@compiled_inline
+def set_cell(
+    trial: Rows, rows: Records, cells: Records, move: Any, row: Whole, step: Whole, value: Whole
+) -> None:
+    """Changes the trial, and notes the cell and its row in the move."""
+    if trial[row, step] == value:
+        return
+    trial[row, step] = value
+    cell = cells[move.cell_count]
+    cell.row, cell.step, cell.value = row, step, value
+    move.cell_count += 1
+    if not rows[row].touched:
+        rows[row].touched, rows[row].next_touched, move.first_touched = 1, move.first_touched, row
 
 
 @compiled_part
 def _set_stretch(
     schedules: Schedules,
     rows: Records,
+    cells: Records,
     move: Any,
     row: int,
     first: int,
@@ -66,9 +75,7 @@ def _set_stretch(
         if wraps or 0 <= at < steps:
             step = at if 0 <= at < steps else at % steps
             allowed = min(max(value, schedules.lowest[row, step]), schedules.highest[row, step])
-            if schedules.trial[row, step] != allowed:
-                schedules.trial[row, step] = allowed
-                touch(move, rows[row], row, step, step + 1)
+            set_cell(schedules.trial, rows, cells, move, row, step, allowed)
 
 
 @compiled_part
@@ -97,7 +104,13 @@ def _turn(on: Rows, move: Any, is_speed: bool, value: int, length: int, near: in
 
 @compiled_part
 def propose(
-    schedules: Schedules, rows: Records, groups: Groups, move: Any, wraps: bool, first_free: int
+    schedules: Schedules,
+    rows: Records,
+    groups: Groups,
+    cells: Records,
+    move: Any,
+    wraps: bool,
+    first_free: int,
 ) -> None:
     """Changes the trial, and marks the rows touched. Stretches go round the horizon's end if it `wraps`."""
     steps = schedules.trial.shape[1]
@@ -122,6 +135,7 @@ def propose(
                     _set_stretch(
                         schedules,
                         rows,
+                        cells,
                         move,
                         one,
                         step,
@@ -134,18 +148,26 @@ def propose(
         for n in range(group.size):
             member = groups.members[group.first_member + n]
             _set_stretch(
-                schedules, rows, move, member, near, length, groups.option_states[first_state + n], wraps
+                schedules,
+                rows,
+                cells,
+                move,
+                member,
+                near,
+                length,
+                groups.option_states[first_state + n],
+                wraps,
             )
     else:
         # Most moves take water from one time or pump and give it to another.
         value = int(uniform(move) * 2)
         for _ in range(
-            1 if kind < _ONE_TURN else 2 if kind < _TWO_TURNS else 3 if kind < _THREE_TURNS else 4
+            1 if kind < _ONE_TURN else 2 if kind < _TWO_TURNS else 3 if kind < _THREE_TURNS else MOST_TURNS
         ):
             first, length, turned = _turn(
                 schedules.trial[row], move, rows[row].kind == SPEED, value, length, near
             )
-            _set_stretch(schedules, rows, move, row, first, length, turned, wraps)
+            _set_stretch(schedules, rows, cells, move, row, first, length, turned, wraps)
             same_row = uniform(move) < _SAME_ROW
             if not same_row:
                 row = rows[row].partners[int(uniform(move) * PARTNERS)]

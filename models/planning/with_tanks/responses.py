@@ -110,7 +110,9 @@ def measure(outputs: Outputs, switches: Switches, around: Evaluation) -> Generat
         -1, outputs.constraint_edges[-1]
     )
     at_risk = frozenset(constraints.argmin(axis=1)[constraints.min(axis=1) < 0].tolist())
-    return Responses(period_of_step, level_m, base, by_option, by_level, by_spill, must_not_fill, stays_full, at_risk)
+    return Responses(
+        period_of_step, level_m, base, by_option, by_level, by_spill, must_not_fill, stays_full, at_risk
+    )
 
 
 def _probe(

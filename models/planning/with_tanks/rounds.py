@@ -34,7 +34,7 @@ _HOT_WHEN_STALE = 3.0
 # The last temperature. Colder spends more of the moves on small savings.
 _COLD = 0.01
 # The anchors in a descent. More keep the surrogate truer, at a run of the full model each.
-_STAGES = 5
+_STAGES = 7
 # In adjusting, one thread stays very near the last plan, and the other may stray a little.
 _ADJUST_NEAR = Cooling(2 * _COLD, _COLD, _FIRST_SWEEPS, stages=1, distance_price=0.05)
 _ADJUST_FURTHER = Cooling(8 * _COLD, _COLD, _FIRST_SWEEPS, stages=2)
@@ -46,9 +46,9 @@ _MENDING = tuple(Cooling(2 * _COLD, _COLD, 10, stages=1, distance_price=price) f
 # distance brings back whatever part of the schedule gained nothing by moving, so it allows more heat.
 _POLISH_SWEEPS = 100
 _POLISHING = (
-    Cooling(0.1, _COLD, _POLISH_SWEEPS, stages=3),
-    Cooling(0.25, _COLD / 2, _POLISH_SWEEPS, stages=2, distance_price=0.015),
-    Cooling(0.06, _COLD, _POLISH_SWEEPS, stages=3),
+    Cooling(0.1, _COLD, _POLISH_SWEEPS, stages=5),
+    Cooling(0.25, _COLD / 2, _POLISH_SWEEPS, stages=3, distance_price=0.015),
+    Cooling(0.06, _COLD, _POLISH_SWEEPS, stages=5),
 )
 # Polishing turns to another schedule after this many rounds that did not pay. More goes deeper into fewer.
 _STALE = 2
@@ -221,8 +221,7 @@ class Rounds:
         cold_start = number == 0 and self._search.problem.previous is None
         if self._swept and cold_start:
             # Beside a sweep these take no time, and a sweep can come to nothing.
-            hot_ones = [Cooling(hot, _COLD, _POLISH_SWEEPS, _STAGES, afresh=True) for hot in _HOT]
-            return [*hot_ones, *_POLISHING[:LANES]]
+            return [Cooling(hot, _COLD, _POLISH_SWEEPS, _STAGES, afresh=True) for hot in _HOT]
         # Polishing moves one run at a time, and a count of a source's changes rules most such moves out.
         sources = self._search.problem.site_model.site.sources.values()
         counts_changes = any(source.max_changes_per_day is not None for source in sources)

@@ -18,6 +18,7 @@ from ...limits.storage import FINAL, REQUIRED, RESERVE, TOP, TOTAL
 from ...numerics.arrays import Bools, Floats
 from ...numerics.vectors import WIDTH, aligned
 from ..problem import WORST_SLACK, Evaluation
+from .foresight import nothing_ahead
 from .layout import (
     STEP,
     TANK,
@@ -119,7 +120,7 @@ class Surrogate:
             trial=Prediction(aligned(exact), aligned(before_spill)),
             steps=steps,
             change=aligned(exact[0]),
-            ahead=aligned(np.tile(self._padded(np.eye(outputs.cost + 1)), (len(exact) + 1, 1, 1))),
+            ahead=nothing_ahead(outputs.area_m2(level_m[-1]), len(exact)),
             tank_count=count,
             cost_output=outputs.cost,
         )

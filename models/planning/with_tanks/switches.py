@@ -27,6 +27,9 @@ _ALIKE_WITHIN = 0.003
 _MOST_CODES = 200_000
 # Groups are joined where stopping one changes the other's flow by more than this share. Less joins more.
 _STRONG_INTERACTION = 0.04
+# This share is enough where the joined options take no more than so many node solutions to measure. An error
+# of a few millimetres a step adds up to a breach.
+_WEAK_INTERACTION, _CHEAP_NODE_SOLUTIONS = 0.001, 2_000
 # Speeds are published to this many decimals.
 _SPEED_DECIMALS = 4
 # A stopped station's speed row stands in the middle, so that a start is near any speed.
@@ -170,15 +173,18 @@ class Switches:
     def _join_those_that_interact(self, like: Floats) -> None:
         if len(self.groups) < 2:
             return
-        interaction = self._interaction(like)
+        interaction, nodes = self._interaction(like), len(self._problem.site_model.network.node_ids)
         members = [[n] for n in range(len(self.groups))]
         for flat in np.argsort(-interaction, axis=None, kind="stable"):
             pair = np.unravel_index(flat, interaction.shape)
             one, other = (next(m for m in members if n in m) for n in pair)
             joint = [self.groups[n] for n in one + other]
-            fits = prod(len(g.options) for g in joint) <= _MOST_JOINT_OPTIONS
-            fits &= prod(len(g.option_of_code) for g in joint) <= _MOST_CODES
-            if one is not other and interaction[pair] > _STRONG_INTERACTION and fits:
+            options = prod(len(g.options) for g in joint)
+            fits = (
+                options <= _MOST_JOINT_OPTIONS and prod(len(g.option_of_code) for g in joint) <= _MOST_CODES
+            )
+            least = _WEAK_INTERACTION if options * nodes <= _CHEAP_NODE_SOLUTIONS else _STRONG_INTERACTION
+            if one is not other and interaction[pair] > least and fits:
                 members.remove(other)
                 one += other
         groups, self.groups = self.groups, []
