@@ -13,7 +13,7 @@ from .switches import Switches
 from .water_value import WaterValue, water_value
 
 # The beam's states summed over the steps, at first and at most, and its least width. Each state costs solves.
-_FIRST_STATES, _MOST_STATES, _LEAST_WIDTH = 6_000, 1_000_000, 8
+_FIRST_STATES, _MOST_STATES, _LEAST_WIDTH = 4_000, 1_000_000, 8
 # It widens by up to this factor each round, until a sweep takes this many node solutions. More finds optima
 # that pass within millimetres of a limit, and leaves time for fewer sweeps.
 _WIDENING, _SWEEP_WORK = 3.0, 8_000_000

@@ -28,7 +28,7 @@ from .switches import Switches
 
 # Points along each pool's fill. Each step blurs the cost to go by a point's width, and a blurred one needs a
 # far wider beam. The work grows with their square.
-_GRID = 200
+_GRID = 176
 # Water that is short costs this many times what it costs to pump. More makes the beam fill early.
 _SHORTFALL_PRICE = 2.5
 # The fills at which the full model is run. More follow the pump curves more closely, at a solve for each mix.
