@@ -27,8 +27,8 @@ from .outputs import Outputs
 from .switches import Switches
 
 # Points along each pool's fill. Each step blurs the cost to go by a point's width, and a blurred one needs a
-# far wider beam. The work grows with their square.
-_GRID = 176
+# far wider beam. The work grows with their square, so a search from the last plan takes fewer.
+_GRID, _GRID_WHEN_WARM = 176, 96
 # Water that is short costs this many times what it costs to pump. More makes the beam fill early.
 _SHORTFALL_PRICE = 2.5
 # The fills at which the full model is run. More follow the pump curves more closely, at a solve for each mix.
@@ -72,7 +72,7 @@ def water_value(
     pooling = volume_m3 / (capacity_m3 + _TINY) / span_m[:, None]
     spills = may_fill @ member > 0
     axes = [np.array(_SAMPLED + _SAMPLED_NEAR_TOP * int(spill)) for spill in spills]
-    grid = [np.linspace(0, 1, _GRID)] * 2
+    grid = [np.linspace(0, 1, _GRID if outputs.problem.previous is None else _GRID_WHEN_WARM)] * 2
     if len(tanks) == 1:
         axes[1] = grid[1] = np.zeros(1)
     sampled = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)

@@ -21,6 +21,9 @@ from tests.support.lift import KW, MONDAY, NIGHT_RATE, TWO_PUMPS, write_lift
 
 # A long main and a narrower tank, so that a pump's flow depends on the level and on the other pump.
 FRICTION = {"PIPES": "MAIN OUT TANK 1000 350 130\nFEED TANK TOWN 1 1000 130", "TANKS": "TANK 44 4 0 8 30 0"}
+# The town draws from the main, so a pump still delivers once the tank is full.
+FLOATING = {"PIPES": "MAIN OUT TOWN 1000 350 130\nFEED TOWN TANK 1 1000 130", "TANKS": "TANK 44 6.5 0 8 30 0"}
+MAY_FILL = "\n[limits]\ntanks_may_fill = true"
 # Eight steps, each at its own price, of which the cheapest are not neighbours.
 EIGHT_PRICES = (
     '[planning]\nstep = "3h"\n[tariff]\nbands = ['
@@ -102,6 +105,35 @@ def test_the_surrogate_follows_epanet_when_one_pump_changes_in_one_step(search_a
     )
 
 
+@pytest.mark.parametrize("step", [7, 8], ids=["as it stays full", "as it would have begun to drain"])
+def test_the_surrogate_follows_epanet_when_one_pump_of_two_runs_against_a_full_tank(search_about, step):
+    search = search_about(NIGHT_RATE + MAY_FILL, range(8), **TWO_PUMPS, **FLOATING)
+    rows, level_m = search.schedules.current.copy(), search.start.run.trace.end_level_m[:, 0]
+    assert level_m[6:8] == pytest.approx(8.0)
+    rows[0, step] ^= 1
+    predicted, exact = search.predicted(rows), search.in_epanet(rows)
+    assert predicted[:, 0] == pytest.approx(exact.run.trace.end_level_m[:, 0], abs=0.01)
+    assert predicted[:, search.outputs.cost].sum() - search.start.step_costs.sum() == pytest.approx(
+        exact.step_costs.sum() - search.start.step_costs.sum(), rel=0.1
+    )
+
+
+@pytest.mark.parametrize(("pump", "step"), [(1, 5), (1, 6), (0, 12), (1, 23)])
+def test_a_move_that_leaves_the_same_steps_spilling_has_the_effect_foreseen(search_about, pump, step):
+    search = search_about(NIGHT_RATE + MAY_FILL, range(8), **TWO_PUMPS, **FLOATING)
+    rows, cost = search.schedules.current.copy(), search.outputs.cost
+    before, old = search.predicted(rows).copy(), search.switches.options_of(rows)[0, step]
+    rows[pump, step] ^= 1
+    # Its second move looks ahead.
+    search.descent.run(Stage(2, 2, 0, 1.0, 1.0, 0.0, 0.0))
+    model = search.descent.model
+    by_option = model.slopes.by_option[model.steps["period"][step], :, : cost + 1]
+    foreseen = (by_option[search.switches.options_of(rows)[0, step]] - by_option[old]) @ model.ahead[step]
+    moved = search.predicted(rows) - before
+    assert foreseen[:3] == pytest.approx([moved[-1, 0], moved[:, cost].sum(), moved[-1, 0]], abs=2e-3)
+    assert (abs(moved[-1, 0]) < 1e-3) == (step < 8), "what is pumped before the tank fills is lost"
+
+
 def test_the_surrogate_is_exact_at_its_anchor(search_about):
     search = search_about(NIGHT_RATE, range(2, 8), **TWO_PUMPS, **FRICTION)
     predicted = search.predicted(search.schedules.current.copy())
@@ -161,6 +193,16 @@ def test_stored_water_is_worth_what_it_would_cost_to_pump(search_about):
     pump_hour_m = 360 / search.outputs.network.tanks[0].area_m2
     lower, higher = value.to_go(0, np.array([[2.0 - 4 * pump_hour_m], [2.0]]))
     assert lower - higher == pytest.approx(4 * KW * 0.1, rel=0.05)
+
+
+def test_an_empty_tank_is_no_source_of_free_water(search_about):
+    site = '[planning]\nstep = "3h"\n[tariff]\nbands = [{ from = "00:00", price = 0.1 }]'
+    search = search_about(site, range(2), TANKS="TANK 44 4 0 8 20 0")
+    mixes, periods = np.array([[0, 1]], np.int8), search.responses.period_of_step
+    value = finished(water_value(search.outputs, search.switches, mixes, periods, search.start))
+    first = search.start.run.trace.end_level_m[:1]
+    least = search.best_by_enumeration()[1]
+    assert search.start.step_costs[0] + value.to_go(0, first)[0] == pytest.approx(least, rel=0.05)
 
 
 @pytest.mark.parametrize(("failed_step", "joint_starts"), [(None, 1), (2, 0), (3, 1)])
