@@ -82,7 +82,7 @@ def water_value(
     for period in np.unique(period_of_step):
         steps = np.full(len(levels_m), np.argmax(period_of_step == period))
         rows = np.repeat(mixes, len(levels_m) // mixes.shape[1], axis=1)
-        figures = _outcome(outputs, steps, levels_m, switches.values_of(rows, around.values[steps]))
+        figures = step_outcomes(outputs, steps, levels_m, switches.values_of(rows, around.values[steps]))
         figures = np.vstack([(figures[:, : len(tanks)] @ pooling).T, figures[:, len(tanks) :].T])
         outcomes.append(figures.reshape(len(figures), -1, *sampled.shape[:2]))
         if (period + 1) % _PERIODS_PER_UNIT == 0:
@@ -94,9 +94,8 @@ def water_value(
     target = (target_levels_m(site_model.site, site_model.network, site_model.existing) - lowest_m) @ pooling
     short = target - np.stack(np.meshgrid(*grid, indexing="ij"), axis=-1)
     tables = np.empty((len(period_of_step), *short.shape[:2]), np.float32)
-    tables[-1] = np.maximum(short - site_model.site.limits.final_slack, 0) @ price + np.maximum(
-        short @ price, 0
-    )
+    each_short = np.maximum(short - site_model.site.limits.final_slack, 0) @ price
+    tables[-1] = each_short + np.maximum(short @ price, 0)
     across, along = (_shares(fills, axis) for fills, axis in zip(grid, axes, strict=True))
     prices = np.array([*price, *(price * ~spills), step_cost], np.float32)
     for step in range(len(tables) - 1, 0, -1):
@@ -107,7 +106,7 @@ def water_value(
     return WaterValue(lowest_m, pooling, tables, step_cost * len(period_of_step))
 
 
-def _outcome(outputs: Outputs, steps: Ints, levels_m: Floats, values: Floats) -> Floats:
+def step_outcomes(outputs: Outputs, steps: Ints, levels_m: Floats, values: Floats) -> Floats:
     """For each case: every tank's rise, the cost and the least slack.
 
     A tank that reaches a forbidden edge stops there, as if water came or went for nothing. So such a case is

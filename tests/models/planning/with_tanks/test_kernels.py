@@ -15,9 +15,9 @@ from pumphouse.models.planning.with_tanks.outputs import Outputs
 from pumphouse.models.planning.with_tanks.responses import measure
 from pumphouse.models.planning.with_tanks.settings import tune
 from pumphouse.models.planning.with_tanks.switches import Switches
-from pumphouse.models.planning.with_tanks.water_value import water_value
+from pumphouse.models.planning.with_tanks.water_value import step_outcomes, water_value
 from pumphouse.service.cycle.planner import SitePlanner
-from tests.support.lift import KW, MONDAY, NIGHT_RATE, TWO_PUMPS, write_lift
+from tests.support.lift import AREA_M2, KW, MONDAY, NIGHT_RATE, TWO_PUMPS, write_lift
 
 # A long main and a narrower tank, so that a pump's flow depends on the level and on the other pump.
 FRICTION = {"PIPES": "MAIN OUT TANK 1000 350 130\nFEED TANK TOWN 1 1000 130", "TANKS": "TANK 44 4 0 8 30 0"}
@@ -195,14 +195,11 @@ def test_stored_water_is_worth_what_it_would_cost_to_pump(search_about):
     assert lower - higher == pytest.approx(4 * KW * 0.1, rel=0.05)
 
 
-def test_an_empty_tank_is_no_source_of_free_water(search_about):
-    site = '[planning]\nstep = "3h"\n[tariff]\nbands = [{ from = "00:00", price = 0.1 }]'
-    search = search_about(site, range(2), TANKS="TANK 44 4 0 8 20 0")
-    mixes, periods = np.array([[0, 1]], np.int8), search.responses.period_of_step
-    value = finished(water_value(search.outputs, search.switches, mixes, periods, search.start))
-    first = search.start.run.trace.end_level_m[:1]
-    least = search.best_by_enumeration()[1]
-    assert search.start.step_costs[0] + value.to_go(0, first)[0] == pytest.approx(least, rel=0.05)
+def test_a_tank_that_would_run_empty_is_no_source_of_free_water(search_about):
+    search = search_about(NIGHT_RATE, range(6))
+    levels_m, stopped = np.array([[0.01], [2.0]]), np.zeros((2, 1))
+    rise_m = step_outcomes(search.outputs, np.zeros(2, int), levels_m, stopped)[:, 0]
+    assert rise_m == pytest.approx([-0.024 * 3600 / AREA_M2] * 2, rel=1e-3)
 
 
 @pytest.mark.parametrize(("failed_step", "joint_starts"), [(None, 1), (2, 0), (3, 1)])
