@@ -55,8 +55,8 @@ _OPERATIONS_PER_UNIT = 3e8
 _OPERATIONS_PER_NODE_SOLUTION = 8000
 # A move's arithmetic, roughly: for each output of each step, for each tank on top of that, and fixed.
 _OPERATIONS_PER_OUTPUT, _OPERATIONS_PER_TANK, _OPERATIONS_PER_MOVE = 8, 0.5, 4000
-# Even a tiny schedule gets this many moves in a stage, which cost next to nothing.
-_FEWEST_MOVES = 400
+# Even a tiny schedule gets this many moves in a stage, which take about as long as its anchor does.
+_FEWEST_MOVES = 3000
 # The changes of weights in a stage, and the fewest moves between two. Each prices the whole schedule twice.
 _REWEIGHINGS, _FEWEST_MOVES_PER_WEIGHING = 100, 20
 # The floor of a weight, over what the water behind the breach costs to pump. More keeps the search inside the
