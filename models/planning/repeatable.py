@@ -1,21 +1,25 @@
 """Keeps a repeatable day from resting on a solution that EPANET reaches only by luck.
 
 When several pumps start at once, whether EPANET converges can turn on the last digits of a level. The same
-schedule may then fail in another program's run. So it is run again from levels a few microns apart.
+schedule may then fail in another program's run. So it is run again from levels a few microns apart. Such
+a start may fail once in fifty runs, so those steps are solved many times more.
 """
 
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ..numerics.arrays import Floats
+from ..numerics.arrays import Floats, Ints
 from .problem import Evaluation, Problem
 
 _NUDGE_M = 1e-7
 # The work of checking one schedule, and the most and fewest runs. More catch rarer failures, beyond the
 # budget. A network too large for the fewest is not checked.
 _NODE_SOLUTIONS, _MOST_RUNS, _FEWEST_RUNS = 120_000, 60, 8
+# The most solves of each step in which pumps start together, within as much work again.
+_MOST_JOINT_STARTS = 600
 # So many earlier bests are kept to go back to. More often find one that holds, at a check each.
 _KEPT = 12
 
@@ -31,16 +35,52 @@ class EarlierBests:
             self._values.append(best.values)
 
     def dependable(self, problem: Problem, best: Evaluation) -> Evaluation:
-        """`best`, or the latest sound schedule before it that EPANET always balances, if there is one."""
+        """`best`, or else the cheapest sound schedule that EPANET always balances, if there is one: an earlier
+        best, or this one with a pump started sooner."""
         runs = min(_NODE_SOLUTIONS // best.run.trace.pressure_m.size, _MOST_RUNS)
         checked = problem.horizon.repeats and problem.site_model.network.tanks and runs >= _FEWEST_RUNS
         if not checked or best.violation or _always_balances(problem, best, runs):
             return best
-        earlier = (problem.evaluate(values) for values in reversed(self._values) if values is not best.values)
-        return next((e for e in earlier if not e.violation and _always_balances(problem, e, runs)), best)
+        earlier = (values for values in self._values if values is not best.values)
+        others = sorted(map(problem.evaluate, [*earlier, *_staggered(problem, best)]), key=lambda e: e.rank)
+        return next((e for e in others if not e.violation and _always_balances(problem, e, runs)), best)
+
+
+def _starting(problem: Problem, values: Floats) -> Floats:
+    """By step and pump. A run's first step starts from no earlier flows, so it has none."""
+    on = values[:, : len(problem.site_model.network.pumps)] > 0
+    return np.diff(on.astype(np.float64), axis=0, prepend=on[:1]).clip(min=0)
+
+
+def _failing_joint_starts(problem: Problem, evaluation: Evaluation) -> Ints:
+    """Each step in which several pumps start is solved again and again, from the flows of the one before."""
+    trace, joint = evaluation.run.trace, np.flatnonzero(_starting(problem, evaluation.values).sum(axis=1) > 1)
+    if not len(joint):
+        return joint
+    count = min(_NODE_SOLUTIONS // (2 * len(joint) * trace.pressure_m.shape[1]) + 1, _MOST_JOINT_STARTS)
+    steps = (np.repeat(joint, count)[:, None] + (-1, 0)).ravel()
+    levels_m = (
+        trace.level_m[trace.first_rows[steps]] - _NUDGE_M * (np.arange(len(steps)) % (2 * count))[:, None]
+    )
+    balanced = problem.try_steps(steps, levels_m, evaluation.values[steps], instant=True).trace.balanced
+    return joint[~balanced[1::2].reshape(len(joint), count).all(axis=1)]
+
+
+def _staggered(problem: Problem, evaluation: Evaluation) -> Iterator[Floats]:
+    """With one pump of each failing start, or all but that one, begun a step sooner."""
+    steps = _failing_joint_starts(problem, evaluation)
+    starting = _starting(problem, evaluation.values)[steps]
+    for place in range(1, int(starting.sum(axis=1).max(initial=0)) + 1):
+        chosen = starting.cumsum(axis=1) == np.minimum(place, starting.sum(axis=1, keepdims=True))
+        for sooner in (chosen, ~chosen):
+            values, (rows, pumps) = evaluation.values.copy(), np.nonzero(starting * sooner)
+            values[steps[rows] - 1, pumps] = values[steps[rows], pumps]
+            yield problem.allowed(values)
 
 
 def _always_balances(problem: Problem, evaluation: Evaluation, runs: int) -> bool:
+    if len(_failing_joint_starts(problem, evaluation)):
+        return False
     start_m, hydraulics = evaluation.run.trace.level_m[0], problem.site_model.hydraulics
     nudged = (
         replace(problem.conditions, levels_m=start_m + n * _NUDGE_M) for n in np.arange(runs) - runs // 2

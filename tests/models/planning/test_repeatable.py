@@ -6,7 +6,7 @@ import pytest
 from pumphouse.models.planning.problem import Problem
 from pumphouse.models.planning.repeatable import EarlierBests
 from pumphouse.service.cycle.planner import SitePlanner
-from tests.support.lift import MONDAY, NIGHT_RATE, write_lift
+from tests.support.lift import MONDAY, NIGHT_RATE, TWO_PUMPS, write_lift
 
 
 @pytest.mark.parametrize(("lucky_hours", "chosen_hours"), [((), 6), ((6,), 7), ((6, 7), 8), ((6, 7, 8), 6)])
@@ -30,3 +30,24 @@ def test_a_schedule_that_balances_by_luck_gives_way_to_an_earlier_best(
 
         monkeypatch.setattr(planner.engine, "run", run)
         assert earlier.dependable(problem, best).values.sum() == chosen_hours
+
+
+@pytest.mark.parametrize(("fails_once_in", "starts_together"), [(None, True), (300, False)])
+def test_pumps_whose_joint_start_seldom_fails_are_started_a_step_apart(
+    tmp_path, monkeypatch, fails_once_in, starts_together
+):
+    with SitePlanner.open(write_lift(tmp_path, NIGHT_RATE, **TWO_PUMPS)) as planner:
+        problem, values = Problem.pose(planner.site_model, None, MONDAY, None, ()), np.zeros((24, 2))
+        values[2:5] = 1
+        real_batch = planner.engine.batch
+
+        def batch(conditions, offset_s, duration_s, levels_m, values):
+            trace = real_batch(conditions, offset_s, duration_s, levels_m, values)
+            joint = np.flatnonzero(np.diff(values.sum(axis=1)) == 2) + 1
+            trace.balanced[joint[fails_once_in - 1 :: fails_once_in] if fails_once_in else []] = False
+            return trace
+
+        monkeypatch.setattr(planner.engine, "batch", batch)
+        chosen = EarlierBests().dependable(problem, problem.evaluate(values))
+    assert chosen.violation == 0
+    assert chosen.values.sum(axis=1)[:6].tolist() == [0, 0 if starts_together else 1, 2, 2, 2, 0]
