@@ -35,8 +35,8 @@ class EarlierBests:
             self._values.append(best.values)
 
     def dependable(self, problem: Problem, best: Evaluation) -> Evaluation:
-        """`best`, or else the cheapest sound schedule that EPANET always balances, if there is one: an earlier
-        best, or this one with a pump started sooner."""
+        """`best`, or else the cheapest sound schedule that EPANET always balances, if there is one: an
+        earlier best, or this one with a pump started sooner."""
         runs = min(_NODE_SOLUTIONS // best.run.trace.pressure_m.size, _MOST_RUNS)
         checked = problem.horizon.repeats and problem.site_model.network.tanks and runs >= _FEWEST_RUNS
         if not checked or best.violation or _always_balances(problem, best, runs):
