@@ -55,8 +55,9 @@ _OPERATIONS_PER_UNIT = 3e8
 _OPERATIONS_PER_NODE_SOLUTION = 8000
 # A move's arithmetic, roughly: for each output of each step, for each tank on top of that, and fixed.
 _OPERATIONS_PER_OUTPUT, _OPERATIONS_PER_TANK, _OPERATIONS_PER_MOVE = 8, 0.5, 4000
-# Even a tiny schedule gets this many moves in a stage, which take about as long as its anchor does.
-_FEWEST_MOVES = 3000
+# Even a tiny schedule gets the first of these moves in a stage. It gets the second, which are about as long
+# as an anchor, where a run takes so many node solutions, or where a limit on a flow rules most moves out.
+_FEWEST_MOVES, _FEWEST_WHEN_WORTH_IT, _DEAR_NODE_SOLUTIONS = 400, 3000, 1000
 # The changes of weights in a stage, and the fewest moves between two. Each prices the whole schedule twice.
 _REWEIGHINGS, _FEWEST_MOVES_PER_WEIGHING = 100, 20
 # The floor of a weight, over what the water behind the breach costs to pump. More keeps the search inside the
@@ -236,10 +237,13 @@ class Descent:
     ) -> Generator[None, None, None]:
         """Goes on from the current schedule, and yields between units of work."""
         free_cells = self.arrays.schedules.current[:, self._pinned_steps :].size
-        moves = max(int(sweeps * free_cells), _FEWEST_MOVES) if free_cells else 0
+        node_solutions = self._problem.site_model.existing.pressure_m.size
+        worth_it = node_solutions >= _DEAR_NODE_SOLUTIONS or self._outputs.spanning.flow_count
+        fewest = _FEWEST_WHEN_WORTH_IT if worth_it else _FEWEST_MOVES
+        moves = max(int(sweeps * free_cells), fewest) if free_cells else 0
         per_output = _OPERATIONS_PER_OUTPUT + _OPERATIONS_PER_TANK * self._outputs.tank_count
         per_move = self.model.current.outputs.size * per_output + _OPERATIONS_PER_MOVE
-        per_run = self._problem.site_model.existing.pressure_m.size * _OPERATIONS_PER_NODE_SOLUTION
+        per_run = node_solutions * _OPERATIONS_PER_NODE_SOLUTION
         units = int(moves * per_move / max(_OPERATIONS_PER_UNIT, per_run)) + 1
         temperatures = np.geomspace(hot, cold, units + 1)
         for unit in range(units):
