@@ -17,7 +17,7 @@ from .live_aims import with_floors_for_today, with_headroom, with_reachable_targ
 from .methods import choose_method
 from .pressure_margin import with_pressure_margin
 from .problem import Evaluation, Problem
-from .repeatable import EarlierBests
+from .repeatable import BALANCES_BY_LUCK, EarlierBests
 from .reports import leakage_by_step
 from .search import Budget, Search, spend
 from .spare_starts import with_spare_starts
@@ -68,14 +68,13 @@ def make_plan(
         work, converged = spend(budget, search, method(search))
     if (best := search.best) is None:
         raise RuntimeError(f"method {method_name} offered no schedule")
-    if objective == "cost" and not request.fronts:
-        best = earlier.dependable(problem, best)
-    best, change = settled(problem, unless_needless(problem, best), search.steady)
+    dependable = earlier.dependable(problem, best) if objective == "cost" and not request.fronts else best
+    best, change = settled(problem, unless_needless(problem, dependable or best), search.steady)
     best = with_standby_runs(problem, with_deadband(problem, best))
     if not problem.changes(best.values) and not problem.overruled:
         change = None
     # The verdict is on the problem as it was posed, whatever the method made of it meanwhile.
-    found = verdict(problem, best)
+    found = verdict(problem, best, doubts=() if dependable else (BALANCES_BY_LUCK,))
     comparable = request.state is None and not run_failed(site_model.network, site_model.existing)
     causes: tuple[str, ...] = ()
     dearer: tuple[str, ...] = ()

@@ -22,6 +22,10 @@ _NODE_SOLUTIONS, _MOST_RUNS, _FEWEST_RUNS = 120_000, 60, 8
 _MOST_JOINT_STARTS = 600
 # So many earlier bests are kept to go back to. More often find one that holds, at a check each.
 _KEPT = 12
+BALANCES_BY_LUCK = (
+    "EPANET solves this plan, but failed on it when the tanks' levels were moved by a few microns, so "
+    "another program's run of it may fail. Another seed may find a plan without this risk"
+)
 
 
 class EarlierBests:
@@ -34,16 +38,22 @@ class EarlierBests:
         if not best.violation and not (self._values and self._values[-1] is best.values):
             self._values.append(best.values)
 
-    def dependable(self, problem: Problem, best: Evaluation) -> Evaluation:
+    def dependable(self, problem: Problem, best: Evaluation) -> Evaluation | None:
         """`best`, or else the cheapest sound schedule that EPANET always balances, if there is one: an
         earlier best, or this one with a pump started sooner."""
         runs = min(_NODE_SOLUTIONS // best.run.trace.pressure_m.size, _MOST_RUNS)
         checked = problem.horizon.repeats and problem.site_model.network.tanks and runs >= _FEWEST_RUNS
-        if not checked or best.violation or _always_balances(problem, best, runs):
+        if not checked or best.violation:
+            return best
+        failing = _failing_joint_starts(problem, best)
+        if not len(failing) and _balances_when_nudged(problem, best, runs):
             return best
         earlier = (values for values in self._values if values is not best.values)
-        others = sorted(map(problem.evaluate, [*earlier, *_staggered(problem, best)]), key=lambda e: e.rank)
-        return next((e for e in others if not e.violation and _always_balances(problem, e, runs)), best)
+        others = map(problem.evaluate, [*earlier, *_staggered(problem, best.values, failing)])
+        for other in sorted((each for each in others if not each.violation), key=lambda each: each.rank):
+            if not len(_failing_joint_starts(problem, other)) and _balances_when_nudged(problem, other, runs):
+                return other
+        return None
 
 
 def _starting(problem: Problem, values: Floats) -> Floats:
@@ -66,21 +76,18 @@ def _failing_joint_starts(problem: Problem, evaluation: Evaluation) -> Ints:
     return joint[~balanced[1::2].reshape(len(joint), count).all(axis=1)]
 
 
-def _staggered(problem: Problem, evaluation: Evaluation) -> Iterator[Floats]:
-    """With one pump of each failing start, or all but that one, begun a step sooner."""
-    steps = _failing_joint_starts(problem, evaluation)
-    starting = _starting(problem, evaluation.values)[steps]
+def _staggered(problem: Problem, schedule: Floats, steps: Ints) -> Iterator[Floats]:
+    """With one of the pumps that start in each of these steps, or all but that one, begun a step sooner."""
+    starting = _starting(problem, schedule)[steps]
     for place in range(1, int(starting.sum(axis=1).max(initial=0)) + 1):
         chosen = starting.cumsum(axis=1) == np.minimum(place, starting.sum(axis=1, keepdims=True))
         for sooner in (chosen, ~chosen):
-            values, (rows, pumps) = evaluation.values.copy(), np.nonzero(starting * sooner)
+            values, (rows, pumps) = schedule.copy(), np.nonzero(starting * sooner)
             values[steps[rows] - 1, pumps] = values[steps[rows], pumps]
             yield problem.allowed(values)
 
 
-def _always_balances(problem: Problem, evaluation: Evaluation, runs: int) -> bool:
-    if len(_failing_joint_starts(problem, evaluation)):
-        return False
+def _balances_when_nudged(problem: Problem, evaluation: Evaluation, runs: int) -> bool:
     start_m, hydraulics = evaluation.run.trace.level_m[0], problem.site_model.hydraulics
     nudged = (
         replace(problem.conditions, levels_m=start_m + n * _NUDGE_M) for n in np.arange(runs) - runs // 2

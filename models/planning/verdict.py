@@ -27,8 +27,9 @@ class Verdict:
     eased: tuple[LimitNote, ...]
 
 
-def verdict(problem: Problem, evaluation: Evaluation) -> Verdict:
-    """A breach makes a plan `infeasible`, unless a live plan has an excuse for it. It is then `degraded`."""
+def verdict(problem: Problem, evaluation: Evaluation, doubts: tuple[str, ...] = ()) -> Verdict:
+    """A breach makes a plan `infeasible`, unless a live plan has an excuse for it. It is then `degraded`, as
+    it is by any doubt."""
     context, horizon, eased = problem.context, problem.horizon, eased_limits(problem)
     breaches: list[LimitNote] = []
     reasons = _starts_outside(problem, evaluation)
@@ -49,7 +50,7 @@ def verdict(problem: Problem, evaluation: Evaluation) -> Verdict:
                 reasons.append(note.text + where + _why_borne(problem, limit, run, note.element))
             if len(notes) > _NOTES_PER_LIMIT:
                 reasons.append(f"{title_of(limit.name)}: {len(notes) - _NOTES_PER_LIMIT} more like these")
-    reasons += problem.costs.prices.doubts
+    reasons += [*problem.costs.prices.doubts, *doubts]
     reasons += context.state.estimates if context.state else ()
     binding = [
         marked

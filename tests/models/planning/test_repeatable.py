@@ -5,11 +5,12 @@ import pytest
 
 from pumphouse.models.planning.problem import Problem
 from pumphouse.models.planning.repeatable import EarlierBests
+from pumphouse.models.records.state import PlanRequest
 from pumphouse.service.cycle.planner import SitePlanner
 from tests.support.lift import MONDAY, NIGHT_RATE, TWO_PUMPS, write_lift
 
 
-@pytest.mark.parametrize(("lucky_hours", "chosen_hours"), [((), 6), ((6,), 7), ((6, 7), 8), ((6, 7, 8), 6)])
+@pytest.mark.parametrize(("lucky_hours", "chosen_hours"), [((), 6), ((6,), 7), ((6, 7), 8)])
 def test_a_schedule_that_balances_by_luck_gives_way_to_an_earlier_best(
     tmp_path, monkeypatch, lucky_hours, chosen_hours
 ):
@@ -30,6 +31,24 @@ def test_a_schedule_that_balances_by_luck_gives_way_to_an_earlier_best(
 
         monkeypatch.setattr(planner.engine, "run", run)
         assert earlier.dependable(problem, best).values.sum() == chosen_hours
+
+
+def test_a_plan_that_balances_only_by_luck_is_degraded_and_says_so(tmp_path, monkeypatch):
+    with SitePlanner.open(write_lift(tmp_path, NIGHT_RATE)) as planner:
+        request, real_run = PlanRequest(work=30, day=MONDAY), planner.engine.run
+        sound = planner.plan(request)
+
+        def run(conditions, *rest):
+            trace = real_run(conditions, *rest)
+            nudged_up = conditions.levels_m is not None and conditions.levels_m[0] > 2 + 1e-6
+            return replace(trace, balanced=~trace.balanced) if nudged_up else trace
+
+        monkeypatch.setattr(planner.engine, "run", run)
+        lucky = planner.plan(request)
+    assert (sound.status, lucky.status) == ("ok", "degraded")
+    assert lucky.steps == sound.steps
+    assert len(lucky.reasons) == 1
+    assert "another program's run of it may fail" in lucky.reasons[0]
 
 
 @pytest.mark.parametrize(("fails_once_in", "starts_together"), [(None, True), (300, False)])
