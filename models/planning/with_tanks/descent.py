@@ -215,7 +215,8 @@ class Descent:
         )
         self.costs = np.zeros(1, COSTS)
         self.costs["best"] = np.inf
-        # A pump seen to deliver nothing in a step is kept out of that step, unless a full tank was why.
+        # A pump seen to deliver nothing in a step is kept out of that step. If a full tank was why, a lower
+        # level may be the cheaper mend, so the pump is kept out only once a repair has failed to find that.
         if (slack := outputs.slack_of(evaluation, DELIVERY)) is not None:
             trace, pumps = evaluation.run.trace, slice(self._switches.pump_count)
             full = np.maximum(trace.level_m, trace.level_after_m) >= [
@@ -223,7 +224,7 @@ class Descent:
             ]
             blocked = (evaluation.run.highest(full.astype(np.float64)) * self._must_not_fill).any(axis=1)
             schedules.highest[pumps] = np.where(
-                (slack.T < 0) & ~blocked, schedules.lowest[pumps], schedules.highest[pumps]
+                (slack.T < 0) & (~blocked | (caution > 0)), schedules.lowest[pumps], schedules.highest[pumps]
             )
         # Weights carry over from the last anchor, half way back to their floor in ratio: one that had grown
         # without end would freeze the search short of its limit. Outputs newly watched start at their floor.

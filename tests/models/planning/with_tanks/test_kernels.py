@@ -219,6 +219,15 @@ def test_pumps_start_one_at_a_time_once_epanet_has_failed_on_a_joint_start(
     assert (np.diff(found.values, axis=0) > 0).all(axis=1).sum() == joint_starts
 
 
+def test_a_pump_stalled_by_a_full_tank_is_kept_out_of_that_step_only_once_a_repair_has_failed(search_about):
+    # The pump gains 0.097 m an hour, so it fills the tank in its third hour.
+    search = search_about(NIGHT_RATE + MAY_FILL, range(3), TANKS="TANK 46 3.75 0 4 60 0")
+    assert search.start.violation > 0
+    assert search.schedules.highest.all()
+    search.descent.anchor_at(search.start, caution=0.1)
+    assert np.flatnonzero(search.schedules.highest[0] == 0).tolist() == [2]
+
+
 def test_the_tuner_slows_a_pump_until_the_tank_just_recovers(search_about):
     site = '[tariff]\nbands = [{ from = "00:00", price = 0.1 }]\n[pumps.A]\nspeed = [0.7, 1.0]'
     main = {"PIPES": "MAIN OUT TANK 3000 200 130\nFEED TANK TOWN 1 1000 130", "CURVES": "CURVE 50 65"}
