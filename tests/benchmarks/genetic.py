@@ -5,6 +5,7 @@ toolkit, at the same time on a core each, and then the planner runs alone.
 """
 
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import chdir
 from datetime import UTC, datetime
 from multiprocessing import get_context
 from pathlib import Path
@@ -71,7 +72,8 @@ class _Schedules(ElementwiseProblem):
 
 
 def _evolve(site, engine, seconds):
-    with SitePlanner.open(site) as planner, TemporaryDirectory() as folder:
+    # WNTR's EPANET writes a scratch file in the working folder.
+    with SitePlanner.open(site) as planner, TemporaryDirectory() as folder, chdir(folder):
         planner.warm_up()
         problem = Problem.pose(planner.site_model, None, datetime.now(UTC), None, ())
         schedules = _Schedules(
